@@ -1,0 +1,366 @@
+"""What every estimator shares: parameters, inputs, the bandwidth and result tables."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from . import _coordinates as coordinates
+from ._coordinates import Places
+from ._declaration import forget_transients, parameters, transient
+from ._engine.engine import Engine, Request
+from ._engine.kernels import KERNELS, make_kernel
+from ._engine.metrics import METRICS, make_metric
+from ._engine.resources import require_memory, single_threaded_blas
+from ._engine.search import Objective, SearchResult, search
+from ._engine.sites import Sites
+from ._sklearn_compat import StrOptions
+from ._summary import Summary, format_number
+from ._typing import Array, Arrays, Data, KernelLike, MetricLike
+from ._validation import (
+    as_matrix,
+    as_sample_weight,
+    require_aligned,
+    require_length,
+    resolve_bandwidth,
+    resolve_columns,
+)
+from ._warnings import one_warning, warn
+
+# Bytes for each squared feature: a stack of 16 windows, in about a dozen working copies.
+_BYTES_PER_SQUARED_FEATURE = 8 * 16 * 12
+
+
+@dataclass(frozen=True)
+class Query:
+    """Rows to fit or predict."""
+
+    features: Array
+    places: Places
+    # Columns of X that are neither features nor coordinates, by parameter name.
+    reserved: Arrays
+
+
+@parameters
+class BaseGW(BaseEstimator):
+    """A subclass says what is fitted in a window: `_objective`, `_calibrate` and `_columns`."""
+
+    bandwidth: float | str = "auto"
+    adaptive: bool = True
+    kernel: KernelLike = "bisquare"
+    metric: MetricLike = "auto"
+    metric_params: dict[str, Any] | None = None
+    criterion: str = "aicc"
+    coord_columns: Data = None
+    n_jobs: int | None = None
+    verbose: int = 0
+
+    _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
+        "bandwidth": [Real, StrOptions({"auto"})],
+        "adaptive": ["boolean"],
+        "kernel": [StrOptions(set(KERNELS)), callable],
+        "metric": [StrOptions({"auto", *METRICS}), callable],
+        "metric_params": [dict, None],
+        "criterion": [StrOptions({"cv"})],
+        "coord_columns": ["array-like", str, Integral, None],
+        "n_jobs": [Integral, None],
+        "verbose": ["verbose"],
+    }
+
+    __metadata_request__fit = {"coords": True}
+    __metadata_request__predict = {"coords": True}
+    __metadata_request__predict_proba = {"coords": True}
+    __metadata_request__predict_log_proba = {"coords": True}
+    __metadata_request__decision_function = {"coords": True}
+    __metadata_request__transform = {"coords": True}
+    __metadata_request__inverse_transform = {"coords": True}
+    __metadata_request__score = {"coords": True}
+
+    def fit(self, X: Data, y: Data = None, coords: Data = None, sample_weight: Data = None) -> Self:
+        """Choose the bandwidth if it is "auto", and fit a local model at every row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The features.
+        y : array-like of shape (n_samples,)
+            The target. Transformers ignore it.
+        coords : array-like of shape (n_samples, n_axes), GeoSeries or GeoDataFrame
+            Where each row is, as (x, y) or (longitude, latitude). Polygons count by their
+            centroids. Leave it out if `coord_columns` is set.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Multiplies the kernel weights. It does not change which rows are neighbours.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator.
+        """
+        return self._fit(X, y, coords, sample_weight)
+
+    def local_results(self, coords: Data = None) -> pd.DataFrame:
+        """Tabulate the local results, at the training rows or at any other places.
+
+        Parameters
+        ----------
+        coords : array-like of shape (n_places, n_axes), GeoSeries or GeoDataFrame, default=None
+            The places, such as a grid. By default the training rows, which adds the columns
+            that need an observation, such as residuals.
+
+        Returns
+        -------
+        results : DataFrame or GeoDataFrame
+            One row for each place, on the index of X or of ``coords``. It is a GeoDataFrame
+            when the coordinates came as geometry.
+        """
+        check_is_fitted(self)
+        with one_warning():
+            places = None if coords is None else self._read_new_places(coords)
+            columns = self._columns(None if places is None else places.coords)
+        if places is None:
+            index, geometry = self._index, coordinates.restore_geometry(self._coords, self._frame)
+        else:
+            index, geometry = places.index, places.geometry
+        table = pd.DataFrame(columns, index=index)
+        if geometry is None:
+            return table
+        import geopandas
+
+        return geopandas.GeoDataFrame(table, geometry=geometry.array, copy=True)
+
+    def summary(self) -> Summary:
+        """Report the fit, with the global model beside the local one.
+
+        Returns
+        -------
+        summary : object
+            Prints as text, and shows as HTML in a notebook. Its ``tables`` are DataFrames.
+        """
+        check_is_fitted(self)
+        kernel, metric = self._window["kernel"], self._window["metric"]
+        facts = {
+            "Rows": f"{len(self._X):,}",
+            "Kernel": getattr(kernel, "__name__", str(kernel)),
+            "Distance": getattr(metric, "__name__", str(metric)),
+            "Bandwidth": self._describe_bandwidth(self.bandwidth_),
+        }
+        if self._search_scores:
+            facts["Chosen by"] = self.criterion
+        summary = Summary(type(self).__name__, facts)
+        with one_warning():
+            self._add_to_summary(summary)
+        return summary
+
+    def _objective(self) -> Objective:
+        """The criterion as a function of the bandwidth."""
+        raise NotImplementedError
+
+    def _calibrate(self) -> None:
+        """Fit at the training rows with ``bandwidth_``, and set the fitted attributes."""
+        raise NotImplementedError
+
+    def _columns(self, at: Array | None) -> dict[str, Any]:
+        """The columns of `local_results`, at some coordinates or at the training rows."""
+        raise NotImplementedError
+
+    def _add_to_summary(self, summary: Summary) -> None:
+        raise NotImplementedError
+
+    def _read_target(self, y: Data, query: Query, **side_inputs: Data) -> None:
+        """Check and keep the target, if the model has one."""
+
+    def _reserved_columns(self) -> dict[str, Data]:
+        """Parameters that claim columns of X."""
+        return {"coord_columns": self.coord_columns}
+
+    def _fit(self, X: Data, y: Data, coords: Data, sample_weight: Data, **side: Data) -> Self:
+        with one_warning(), single_threaded_blas(), self._all_or_nothing():
+            self._read_training(X, y, coords, sample_weight, **side)
+            self.bandwidth_ = self._choose_bandwidth()
+            self._calibrate()
+        return self
+
+    @contextmanager
+    def _all_or_nothing(self) -> Iterator[None]:
+        """Start clean, and undo everything if the fit fails or is interrupted."""
+        before = dict(vars(self))
+        for name in before:
+            if name.endswith("_") and not name.startswith("_"):
+                delattr(self, name)
+        forget_transients(self)
+        try:
+            yield
+        except BaseException:
+            self.__dict__ = before
+            forget_transients(self)
+            raise
+
+    def _read_training(
+        self, X: Data, y: Data = None, coords: Data = None, sample_weight: Data = None, **side: Data
+    ) -> None:
+        self._validate_params()
+        supervised = self.__sklearn_tags__().target_tags.required
+        if y is None and supervised:
+            raise ValueError(
+                f"{type(self).__name__} requires y to be passed, but the target y is None."
+            )
+        y = y if supervised else None
+        require_aligned(X=X, y=y, coords=coords, sample_weight=sample_weight, **side)
+        query = self._read_rows(X, coords, reset=True)
+        n_rows, n_features = query.features.shape
+        if n_rows < 2:
+            raise ValueError(f"{type(self).__name__} needs at least 2 rows; X has 1 sample.")
+        require_memory(
+            _BYTES_PER_SQUARED_FEATURE * n_features**2,
+            f"Local models of {n_features:,} features",
+            "Reduce the features first, with PCA or SelectKBest.",
+        )
+        metric = coordinates.resolve_metric(self.metric, query.places)
+        coordinates.check_for_metric(query.places.coords, metric, n_rows)
+        self._window = {
+            "adaptive": bool(self.adaptive),
+            "kernel": self.kernel,
+            "metric": metric,
+            "metric_params": dict(self.metric_params or {}),
+        }
+        self._frame = coordinates.describe_frame(query.places)
+        self._index = X.index if isinstance(X, pd.DataFrame) else query.places.index
+        self._X, self._coords = query.features, query.places.coords
+        self._sample_weight = as_sample_weight(sample_weight, n_rows)
+        self._search_scores: dict[float, float] = {}
+        self._read_target(y, query, **side)
+
+    def _read_query(self, X: Data, coords: Data, **aligned: Data) -> Query:
+        check_is_fitted(self)
+        require_aligned(X=X, coords=coords, **aligned)
+        query = self._read_rows(X, coords, reset=False)
+        self._check_new_places(query.places)
+        return query
+
+    def _read_rows(self, X: Data, coords: Data, *, reset: bool) -> Query:
+        self._require_one_way(coords)
+        if isinstance(X, pd.DataFrame):
+            # Wrong names say more than whatever is wrong inside those columns.
+            validate_data(self, X, reset=reset, skip_check_array=True)
+        values = as_matrix(X, "X")
+        if not isinstance(X, pd.DataFrame):
+            validate_data(self, X if hasattr(X, "columns") else values, reset=reset, skip_check_array=True)
+        if reset:
+            self._assign_columns(list(X.columns) if hasattr(X, "columns") else None)
+        reserved = {name: values[:, columns] for name, columns in self._reserved.items()}
+        if coords is None:
+            coords = reserved.pop("coord_columns")
+            if callable(self.metric) and (coords == coords.round()).all():
+                coords = coords.astype(np.int64)
+        places = coordinates.read_places(coords, self.metric)
+        require_length(places.coords, "coords", len(values))
+        features = values.take(self._feature_columns, axis=1) if self._reserved else values
+        return Query(features, places, reserved)
+
+    def _require_one_way(self, coords: Data) -> None:
+        if coords is None and self.coord_columns is None:
+            raise ValueError(
+                f"{type(self).__name__} needs coordinates. Pass coords=xy to this method, or name "
+                "the columns of X that hold them: coord_columns=['x', 'y']. Pipeline and "
+                "cross-validation pass coords on only with enable_metadata_routing=True, and to a "
+                "named scorer only through coords_scorer; coord_columns works everywhere."
+            )
+        if coords is not None and self.coord_columns is not None:
+            raise ValueError(
+                "The coordinates were given twice, as coords and as coord_columns. Leave out "
+                "coords, or set coord_columns=None."
+            )
+
+    def _assign_columns(self, names: list[Data] | None) -> None:
+        width = self.n_features_in_
+        self._reserved = {
+            parameter: resolve_columns(columns, names, width, parameter)
+            for parameter, columns in self._reserved_columns().items()
+            if columns is not None
+        }
+        if self._reserved.get("coord_columns") == []:
+            raise ValueError("coord_columns is empty. List the columns that hold the coordinates.")
+        claimed = {j for columns in self._reserved.values() for j in columns}
+        self._feature_columns = [j for j in range(width) if j not in claimed]
+        self._column_names = unique_names(names or [f"x{j}" for j in range(width)])
+
+    def _read_new_places(self, coords: Data) -> Places:
+        if self.coord_columns is not None and isinstance(coords, pd.DataFrame):
+            names = [self._column_names[j] for j in self._reserved["coord_columns"]]
+            coords = coords[names] if set(names) <= set(coords.columns) else coords
+        places = coordinates.read_places(coords, self.metric)
+        self._check_new_places(places)
+        return places
+
+    def _check_new_places(self, places: Places) -> None:
+        coordinates.check_for_metric(places.coords, self._window["metric"], len(self._X))
+        coordinates.check_same_frame(places, self._frame)
+
+    @property
+    def _feature_names(self) -> list[str]:
+        return [self._column_names[j] for j in self._feature_columns]
+
+    def _choose_bandwidth(self) -> float:
+        if self.bandwidth != "auto":
+            return self._resolve(self.bandwidth)
+        return self._accept(search(self._engine(), self._objective()))
+
+    def _resolve(self, bandwidth: Data) -> float:
+        return resolve_bandwidth(bandwidth, self.adaptive, len(self._X))
+
+    def _accept(self, result: SearchResult) -> float:
+        """Keep the search's curve, and say what is remarkable about its optimum."""
+        self._search_scores = result.scores
+        best = self._resolve(result.best)
+        if result.scores[result.best] == np.inf:
+            warn(
+                f"No bandwidth has a finite {self.criterion} on these {len(self._X)} rows, so the "
+                "global model is used. Use more rows or fewer features, or give a bandwidth."
+            )
+        elif result.best == result.smallest:
+            warn(
+                f"The best bandwidth, {self._describe_bandwidth(best)}, is the smallest one "
+                "allowed, so the model may be fitting noise. Look for repeated rows, or try "
+                "another criterion."
+            )
+        return best
+
+    def _describe_bandwidth(self, bandwidth: float) -> str:
+        if bandwidth == np.inf:
+            return "infinite: this is the global model"
+        if self._window["adaptive"]:
+            return f"{bandwidth:.0f} neighbours"
+        return format_number(bandwidth) + (" km" if self._window["metric"] == "haversine" else "")
+
+    @transient
+    def _sites(self) -> Sites:
+        metric = make_metric(self._window["metric"], self._window["metric_params"])
+        return Sites(self._coords, metric)
+
+    def _engine(self) -> Engine:
+        kernel = make_kernel(self._window["kernel"])
+        return Engine(self._sites, kernel, self._window["adaptive"], self.n_jobs, self.verbose)
+
+    def _map(self, request: Request) -> Arrays:
+        return self._engine().map(request, self.bandwidth_)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "bandwidth_")
+
+
+def unique_names(names: list[Data]) -> list[str]:
+    """Names as text, with a number after each repeat."""
+    unique: dict[str, None] = {}
+    for name in map(str, names):
+        candidate, copy = name, 1
+        while candidate in unique:
+            copy += 1
+            candidate = f"{name}_{copy}"
+        unique[candidate] = None
+    return list(unique)

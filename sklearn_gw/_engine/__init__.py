@@ -1,0 +1,1 @@
+"""Kernel-weighted sums over neighbourhoods, for every model: arrays in, arrays out."""

@@ -1,0 +1,210 @@
+"""The one parallel loop: plan tasks, run them through joblib, and collect the results."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain, islice, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from joblib import Parallel, delayed, effective_n_jobs
+from joblib.parallel import get_active_backend
+
+from .._typing import Array, Arrays
+from .kernels import Kernel
+from .ordering import Layout
+from .progress import progress
+from .resources import single_threaded_blas
+from .sites import Sites
+from .task import BLOCK_PAIRS, STACK_FLOATS, Block, Job, Task
+from .tiles import Tiler, Tiles
+
+# A task is short, so that workers finish together and Ctrl-C is heard soon.
+_TASK_PAIRS = 4 * BLOCK_PAIRS
+_TASK_TILES = 96
+# Bandwidths within this ratio of each other share tiles and distances.
+_SHARING_RATIO = 1.6
+
+
+class Request(NamedTuple):
+    """One pass over some places.
+
+    ``function(windows, **rows, **places)`` is called for stacks of windows. It gets the row
+    arrays whole, for the methods of `Windows`, and the place arrays cut to its own places.
+    """
+
+    function: Callable[..., Any]
+    rows: Arrays
+    places: Arrays | None = None
+    # Coordinates of new places; by default the places are the training rows.
+    at: Array | None = None
+    # Which training rows are places; place arrays still cover all of them.
+    subset: Array | None = None
+    leave_out: bool = False
+    # Whether places at one address may share a window; they cannot if each leaves its row out.
+    share: bool = True
+    # Numbers that the function holds for each place-row pair; blocks shrink to suit.
+    depth: int = 1
+    # Numbers that it holds for each window; by default the square of the widest row array.
+    footprint: int | None = None
+    label: str = "Fitting"
+
+
+@dataclass(frozen=True)
+class Engine:
+    sites: Sites
+    kernel: Kernel
+    adaptive: bool
+    n_jobs: int | None = None
+    verbose: int = 0
+
+    def map(self, request: Request, bandwidth: float) -> Arrays:
+        """Run a function that returns per-place arrays, and join them in the places' order."""
+        return self.sweep(request, [bandwidth])[0]
+
+    def sweep(self, request: Request, bandwidths: Sequence[float]) -> list[Arrays]:
+        """`map` for several bandwidths, which share work where they can."""
+        joined: Arrays = {}
+        shape = (len(bandwidths), self._count_places(request))
+        for block in self.stream(request, bandwidths):
+            n_tiles, per_tile = block.places.shape
+            target = (block.bandwidths[None, :, None], block.places[:, None, :])
+            for name, values in block.result.items():
+                if name not in joined:
+                    joined[name] = np.empty(shape + values.shape[1:], dtype=values.dtype)
+                if len(values) > 1:
+                    values = values.reshape(n_tiles, len(block.bandwidths), per_tile, *values.shape[1:])
+                joined[name][target] = values
+        return [{name: values[i] for name, values in joined.items()} for i in range(shape[0])]
+
+    def stream(self, request: Request, bandwidths: Sequence[float]) -> Iterator[Block]:
+        """Yield the function's result block by block, in an order that ``n_jobs`` cannot alter."""
+        total = len(bandwidths) * self._count_places(request)
+        tasks = _Planner(self, request).tasks(np.asarray(bandwidths, dtype=float))
+        with single_threaded_blas(), progress(request.label, total, self.verbose) as advance:
+            for blocks in self._run(tasks):
+                advance(sum(len(block.bandwidths) * block.places.size for block in blocks))
+                yield from blocks
+
+    def searcher(self, request: Request) -> Callable[[Sequence[float], Array | None], list[Arrays]]:
+        """`sweep` as a function of the bandwidths and of a subset of the training rows."""
+        return lambda bandwidths, subset: self.sweep(
+            request._replace(subset=subset, label="Comparing bandwidths"), bandwidths
+        )
+
+    def quiet(self) -> "Engine":
+        return replace(self, verbose=0)
+
+    def _run(self, tasks: Iterator[Task]) -> Iterable[list[Block]]:
+        first = list(islice(tasks, 2))
+        if len(first) < 2 or effective_n_jobs(self.n_jobs) == 1:
+            return map(Task.run, chain(first, tasks))
+        streams = getattr(get_active_backend()[0], "supports_return_generator", False)
+        parallel = Parallel(
+            self.n_jobs,
+            prefer="threads",
+            return_as="generator" if streams else "list",
+            batch_size=1,
+        )
+        return parallel(delayed(Task.run)(task) for task in chain(first, tasks))
+
+    def _count_places(self, request: Request) -> int:
+        if request.at is not None:
+            return len(request.at)
+        return len(self.sites) if request.subset is None else len(request.subset)
+
+
+class _Planner:
+    """Makes the tasks of one request lazily, so that few copies of rows exist at a time."""
+
+    def __init__(self, engine: Engine, request: Request) -> None:
+        self.engine, self.request, self.sites = engine, request, engine.sites
+        self.share = request.share and not request.leave_out
+        if request.at is not None:
+            self.points = self.sites.metric.embed(request.at)
+        elif request.subset is not None:
+            self.points = self.sites.as_places[request.subset]
+        else:
+            self.points = self.sites.as_places
+        widest = max((v.shape[-1] for v in request.rows.values() if v.ndim > 1), default=1)
+        self.job = Job(
+            request.function,
+            self.sites.metric,
+            engine.kernel,
+            engine.adaptive,
+            len(self.sites),
+            request.leave_out,
+            request.depth,
+            max(request.footprint or widest**2, 1),
+        )
+
+    def tasks(self, bandwidths: Array) -> Iterator[Task]:
+        workers = min(effective_n_jobs(self.engine.n_jobs), os.cpu_count() or 1)
+        layout = None
+        for ids in _group_bandwidths(bandwidths):
+            widest = bandwidths[ids[-1]]
+            tiler = Tiler(self.sites, self.engine.kernel, widest, self.engine.adaptive, workers)
+            if widest == np.inf and self.share:
+                layout = Layout(np.arange(0), [np.arange(len(self.points))])
+            elif layout is None:
+                layout = self._lay_out()
+            for tiles, places, shared in chain(
+                self._batches(tiler, layout.order, len(ids)), self._crowds(tiler, layout.crowds)
+            ):
+                yield self._task(bandwidths[ids], ids, tiles, places, shared)
+
+    def _lay_out(self) -> Layout:
+        if self.points is self.sites.as_places and (self.share or not self.sites.layout.crowds):
+            return self.sites.layout
+        return self.sites.lay_out(self.points, share=self.share)
+
+    def _batches(
+        self, tiler: Tiler, order: Array, n_bandwidths: int
+    ) -> Iterator[tuple[Tiles, Array, bool]]:
+        if not len(order):
+            return
+        tiles = tiler.tile(order[:, None] if tiler.needs_every_row else self.points[order])
+        pairs = tiles.size * tiles.count * self.job.depth * np.sqrt(n_bandwidths)
+        load = np.cumsum(np.maximum(pairs / _TASK_PAIRS, 1 / _TASK_TILES))
+        # An even number of equal tasks keeps two workers busy to the end.
+        n_tasks = 1 if load[-1] < 0.25 else 2 * np.ceil(load[-1] / 2)
+        batch = np.ceil(load * (n_tasks / load[-1]) - 1e-9)
+        for first, last in pairwise([0, *np.flatnonzero(np.diff(batch)) + 1, len(tiles)]):
+            some = tiles[first:last]
+            yield some, order[some.start[0] : some.start[-1] + some.size[-1]], False
+
+    def _crowds(self, tiler: Tiler, crowds: list[Array]) -> Iterator[tuple[Tiles, Array, bool]]:
+        if not crowds:
+            return
+        tiles = tiler.tile_singly(self.points[[crowd[0] for crowd in crowds]])
+        step = max(8 * STACK_FLOATS // self.job.footprint, 16)
+        for i, crowd in enumerate(crowds):
+            for first in range(0, len(crowd), step):
+                yield tiles[i : i + 1], crowd[first : first + step], True
+
+    def _task(
+        self, bandwidths: Array, ids: Array, tiles: Tiles, places: Array, shared: bool
+    ) -> Task:
+        request = self.request
+        source = places if request.subset is None else request.subset[places]
+        own = source if request.at is None else None
+        sites, rows = self.sites.points, request.rows
+        needed = self.sites.cover(tiles.centre, tiles.reach, tiles.count)
+        if needed is not None:
+            sites = sites.take(needed, axis=0)
+            rows = {name: values.take(needed, axis=0) for name, values in rows.items()}
+            own = None if own is None else np.searchsorted(needed, own)
+        at_places = {name: v.take(source, axis=0) for name, v in (request.places or {}).items()}
+        points = self.points.take(places, axis=0)
+        return Task(
+            self.job, bandwidths, ids, tiles, shared, places, points, at_places, own, sites, rows
+        )
+
+
+def _group_bandwidths(bandwidths: Array) -> Iterator[Array]:
+    """Yield the positions of similar bandwidths, in ascending order."""
+    order = np.argsort(bandwidths)
+    while len(order):
+        size = np.count_nonzero(bandwidths[order] <= _SHARING_RATIO * bandwidths[order[0]])
+        yield order[:size]
+        order = order[size:]

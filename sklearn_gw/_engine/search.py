@@ -1,0 +1,241 @@
+"""The bandwidth optimiser.
+
+Criterion curves have many local minima, so small problems try every neighbour count. Larger
+ones climb a geometric ladder while the score improves, screen the remaining rungs on a sample
+of places, and then bisect around the best few bandwidths.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from .._typing import Array, Arrays
+from .engine import Engine, Request
+from .kernels import KERNELS
+from .windows import Windows
+
+_LADDER_RATIO = 1.5
+# One evaluation covers every place up to these limits, and a sample of places beyond them.
+_MOST_PLACES = 50_000
+_MOST_PAIRS = 5e7
+_FEWEST_PLACES = 2048
+_SCREENING_PLACES = 256
+# Up to this many rows, no rung is costly enough to be worth screening.
+_SMALL_PROBLEM = 2000
+
+
+@dataclass(frozen=True)
+class Objective:
+    """A criterion, in two steps so that it can be estimated from a sample of places.
+
+    ``terms(bandwidths, subset)`` gives per-place arrays for each bandwidth, at the training
+    rows in ``subset`` (None for all). ``score(terms)`` reduces one set of them; lower is better.
+    """
+
+    terms: Callable[[Sequence[float], Array | None], list[Arrays]]
+    score: Callable[[Arrays], float]
+    fewest_neighbours: int
+    exhaustive_rows: int = 500
+    # Bisection stops at this relative width; 0 asks for all the precision that is affordable.
+    tolerance: float = 0.0
+
+    def scores(self, bandwidths: Sequence[float]) -> list[float]:
+        return [self.score(terms) for terms in self.terms(bandwidths, None)]
+
+
+@dataclass(frozen=True)
+class SearchResult:
+    best: float
+    smallest: float
+    # The bandwidths that were compared on equal terms, with their scores.
+    scores: dict[float, float]
+
+
+@dataclass(frozen=True)
+class BandwidthRange:
+    """The finite bandwidths worth trying, and roughly how many rows each one weighs."""
+
+    low: float
+    high: float
+    adaptive: bool
+    neighbours: Callable[[float], float]
+
+    def snap(self, bandwidth: float) -> float:
+        return float(round(bandwidth) if self.adaptive else bandwidth)
+
+    def ladder(self, ratio: float) -> list[float]:
+        steps = max(int(np.ceil(np.log(self.high / self.low) / np.log(ratio))), 1)
+        return sorted({self.snap(b) for b in np.geomspace(self.low, self.high, steps + 1)})
+
+
+def bandwidth_range(engine: Engine, fewest_neighbours: int) -> BandwidthRange:
+    n_rows = len(engine.sites)
+    fewest = min(fewest_neighbours, n_rows)
+    # A kernel with tails draws on rows well beyond its radius.
+    spread = 1.0 if engine.kernel.is_compact else 3.0
+    if engine.adaptive:
+        low = max(round(fewest / spread), 2)
+        return BandwidthRange(low, max(n_rows, low), True, lambda k: min(k, n_rows))
+
+    counts = np.unique(np.geomspace(max(fewest, 2), n_rows, 8).round())
+    order = _spatial_order(engine)
+    request = Request(_radius, {}, subset=order[:: n_rows // 128 + 1])
+    counting = Engine(engine.sites, KERNELS["boxcar"], True, engine.n_jobs)
+    radii = np.array([terms["radius"] for terms in counting.sweep(request, list(counts))])
+    if not radii.any():
+        return BandwidthRange(1.0, 1.0, False, lambda bandwidth: n_rows)
+    nearest = next(row[row > 0] for row in radii if row.any())
+    typical = np.median(radii, axis=1)
+    return BandwidthRange(
+        float(np.quantile(nearest, 0.25)) / spread,
+        2 * float(radii.max()),
+        False,
+        lambda bandwidth: float(np.interp(bandwidth**2, typical**2, counts)),
+    )
+
+
+def _radius(windows: Windows) -> Arrays:
+    return {"radius": windows.radius}
+
+
+def _spatial_order(engine: Engine) -> Array:
+    layout = engine.sites.layout
+    return np.concatenate([layout.order, *layout.crowds])
+
+
+def search(engine: Engine, objective: Objective) -> SearchResult:
+    """Find the bandwidth with the lowest score; infinity, the global model, is a candidate."""
+    return _Search(engine, objective, bandwidth_range(engine, objective.fewest_neighbours)).run()
+
+
+@dataclass
+class _Search:
+    engine: Engine
+    objective: Objective
+    span: BandwidthRange
+    # Samples are nested, so the terms of a larger one also serve every smaller one.
+    terms: dict[float, tuple[int, Arrays]] = field(default_factory=dict)
+    known: dict[tuple[float, int], float] = field(default_factory=dict)
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.engine.sites)
+
+    def run(self) -> SearchResult:
+        span = self.span
+        if span.adaptive and self.n_rows <= self.objective.exhaustive_rows:
+            candidates = [*np.arange(span.low, span.high + 1.0), np.inf]
+            scores = self.compare(candidates, self.n_rows)
+        else:
+            thorough = self.n_rows <= _SMALL_PROBLEM and not self.objective.tolerance
+            ladder = [*span.ladder(1.2 if thorough else _LADDER_RATIO), np.inf]
+            if self.n_rows <= _SMALL_PROBLEM:
+                scores = self.refine(self.compare(ladder, self.n_rows), self.n_rows)
+            else:
+                scores = self.explore(ladder)
+        return SearchResult(_best(scores), span.low, dict(sorted(scores.items())))
+
+    def explore(self, ladder: list[float]) -> dict[float, float]:
+        best, top = self.climb(ladder, 0)
+        while (rival := self.screen(ladder[best], ladder[:top:-1][::2])) is not None:
+            best, top = self.climb(ladder, ladder.index(rival))
+        size = self.sample_size(ladder[min(best + 1, len(ladder) - 1)])
+        evaluated = [b for b, (n_places, _) in self.terms.items() if n_places >= size]
+        nearby = ladder[max(best - 1, 0) : best + 2]
+        return self.refine(self.compare([*evaluated, *nearby], size), size)
+
+    def climb(self, ladder: list[float], best: int) -> tuple[int, int]:
+        """Go up the ladder until two rungs in a row fail to improve; give the best and last."""
+        top = best
+        while top < min(best + 2, len(ladder) - 1):
+            rungs = [ladder[best], *ladder[top + 1 : best + 3]]
+            scores = self.compare(rungs, self.sample_size(rungs[-1]))
+            best, top = ladder.index(_best(scores)), ladder.index(rungs[-1])
+        return best, top
+
+    def screen(self, incumbent: float, rivals: list[float]) -> float | None:
+        """A rival that beats the incumbent on ever larger samples, if there is one."""
+        size = _SCREENING_PLACES
+        while rivals:
+            full = self.sample_size(max(rivals))
+            scores = self.compare([incumbent, *rivals], min(size, full))
+            rivals = sorted((b for b in rivals if scores[b] < scores[incumbent]), key=scores.__getitem__)
+            if rivals and size >= full:
+                return rivals[0]
+            rivals, size = rivals[:2], 4 * size
+        return None
+
+    def refine(self, scores: dict[float, float], size: int) -> dict[float, float]:
+        """Bisect the gaps beside the best few bandwidths until none is left."""
+        exact = size == self.n_rows and not self.objective.tolerance
+        tolerance = self.objective.tolerance or (0.0 if exact and self.span.adaptive else 0.02)
+        beam = 1 if not exact else 8 if self.n_rows <= _SMALL_PROBLEM else 3
+        while True:
+            leaders = [b for b in sorted(scores, key=scores.__getitem__)[:beam] if scores[b] < np.inf]
+            middles = {
+                self.span.snap(np.sqrt(low * high))
+                for low, high in pairwise(sorted(scores))
+                if (low in leaders or high in leaders) and low * (1 + tolerance) < high < np.inf
+            }
+            if not (untried := sorted(middles - set(scores))):
+                break
+            scores |= self.compare(untried, size)
+        if exact and not self.span.adaptive:
+            self.polish(scores)
+        return scores
+
+    def polish(self, scores: dict[float, float]) -> None:
+        """Close in on a fixed bandwidth, whose curve is smooth."""
+        tried = sorted(scores)
+        position = tried.index(_best(scores))
+        if not 0 < position < len(tried) - 2:
+            return
+
+        def score(bandwidth: float) -> float:
+            scores.update(self.compare([float(bandwidth)], self.n_rows))
+            return min(scores[bandwidth], 1e100)
+
+        bounds = (tried[position - 1], tried[position + 1])
+        minimize_scalar(score, bounds=bounds, method="bounded", options={"xatol": 1e-6 * bounds[0]})
+
+    def sample_size(self, bandwidth: float) -> int:
+        affordable = max(_MOST_PAIRS / self.span.neighbours(bandwidth), _FEWEST_PLACES)
+        return int(min(affordable, _MOST_PLACES, self.n_rows))
+
+    def compare(self, bandwidths: Sequence[float], size: int) -> dict[float, float]:
+        """Score bandwidths on one sample of ``size`` places."""
+        missing = sorted({b for b in bandwidths if self.terms.get(b, (0,))[0] < size})
+        if missing:
+            subset = None if size == self.n_rows else self.sampling_order[:size]
+            for bandwidth, terms in zip(missing, self.objective.terms(missing, subset), strict=True):
+                self.terms[bandwidth] = size, terms
+        return {float(b): self.score(b, size) for b in bandwidths}
+
+    def score(self, bandwidth: float, size: int) -> float:
+        if (bandwidth, size) not in self.known:
+            n_places, terms = self.terms[bandwidth]
+            if n_places > size:
+                kept = self.sampling_order[:size] if n_places == self.n_rows else slice(size)
+                terms = {name: values[kept] for name, values in terms.items()}
+            score = self.objective.score(terms)
+            self.known[bandwidth, size] = np.inf if np.isnan(score) else score
+        return self.known[bandwidth, size]
+
+    @cached_property
+    def sampling_order(self) -> Array:
+        """Every row once: scattered ones first, then small runs, which are cheaper to fit."""
+        rng = np.random.default_rng(0)
+        run = 16
+        keys = np.repeat(rng.random(self.n_rows // run + 1), run)[: self.n_rows]
+        scattered = rng.choice(self.n_rows, min(_FEWEST_PLACES, self.n_rows), replace=False)
+        keys[scattered] = -rng.random(len(scattered))
+        return _spatial_order(self.engine)[np.argsort(keys, kind="stable")]
+
+
+def _best(scores: dict[float, float]) -> float:
+    """The lowest score; among equals the widest bandwidth, which is the simplest model."""
+    return min(scores, key=lambda bandwidth: (scores[bandwidth], -bandwidth))

@@ -1,0 +1,94 @@
+"""The training locations, and the only neighbour search in the package."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from .._typing import Array
+from .kernels import Kernel
+from .metrics import Metric
+from .ordering import Layout, lay_out
+
+# Covers rounding in the tree, and the kernels' tolerance for ties.
+_SLACK = 1 + 1e-8
+
+
+class Sites:
+    """Where the training rows are. The tree and the order are built on first use."""
+
+    def __init__(self, coords: Array, metric: Metric) -> None:
+        self.metric = metric
+        self.points = metric.embed_sites(coords)
+        # The training rows as places to fit at; only precomputed distances make them differ.
+        self.as_places = self.points if metric.searchable else metric.embed(coords)
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @cached_property
+    def tree(self) -> cKDTree:
+        return cKDTree(self.points, leafsize=32, balanced_tree=False)
+
+    @cached_property
+    def layout(self) -> Layout:
+        return self.lay_out(self.as_places, share=True)
+
+    def lay_out(self, points: Array, *, share: bool) -> Layout:
+        if self.metric.searchable:
+            return lay_out(points, share=share)
+        return Layout(np.arange(len(points)), [])
+
+    def reach(
+        self,
+        centres: Array,
+        extents: Array,
+        kernel: Kernel,
+        bandwidth: float,
+        adaptive: bool,
+        workers: int,
+    ) -> Array:
+        """The gap from each centre that holds the windows of all places within its extent."""
+        if adaptive:
+            radius = self._kth_gap(centres, int(bandwidth), workers) + extents
+            if not kernel.is_compact:
+                radius = (kernel.support + 1) * self.metric.distance(radius)
+        elif kernel.is_compact:
+            radius = np.full(len(centres), bandwidth)
+        else:
+            # Tails are cut relative to the nearest row but one, as a place's own may be left out.
+            nearest = self.metric.distance(self._kth_gap(centres, 2, workers) + extents)
+            radius = kernel.support * bandwidth + nearest
+        return (radius + extents) * _SLACK
+
+    def count(self, centres: Array, reach: Array, workers: int = 1) -> Array:
+        return self.tree.query_ball_point(
+            centres, reach, p=self.metric.p, return_length=True, workers=workers
+        )
+
+    def cover(self, centres: Array, reach: Array, counts: Array) -> Array | None:
+        """Sorted rows that include all within reach of any centre; None stands for every row."""
+        if counts.max() > len(self) // 2:
+            return None
+        # A task with no row in reach still gets one, which weighs nothing.
+        parts = self._cover_with_balls(centres, reach, counts) if counts.any() else [np.arange(1)]
+        rows = np.sort(np.concatenate(parts))
+        return rows[np.diff(rows, prepend=-1) > 0]
+
+    def _cover_with_balls(self, centres: Array, reach: Array, counts: Array) -> list[Array]:
+        middle = (centres.min(axis=0) + centres.max(axis=0)) / 2
+        offsets = np.linalg.norm(centres - middle, ord=self.metric.p, axis=1)
+        radius = (offsets + reach).max() * _SLACK
+        # One ball is cheap to list, unless it takes in a cluster that no centre reaches.
+        if len(centres) == 1 or self.count(middle, radius) <= counts.sum() / 4 + 2 * counts.max():
+            rows = self.tree.query_ball_point(middle, radius, p=self.metric.p, return_sorted=False)
+            return [np.fromiter(rows, dtype=np.intp, count=len(rows))]
+        half = len(centres) // 2
+        return [
+            part
+            for side in (slice(half), slice(half, None))
+            for part in self._cover_with_balls(centres[side], reach[side], counts[side])
+        ]
+
+    def _kth_gap(self, centres: Array, k: int, workers: int) -> Array:
+        return self.tree.query(centres, k=[k], p=self.metric.p, workers=workers)[0][:, 0]

@@ -1,0 +1,153 @@
+"""The worker's side: turn a batch of tiles into weight blocks, and call the model on each."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._typing import Array, Arrays
+from .kernels import TIE_TOLERANCE, Kernel
+from .metrics import Metric
+from .resources import single_threaded_blas
+from .tiles import Tiles
+from .windows import Windows, marked_columns
+
+# Place-row pairs in a block: enough to hide the cost of each NumPy call, few enough for the cache.
+BLOCK_PAIRS = 1 << 19
+# Wide windows get blocks up to this size, as a block of very few places is slow.
+_LARGEST_BLOCK = 1 << 22
+# Numbers in one stack of per-window matrices.
+STACK_FLOATS = 1 << 20
+
+
+class Job(NamedTuple):
+    """What every task of one pass has in common."""
+
+    function: Callable[..., Any]
+    metric: Metric
+    kernel: Kernel
+    adaptive: bool
+    n_sites: int
+    leave_out: bool
+    # Numbers that the model holds for each pair, and for each window.
+    depth: int
+    footprint: int
+
+
+class Block(NamedTuple):
+    """A model function's result, for every combination of some bandwidths and some places."""
+
+    bandwidths: Array
+    places: Array
+    result: Any
+
+
+@dataclass(frozen=True, repr=False)
+class Task:
+    """Some tiles, with just the rows that they need."""
+
+    job: Job
+    bandwidths: Array
+    bandwidth_ids: Array
+    tiles: Tiles
+    shared: bool
+    place_ids: Array
+    points: Array
+    places: Arrays
+    own: Array | None
+    sites: Array
+    rows: Arrays
+
+    def run(self) -> list[Block]:
+        with single_threaded_blas():
+            return [block for stack in self._stacks() for block in self._run_stack(*stack)]
+
+    def _stacks(self) -> Iterator[tuple[Array, Array]]:
+        """Yield places (n_tiles, m) with their candidate rows (n_tiles, c)."""
+        tiles = self.tiles
+        if self.shared or np.isinf(tiles.reach[0]):
+            places, rows = np.arange(len(self.place_ids))[None], np.arange(len(self.sites))[None]
+            yield from [(places, rows)] if self.shared else self._slices(places, rows)
+            return
+        gaps = self.job.metric.squared_gaps(tiles.centre[None], self.sites[None])[0]
+        within = gaps <= np.square(tiles.reach)[:, None]
+        del gaps
+        for group in self._similar_tiles():
+            first = tiles.start[group] - tiles.start[0]
+            places = first[:, None] + np.arange(tiles.size[group[0]])
+            yield from self._slices(places, marked_columns(within[group]))
+
+    def _similar_tiles(self) -> Iterator[Array]:
+        """Group tiles of one size and about one count, so that padding wastes little."""
+        order = np.lexsort((-self.tiles.count, self.tiles.size))
+        while len(order):
+            size, count = self.tiles.size[order], self.tiles.count[order]
+            padding = np.cumsum(count[0] - count) * size[0]
+            alike = np.count_nonzero((size == size[0]) & (padding < BLOCK_PAIRS / 8))
+            taken = min(alike, max(self._capacity(count[0]) // size[0], 1))
+            yield order[:taken]
+            order = order[taken:]
+
+    def _capacity(self, n_candidates: int) -> int:
+        """How many windows go in a block."""
+        numbers = max(n_candidates, 1) * self.job.depth
+        by_pairs = max(BLOCK_PAIRS // numbers, min(32, _LARGEST_BLOCK // numbers), 1)
+        return min(by_pairs, max(STACK_FLOATS // self.job.footprint, 16))
+
+    def _slices(self, places: Array, rows: Array) -> Iterator[tuple[Array, Array]]:
+        n_slices = -(-places.shape[1] // self._capacity(rows.shape[1]))
+        for part in np.array_split(places, n_slices, axis=1):
+            yield part, rows
+
+    def _run_stack(self, places: Array, rows: Array) -> Iterator[Block]:
+        points = self.points.take(places[:, :1] if self.shared else places, axis=0)
+        if self.bandwidths[0] == np.inf:
+            distances = np.zeros((*points.shape[:2], rows.shape[1]))
+        else:
+            distances = self.job.metric.squared_distances(points, self.sites.take(rows, axis=0))
+        radii, nearest = self._squared_radii(distances)
+        step = 1 if self.shared else max(self._capacity(rows.shape[1]) // places.size, 1)
+        for first in range(0, len(self.bandwidths), step):
+            some = slice(first, first + step)
+            weights = self._weigh(distances, radii[:, some], nearest)
+            # Each bandwidth's windows follow the previous one's, as more places of the tile.
+            repeated = np.tile(places, len(self.bandwidths[some])).ravel()
+            own = None if self.own is None else self.own[repeated]
+            windows = Windows(weights, rows, np.sqrt(radii[:, some]).ravel(), own)
+            if self.job.leave_out:
+                windows.leave_own_out()
+            at_places = {name: values.take(repeated, axis=0) for name, values in self.places.items()}
+            result = self.job.function(windows, **self.rows, **at_places)
+            yield Block(self.bandwidth_ids[some], self.place_ids[places], result)
+
+    def _squared_radii(self, distances: Array) -> tuple[Array, Array]:
+        """Radii (n_tiles, n_bandwidths, m), and nearest distances (0 where ties cannot matter)."""
+        n_tiles, per_tile, _ = distances.shape
+        zero = np.zeros((n_tiles, 1, per_tile))
+        if not self.job.adaptive or self.bandwidths[0] == np.inf:
+            shape = (n_tiles, len(self.bandwidths), per_tile)
+            return np.broadcast_to(np.square(self.bandwidths)[:, None], shape), zero
+        ranks = np.minimum(self.bandwidths, self.job.n_sites).astype(int) - 1
+        ranked = np.partition(distances, ranks[0]) if len(ranks) == 1 else np.sort(distances)
+        stretch = np.square(np.maximum(self.bandwidths / self.job.n_sites, 1.0))
+        radii = (ranked[:, :, ranks] * stretch).swapaxes(1, 2)
+        if self.own is not None and self.job.metric.searchable:
+            return radii, zero
+        return radii, ranked[:, None, :, : ranks[0] + 1].min(axis=3)
+
+    def _weigh(self, distances: Array, radii: Array, nearest: Array) -> Array:
+        n_tiles, _, n_candidates = distances.shape
+        if self.bandwidths[0] == np.inf:
+            return np.ones_like(distances)
+        tied = np.nonzero(nearest >= radii * (1 - TIE_TOLERANCE))
+        tile, _, place = tied
+        equally_far = distances[tile, place] <= radii[tied][:, None] * (1 + TIE_TOLERANCE)
+        last_use = distances[:, None] if len(self.bandwidths) == 1 else None
+        z2 = np.divide(distances[:, None], np.where(radii > 0, radii, 1.0)[..., None], out=last_use)
+        weights = self.job.kernel.weigh(z2)
+        if len(tile):
+            # When the k nearest are equally far and the kernel gives them nothing, they share.
+            starved = (radii[tied] == 0) | (weights[tied].max(axis=1) < np.sqrt(TIE_TOLERANCE))
+            weights[tied] = np.where(starved[:, None], equally_far, weights[tied])
+        return weights.reshape(n_tiles, -1, n_candidates)

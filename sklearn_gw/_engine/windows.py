@@ -1,0 +1,123 @@
+"""What a model sees of the engine: a stack of windows, and sums over them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._typing import Array
+from .moments import weighted_grams
+
+
+@dataclass(frozen=True)
+class Windows:
+    """The kernel weights of a stack of tiles.
+
+    Per-window results have one entry for each place, tile by tile. Places at one address may
+    share a single window, so combine such results with per-place arrays by broadcasting.
+
+    Attributes
+    ----------
+    weights : ndarray of shape (n_tiles, n_windows_per_tile, n_candidates)
+    rows : ndarray of shape (n_tiles, n_candidates)
+        Each candidate's position in the row arrays that the model function receives.
+    radius : ndarray of shape (n_windows,)
+    own : ndarray of shape (n_places,), or None
+        Each place's own position in the row arrays, when the places are training rows.
+    """
+
+    weights: Array
+    rows: Array
+    radius: Array
+    own: Array | None
+
+    def __len__(self) -> int:
+        return len(self.radius)
+
+    def gather(self, values: Array) -> Array:
+        """Row values, (n_rows,) or (n_rows, p), by candidate: (n_tiles, 1 or p, n_candidates)."""
+        taken = values.take(self.rows, axis=0)
+        return taken[:, None] if values.ndim == 1 else np.ascontiguousarray(taken.swapaxes(1, 2))
+
+    def by_tile(self, values: Array) -> Array:
+        """Per-window values as (n_tiles, n_windows_per_tile, ...)."""
+        return values.reshape(*self.weights.shape[:2], *values.shape[1:])
+
+    def sum(self, values: Array) -> Array:
+        """The weighted sum of row values, (n_rows, ...), in each window."""
+        taken = values.take(self.rows, axis=0).reshape(*self.rows.shape, -1)
+        return (self.weights @ taken).reshape(len(self), *values.shape[1:])
+
+    def moments(self, z: Array) -> Array:
+        """The weighted sum of z z' in each window: (n_windows, p, p)."""
+        return weighted_grams(self.gather(z), self.weights)[0]
+
+    def moment_pair(self, z: Array) -> list[Array]:
+        """The moments under the weights, and under their squares."""
+        return weighted_grams(self.gather(z), self.weights, np.square(self.weights))
+
+    def with_weights(self, weights: Array) -> "Windows":
+        return replace(self, weights=weights)
+
+    def squared(self) -> "Windows":
+        return self.with_weights(np.square(self.weights))
+
+    def own_weight(self) -> Array:
+        """The weight of each place's own row in its window."""
+        return np.take_along_axis(self.weights, self._own_column(), axis=2).ravel()
+
+    def leave_own_out(self) -> "Windows":
+        """Zero the weight of each place's own row, in place. No window may be shared."""
+        np.put_along_axis(self.weights, self._own_column(), 0.0, axis=2)
+        return self
+
+    def select(self, places: Array) -> "Windows":
+        """A copy of the windows of some places, each as a tile of its own."""
+        chosen = places if len(self) > 1 else np.zeros_like(places)
+        weights = self.weights.reshape(len(self), 1, -1)[chosen]
+        own = None if self.own is None else self.own[places]
+        return Windows(weights, self.rows[chosen // self.weights.shape[1]], self.radius[chosen], own)
+
+    def trimmed(self) -> "Windows":
+        """Drop candidates that no window of their tile weighs; this pays for repeated sums."""
+        columns = marked_columns(self.weights.any(axis=1))
+        if columns.shape[1] > 0.9 * self.rows.shape[1]:
+            return self
+        return self._keep(columns)
+
+    def separated(self) -> "Windows":
+        """Each window as a tile that lists just its own rows, for sorting or subsetting them."""
+        single = replace(
+            self,
+            weights=self.weights.reshape(len(self), 1, -1),
+            rows=np.repeat(self.rows, self.weights.shape[1], axis=0),
+        )
+        return single._keep(marked_columns(single.weights[:, 0] > 0))
+
+    def _keep(self, columns: Array) -> "Windows":
+        return replace(
+            self,
+            weights=np.take_along_axis(self.weights, columns[:, None], axis=2),
+            rows=np.take_along_axis(self.rows, columns, axis=1),
+        )
+
+    def _own_column(self) -> Array:
+        assert self.own is not None, "only training rows have a row of their own"
+        # Each tile's rows are sorted, so with an offset per tile one search serves them all.
+        tile = np.arange(len(self.rows))[:, None]
+        offset = tile * (self.rows[:, -1].max() + 1)
+        own = self.own.reshape(len(self.rows), -1)
+        found = np.searchsorted((self.rows + offset).ravel(), own + offset)
+        return (found - tile * self.rows.shape[1])[:, :, None]
+
+
+def marked_columns(marked: Array) -> Array:
+    """The marked columns of each row, padded to one length with unmarked ones, in order.
+
+    ``marked`` is overwritten.
+    """
+    counts = marked.sum(axis=1)
+    width = max(int(counts.max()), 1)
+    head = marked[:, :width]
+    head |= np.cumsum(~head, axis=1, dtype=np.int32) <= (width - counts)[:, None]
+    starts = np.arange(len(marked))[:, None] * marked.shape[1]
+    return np.flatnonzero(marked).reshape(-1, width) - starts

@@ -1,0 +1,13 @@
+"""Type aliases shared by the whole package."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Arrays: TypeAlias = dict[str, Array]
+# Whatever users hand over: arrays, lists, pandas and GeoPandas objects.
+Data: TypeAlias = Any
+KernelLike: TypeAlias = str | Callable[[Array], Array]
+MetricLike: TypeAlias = str | Callable[..., Array]

@@ -1,0 +1,102 @@
+"""The data sets that ship with the package."""
+
+from importlib.resources import as_file, files
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import Bunch
+
+
+def load_georgia() -> Bunch:
+    """Load education in the 159 counties of Georgia, from the 1990 US census.
+
+    The target is the percentage with a bachelor's degree. The features are the percentages of
+    rural, poor and Black residents. Coordinates are UTM metres.
+
+    Source: Fotheringham, Brunsdon and Charlton (2002), from the libpysal package (BSD).
+
+    Returns
+    -------
+    georgia : Bunch
+        With ``data``, ``target``, ``coords``, ``frame`` (every column) and ``DESCR``.
+    """
+    frame = _read("georgia.csv")
+    data = frame[["PctRural", "PctPov", "PctBlack"]]
+    return _bunch(frame, data, frame["PctBach"], ["X", "Y"], load_georgia.__doc__)
+
+
+def load_lucas_county() -> Bunch:
+    """Load 25,357 house sales in Lucas County, Ohio, from 1993 to 1998.
+
+    The target is the log of the price. The features are the log of the living area, the age in
+    centuries, the log of the lot size, the number of rooms and the garage area. Coordinates are
+    projected, in metres.
+
+    Source: the ``house`` data of the R package spData (CC0).
+
+    Returns
+    -------
+    houses : Bunch
+        With ``data``, ``target``, ``coords``, ``frame`` (every column) and ``DESCR``.
+    """
+    frame = _read("lucas_county_houses.csv.gz")
+    logged = frame.assign(log_TLA=np.log(frame["TLA"]), log_lotsize=np.log(frame["lotsize"]))
+    data = logged[["log_TLA", "age", "log_lotsize", "rooms", "garagesqft"]]
+    target = np.log(frame["price"]).rename("log_price")
+    return _bunch(frame, data, target, ["x", "y"], load_lucas_county.__doc__)
+
+
+def load_nc_sids() -> Bunch:
+    """Load sudden infant deaths in the 100 counties of North Carolina, 1974 to 1978.
+
+    The target is the number of deaths, and the exposure the number of births. The feature is the
+    share of births that were non-white. Coordinates are longitude and latitude, so use
+    ``metric="haversine"``.
+
+    Source: the R package spData (CC0).
+
+    Returns
+    -------
+    sids : Bunch
+        With ``data``, ``target``, ``exposure``, ``coords``, ``frame`` and ``DESCR``.
+    """
+    frame = _read("nc_sids.csv")
+    data = (frame["NWBIR74"] / frame["BIR74"]).to_frame("nonwhite_share")
+    sids = _bunch(frame, data, frame["SID74"], ["lon", "lat"], load_nc_sids.__doc__)
+    sids["exposure"] = frame["BIR74"].copy()
+    return sids
+
+
+def load_soil() -> Bunch:
+    """Load the water and clay content of 58 soil samples from a field in Alabama.
+
+    The target is the water content, and the feature the clay content.
+
+    Source: Clarke and Dane (1991), as tabulated by Miller (2008).
+
+    Returns
+    -------
+    soil : Bunch
+        With ``data``, ``target``, ``coords``, ``frame`` and ``DESCR``.
+    """
+    frame = _read("soil.csv")
+    return _bunch(frame, frame[["clay"]], frame["water"], ["u", "v"], load_soil.__doc__)
+
+
+def _read(name: str) -> pd.DataFrame:
+    with as_file(files(__package__) / "data" / name) as path:
+        return pd.read_csv(path)
+
+
+def _bunch(
+    frame: pd.DataFrame, data: pd.DataFrame, target: pd.Series, axes: list[str], doc: str | None
+) -> Bunch:
+    description = "\n".join(line.strip() for line in (doc or "").split("Returns\n")[0].splitlines())
+    return Bunch(
+        data=data.copy(),
+        target=target.copy(),
+        coords=frame[axes].copy(),
+        frame=frame,
+        feature_names=list(data.columns),
+        DESCR=description.removeprefix("Load ").strip(),
+    )

@@ -1,0 +1,1 @@
+"""Regressions, one model a file. Import them from `sklearn_gw`."""

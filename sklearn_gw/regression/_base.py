@@ -1,0 +1,165 @@
+"""What the regressions of a continuous target share."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from sklearn.base import RegressorMixin
+from sklearn.metrics import r2_score
+
+from .._base import Query
+from .._coefficients import BaseCoefficientModel
+from .._declaration import parameters, transient
+from .._engine.engine import Request
+from .._engine.windows import Windows
+from .._summary import Summary
+from .._typing import Array, Arrays, Data
+from .._validation import as_vector, require_aligned
+from .._warnings import one_warning
+
+
+@parameters
+class BaseGWRegressor(RegressorMixin, BaseCoefficientModel):
+    """A subclass gives `_objective` and `_estimate`."""
+
+    # Per-place estimates that become columns of local_results as they are.
+    _extra_columns: ClassVar[tuple[str, ...]] = ()
+
+    def predict(self, X: Data, coords: Data = None) -> Array:
+        """Predict each row from a new local model at its place.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_queries, n_features)
+            The features.
+        coords : array-like of shape (n_queries, n_axes), GeoSeries or GeoDataFrame
+            Where the rows are, unless `coord_columns` is set.
+
+        Returns
+        -------
+        y : ndarray of shape (n_queries,)
+            The predictions.
+        """
+        with one_warning():
+            return self._predict(self._read_query(X, coords))
+
+    def score(self, X: Data, y: Data, coords: Data = None, sample_weight: Data = None) -> float:
+        """Return the R² of the predictions.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_queries, n_features)
+            The features.
+        y : array-like of shape (n_queries,)
+            The true values.
+        coords : array-like of shape (n_queries, n_axes), GeoSeries or GeoDataFrame
+            Where the rows are, unless `coord_columns` is set.
+        sample_weight : array-like of shape (n_queries,), default=None
+            The rows' weights in the score.
+
+        Returns
+        -------
+        score : float
+            1 for a perfect fit, 0 for predicting the mean.
+        """
+        require_aligned(X=X, y=y, sample_weight=sample_weight)
+        return float(r2_score(y, self.predict(X, coords), sample_weight=sample_weight))
+
+    def _estimate(self, X: Array | None, at: Array | None, bandwidth: float) -> Arrays:
+        """``coef``, ``rank`` and ``unidentified`` at some coordinates, or at the training rows.
+
+        With features, or at the training rows, also ``prediction``.
+        """
+        raise NotImplementedError
+
+    def _read_target(self, y: Data, query: Query, **side_inputs: Data) -> None:
+        self._y = as_vector(y, "y", len(query.features))
+
+    @transient
+    def _precision(self) -> Array:
+        """The sample weights, scaled so that the rows that count average 1."""
+        weight = self._sample_weight
+        return weight * (np.count_nonzero(weight) / weight.sum())
+
+    def _calibrate(self) -> None:
+        self._keep(self._estimate(None, None, self.bandwidth_))
+
+    def _keep(self, estimates: Arrays) -> None:
+        self._keep_coefficients(estimates)
+        self.fitted_values_ = estimates["prediction"]
+        self._extras = {name: estimates[name] for name in self._extra_columns}
+
+    def _predict(self, query: Query) -> Array:
+        return self._estimate_at(query.features, query.places.coords)["prediction"]
+
+    def _estimate_at(self, X: Array | None, at: Array) -> Arrays:
+        estimates = self._estimate(X, at, self.bandwidth_)
+        self._warn_unidentified(estimates)
+        return estimates
+
+    def _columns(self, at: Array | None) -> dict[str, Any]:
+        if at is None:
+            estimates = self._kept_coefficients() | self._extras
+        else:
+            estimates = self._estimate_at(None, at)
+        columns = self._coefficient_columns(estimates) | self._estimate_columns(estimates)
+        columns |= self._local_fit(at) | {"rank": estimates["rank"]}
+        return columns | (self._observation_columns() if at is None else {})
+
+    def _estimate_columns(self, estimates: Arrays) -> Arrays:
+        return {name: estimates[name] for name in self._extra_columns}
+
+    def _observation_columns(self) -> Arrays:
+        return {"fitted": self.fitted_values_, "residual": self._y - self.fitted_values_}
+
+    def _fit_weight(self) -> Array:
+        """Each row's weight in measures of fit."""
+        return self._precision
+
+    def _local_fit(self, at: Array | None) -> Arrays:
+        y = self._y - self._y.mean()
+        error = np.square(self._y - self.fitted_values_)
+        values = self._fit_weight()[:, None] * np.column_stack([np.ones_like(y), y, y * y, error])
+        local = self._map(Request(window_means, {"values": values}, at=at, label="Local fit"))
+        mean, square, variance = fill_empty(local, values).T
+        explained = explained_share(variance, square - mean**2, square)
+        return {"local_r2": explained, "local_variance": variance, "radius": local["radius"]}
+
+    def _global_estimates(self) -> Arrays:
+        return self._estimate(None, None, np.inf)
+
+    def _fit_measures(self, estimates: Arrays | None) -> dict[str, float]:
+        """Measures of the global model's estimates, or by default of this model."""
+        fitted = self.fitted_values_ if estimates is None else estimates["prediction"]
+        weight = self._fit_weight()
+        return {
+            "R2": r2_score(self._y, fitted, sample_weight=weight),
+            "Residual sum of squares": float(weight @ np.square(self._y - fitted)),
+        }
+
+    def _add_to_summary(self, summary: Summary) -> None:
+        overall = self._global_estimates()
+        measures = {"global": self._fit_measures(overall), "local": self._fit_measures(None)}
+        summary.tables["Fit"] = pd.DataFrame(measures)
+        summary.tables[self._coefficient_heading()] = self._coefficient_table(overall)
+
+
+def window_means(windows: Windows, values: Array) -> Arrays:
+    """Weighted means of the columns after the first, which holds the rows' weights."""
+    sums = windows.sum(values)
+    total = sums[:, :1]
+    means = sums[:, 1:] / np.where(total > 0, total, np.nan)
+    return {"means": means, "radius": windows.radius}
+
+
+def fill_empty(local: Arrays, values: Array) -> Array:
+    """The result of `window_means`, with the global means for windows that hold no row."""
+    overall = values[:, 1:].sum(axis=0) / values[:, 0].sum()
+    return np.where(np.isnan(local["means"]), overall, local["means"])
+
+
+def explained_share(unexplained: Array, total: Array, scale: Array) -> Array:
+    """1 - unexplained / total; as in r2_score, 1 or 0 where there is nothing to explain."""
+    noise = 1e-13 * scale
+    ratio = unexplained / np.where(total > noise, total, 1.0)
+    return np.where(total > noise, 1 - ratio, unexplained <= noise)

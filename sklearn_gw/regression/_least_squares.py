@@ -1,0 +1,157 @@
+"""Weighted least squares in every window, as a correction to the global fit.
+
+Windows fit the global model's residuals. A full-rank window gives the usual estimate; in any
+other, what cannot be identified keeps its global value.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from .._design import Design
+from .._engine.engine import Engine, Request
+from .._engine.search import Objective
+from .._engine.solve import Inverse, apply, dot, invert, product, whiten
+from .._engine.windows import Windows
+from .._typing import Array, Arrays
+from ._criteria import GaussianCriteria
+
+# Above this leverage, e / (1 - leverage) has too few digits left, and the window is refitted.
+_FULL_LEVERAGE = 1 - 1e-6
+
+
+@dataclass(frozen=True)
+class GlobalFit:
+    """The global estimates, and the window functions that correct them.
+
+    In those functions a row of ``z`` is the standardised columns, then the global residual of
+    each target, all times the root of the row's weight. ``x`` is the columns at the places.
+    """
+
+    design: Design
+    coef: Array  # (n_columns, n_targets)
+    covariance: Array
+
+    def solve(self, moments: Array) -> tuple[Array, Inverse]:
+        """Local coefficients (n_windows, n_columns, n_targets)."""
+        p = len(self.coef)
+        inverse = invert(moments[:, :p, :p], anchored=self.design.anchored)
+        return product(inverse.matrix, moments[:, :p, p:]) + self.coef, inverse
+
+    def solve_with_covariance(
+        self, windows: Windows, z: Array, z_noise: Array | None
+    ) -> tuple[Array, Array, Inverse, Array]:
+        """Also each window's covariance for unit error variance, and its moments."""
+        if z_noise is None:
+            first, second = windows.moment_pair(z)
+        else:
+            first, second = windows.moments(z), windows.squared().moments(z_noise)
+        p = len(self.coef)
+        coef, inverse = self.solve(first)
+        covariance = product(product(inverse.matrix, second[:, :p, :p]), inverse.matrix)
+        if (deficient := inverse.deficient).any():
+            # What stays global brings the global fit's uncertainty with it.
+            kept = inverse.matrix[deficient] @ first[deficient, :p, :p]
+            covariance[deficient] += self.covariance - kept @ self.covariance @ kept.swapaxes(1, 2)
+        return coef, covariance, inverse, first[:, :p, :p]
+
+    def estimate(
+        self, windows: Windows, z: Array, z_noise: Array | None = None, x: Array | None = None
+    ) -> Arrays:
+        """Coefficients and their variances; with ``x``, predictions and theirs."""
+        coef, covariance, inverse, grams = self.solve_with_covariance(windows, z, z_noise)
+        result = {
+            "coef": coef[:, :, 0] @ self.design.to_user.T,
+            "variance": self.design.variances(covariance),
+            "rank": inverse.rank,
+            "unidentified": self.design.unidentified(inverse, grams),
+        }
+        if x is not None:
+            result["prediction"] = dot(x, coef[:, :, 0])
+            result["spread"] = dot(x, apply(covariance, x)).clip(min=0.0)
+            if windows.own is not None:
+                result["self_weight"] = windows.own_weight() * dot(x, apply(inverse.matrix, x))
+        return result
+
+    def predict(self, windows: Windows, z: Array, x: Array) -> Arrays:
+        moments, p = windows.moments(z), len(self.coef)
+        coef, inverse = self.solve(moments)
+        return {
+            "predictions": apply(coef.swapaxes(1, 2), x),
+            "unidentified": self.design.unidentified(inverse, moments[:, :p, :p]),
+        }
+
+    def assess(
+        self, windows: Windows, z: Array, x: Array, y: Array, weight: Array, *, leave_out: bool
+    ) -> Arrays:
+        """Each training row's weighted squared error and leverage, without a full inverse."""
+        moments, p = windows.moments(z), len(self.coef)
+        row, target = whiten(moments[:, :p, :p], x, moments[:, :p, p])
+        leverage = windows.own_weight() * weight * dot(row, row)
+        error = y - x @ self.coef[:, 0] - dot(row, target)
+        if leave_out:
+            error /= 1 - np.minimum(leverage, _FULL_LEVERAGE)
+            if len(alone := np.flatnonzero(leverage > _FULL_LEVERAGE)):
+                others = windows.select(alone).leave_own_out()
+                error[alone] = y[alone] - dot(x[alone], self.solve(others.moments(z))[0][:, :, 0])
+        return {"loss": weight * np.square(error), "leverage": leverage}
+
+
+class LeastSquares:
+    """A regression's training rows, and the requests that fit them.
+
+    ``precision`` is each row's inverse error variance. ``trust`` also multiplies the weights,
+    but says nothing about the variance. ``y`` may have several columns.
+    """
+
+    def __init__(
+        self, design: Design, X: Array, y: Array, precision: Array, trust: Array | None = None
+    ) -> None:
+        self.design, self.y, self.precision, self.trust = design, y, precision, trust
+        self.weight = precision if trust is None else precision * trust
+        self.x = design.standardise(X)
+        p, targets = self.x.shape[1], y.reshape(len(y), -1)
+        self.z = np.column_stack([self.x, targets])
+        if not (self.weight == 1).all():
+            self.z *= np.sqrt(self.weight)[:, None]
+        moments = self.z.T @ self.z
+        inverse = invert(moments[None, :p, :p], anchored=design.anchored).matrix[0]
+        coef = inverse @ moments[:p, p:]
+        self.z[:, p:] -= self.z[:, :p] @ coef
+        self.global_fit = GlobalFit(design, coef, inverse)
+
+    @cached_property
+    def criteria(self) -> GaussianCriteria:
+        return GaussianCriteria.of(self.y.reshape(len(self.y), -1)[:, 0], self.precision, self.trust)
+
+    def request(
+        self,
+        function: Callable[..., Any],
+        X: Array | None = None,
+        at: Array | None = None,
+        *,
+        noise: bool = False,
+        **places: Array,
+    ) -> Request:
+        """A pass over the training rows, or over coordinates ``at`` with features ``X`` if any."""
+        rows = {"z": self.z}
+        if noise and self.trust is not None:
+            rows["z_noise"] = self.z * np.sqrt(self.trust)[:, None]
+        if at is None or X is not None:
+            places["x"] = self.x if X is None else self.design.standardise(X)
+        return Request(function, rows, places, at)
+
+    def estimate(self, X: Array | None = None, at: Array | None = None) -> Request:
+        return self.request(self.global_fit.estimate, X, at, noise=True)
+
+    def predict(self, X: Array | None = None, at: Array | None = None) -> Request:
+        return self.request(self.global_fit.predict, X, at)
+
+    def objective(self, engine: Engine, criterion: str) -> Objective:
+        assess = partial(self.global_fit.assess, leave_out=criterion == "cv")
+        request = self.request(assess, y=self.y, weight=self.weight)
+        score = partial(self.criteria.score, criterion, len(self.y))
+        return Objective(engine.searcher(request), score, len(self.design) + 2)

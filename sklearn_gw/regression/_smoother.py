@@ -1,0 +1,161 @@
+"""Regressions whose fitted values are linear in y, and so have the classical inference."""
+
+from typing import Any
+
+import numpy as np
+
+from .._base import Query
+from .._declaration import parameters, transient
+from .._engine.search import Objective
+from .._sklearn_compat import StrOptions
+from .._typing import Array, Arrays, Data
+from .._warnings import one_warning, warn
+from ._base import BaseGWRegressor
+from ._criteria import LINEAR_CRITERIA
+from ._least_squares import LeastSquares
+
+_MEASURE_NAMES = {
+    "sigma2": "Error variance",
+    "n_params": "Effective parameters",
+    "aicc": "AICc",
+    "aic": "AIC",
+    "bic": "BIC",
+}
+
+
+@parameters
+class BaseLinearSmoother(BaseGWRegressor):
+    """Plain local least squares, unless a subclass changes `_problem` or `_estimate`.
+
+    Estimates add, for unit error variance, ``variance`` of the coefficients and ``spread`` of
+    the predictions; at the training rows also ``self_weight``, the leverage for unit weight.
+    """
+
+    _parameter_constraints = BaseGWRegressor._parameter_constraints | {
+        "criterion": [StrOptions(LINEAR_CRITERIA)]
+    }
+
+    def predict(self, X: Data, coords: Data = None, return_std: bool = False) -> Any:
+        """Predict each row from a new local model at its place.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_queries, n_features)
+            The features.
+        coords : array-like of shape (n_queries, n_axes), GeoSeries or GeoDataFrame
+            Where the rows are, unless `coord_columns` is set.
+        return_std : bool, default=False
+            Whether to return standard deviations too.
+
+        Returns
+        -------
+        y : ndarray of shape (n_queries,)
+            The predictions.
+        std : ndarray of shape (n_queries,)
+            The standard deviation of a new observation about each prediction, if asked for.
+        """
+        if not return_std:
+            return super().predict(X, coords)
+        with one_warning():
+            query = self._read_query(X, coords)
+            estimates = self._estimate_at(query.features, query.places.coords)
+            variance = self._noise_variance(query.places.coords) + self.sigma2_ * estimates["spread"]
+            self._warn_if_interpolating()
+        return estimates["prediction"], np.sqrt(variance)
+
+    @transient
+    def _problem(self) -> LeastSquares:
+        return LeastSquares(self._design, self._X, self._y, self._precision)
+
+    def _objective(self) -> Objective:
+        return self._problem.objective(self._engine(), self.criterion)
+
+    def _estimate(self, X: Array | None, at: Array | None, bandwidth: float) -> Arrays:
+        return self._engine().map(self._problem.estimate(X, at), bandwidth)
+
+    def _predict(self, query: Query) -> Array:
+        estimates = self._map(self._problem.predict(query.features, query.places.coords))
+        self._warn_unidentified(estimates)
+        return estimates["predictions"][:, 0]
+
+    def _noise_variance(self, at: Array) -> Array | float:
+        return self.sigma2_
+
+    def _fit_weight(self) -> Array:
+        return self._problem.weight
+
+    def _estimate_at(self, X: Array | None, at: Array) -> Arrays:
+        return self._with_errors(super()._estimate_at(X, at), self.sigma2_)
+
+    def _with_errors(self, estimates: Arrays, sigma2: float) -> Arrays:
+        se = np.sqrt(sigma2 * estimates["variance"])
+        se[estimates["unidentified"]] = np.nan
+        return estimates | {"se": se}
+
+    def _infer(self, estimates: Arrays) -> dict[str, Any]:
+        """The fit's statistics, from estimates at the training rows."""
+        problem = self._problem
+        leverage = estimates["self_weight"] * problem.weight
+        # The variance of each weighted residual: the squared length of its row of I - S.
+        residual_scale = (1 - 2 * leverage + problem.precision * estimates["spread"]).clip(min=0)
+        counted = (problem.precision > 0) * (1.0 if problem.trust is None else problem.trust)
+        edf = float(counted @ residual_scale)
+        rss = float(problem.weight @ np.square(self._y - estimates["prediction"]))
+        trace = float(leverage.sum())
+        return {
+            "leverage": leverage,
+            "residual_scale": residual_scale,
+            "edf": edf,
+            "sigma2": rss / edf if edf > 1e-6 else np.nan,
+            "n_params": problem.criteria.n - edf,
+            **{name: problem.criteria.value(name, rss, trace) for name in ("aicc", "aic", "bic")},
+        }
+
+    def _keep(self, estimates: Arrays) -> None:
+        fit = self._infer(estimates)
+        self.leverage_, self._residual_scale = fit["leverage"], fit["residual_scale"]
+        self.sigma2_, self.effective_n_params_, self._edf = fit["sigma2"], fit["n_params"], fit["edf"]
+        self.aicc_, self.aic_, self.bic_ = fit["aicc"], fit["aic"], fit["bic"]
+        super()._keep(self._with_errors(estimates, self.sigma2_))
+        self._warn_if_interpolating()
+
+    def _warn_if_interpolating(self) -> None:
+        if np.isnan(self.sigma2_):
+            warn(
+                "Every row is fitted exactly, so the error variance and all standard errors are "
+                "NaN. Use a wider bandwidth or fewer features."
+            )
+
+    def _test_degrees_of_freedom(self) -> float:
+        return self._edf
+
+    def _observation_columns(self) -> Arrays:
+        columns = super()._observation_columns()
+        weighted = columns["residual"] * np.sqrt(self._problem.precision)
+        internal, external = studentize(weighted, self._residual_scale, self.sigma2_, self._edf)
+        return columns | {
+            "studentized_residual": internal,
+            "external_residual": external,
+            "leverage": self.leverage_,
+        }
+
+    def _global_estimates(self) -> Arrays:
+        estimates = super()._global_estimates()
+        return self._with_errors(estimates, self._infer(estimates)["sigma2"])
+
+    def _fit_measures(self, estimates: Arrays | None) -> dict[str, float]:
+        if estimates is None:
+            values = [self.sigma2_, self.effective_n_params_, self.aicc_, self.aic_, self.bic_]
+        else:
+            fit = self._infer(estimates)
+            values = [fit[name] for name in _MEASURE_NAMES]
+        own = dict(zip(_MEASURE_NAMES.values(), values, strict=True))
+        return super()._fit_measures(estimates) | own
+
+
+def studentize(residual: Array, scale: Array, sigma2: float, edf: float) -> tuple[Array, Array]:
+    """Internally and externally studentised residuals; 0 for a row that is fitted exactly."""
+    free = (scale > 1e-10) & (sigma2 > 0)
+    internal = np.where(free, residual, 0.0) / np.sqrt(np.where(free, sigma2 * scale, 1.0))
+    remaining = np.maximum(edf - internal**2, 1e-12)
+    return internal, internal * np.sqrt(max(edf - 1, 0.0) / remaining)
