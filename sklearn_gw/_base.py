@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, ClassVar, Self
@@ -13,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from . import _coordinates as coordinates
 from ._coordinates import Places
-from ._declaration import forget_transients, parameters, transient
+from ._declaration import documented, forget_transients, parameters, transient
 from ._engine.engine import Engine, Request
 from ._engine.kernels import KERNELS, make_kernel
 from ._engine.metrics import METRICS, make_metric
@@ -82,20 +83,13 @@ class BaseGW(BaseEstimator):
     __metadata_request__inverse_transform = {"coords": True}
     __metadata_request__score = {"coords": True}
 
+    @documented
     def fit(self, X: Data, y: Data = None, coords: Data = None, sample_weight: Data = None) -> Self:
         """Choose the bandwidth if it is "auto", and fit a local model at every row.
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
-            The features.
-        y : array-like of shape (n_samples,)
-            The target. Transformers ignore it.
-        coords : array-like of shape (n_samples, n_axes), GeoSeries or GeoDataFrame
-            Where each row is, as (x, y) or (longitude, latitude). Polygons count by their
-            centroids. Leave it out if `coord_columns` is set.
-        sample_weight : array-like of shape (n_samples,), default=None
-            Multiplies the kernel weights. It does not change which rows are neighbours.
+        {fit_parameters}
 
         Returns
         -------
@@ -171,6 +165,17 @@ class BaseGW(BaseEstimator):
 
     def _add_to_summary(self, summary: Summary) -> None:
         raise NotImplementedError
+
+    def _surfaces(self) -> pd.DataFrame:
+        """What the Monte Carlo test examines: a column for each quantity, a row for each place."""
+        raise TypeError(
+            f"{type(self).__name__} has no local coefficients, statistics or eigenvalues to test. "
+            "Compare it with a global model instead, with compare_models."
+        )
+
+    def _surface_request(self) -> Request | None:
+        """A single pass, on row arrays alone, whose first result is `_surfaces`, if there is one."""
+        return None
 
     def _read_target(self, y: Data, query: Query, **side_inputs: Data) -> None:
         """Check and keep the target, if the model has one."""
@@ -255,13 +260,21 @@ class BaseGW(BaseEstimator):
             self._assign_columns(list(X.columns) if hasattr(X, "columns") else None)
         reserved = {name: values[:, columns] for name, columns in self._reserved.items()}
         if coords is None:
-            coords = reserved.pop("coord_columns")
-            if callable(self.metric) and (coords == coords.round()).all():
-                coords = coords.astype(np.int64)
+            coords = self._as_coords(reserved.pop("coord_columns"))
         places = coordinates.read_places(coords, self.metric)
         require_length(places.coords, "coords", len(values))
         features = values.take(self._feature_columns, axis=1) if self._reserved else values
         return Query(features, places, reserved)
+
+    def _as_coords(self, columns: Array) -> Array:
+        """Node ids that came among the floats of X are whole numbers again."""
+        if callable(self.metric) and (columns == columns.round()).all():
+            return columns.astype(np.int64)
+        return columns
+
+    def _require_features(self) -> None:
+        if not self._X.shape[1]:
+            raise ValueError("X has 0 feature(s) beside the coordinates; at least 1 is needed.")
 
     def _require_one_way(self, coords: Data) -> None:
         if coords is None and self.coord_columns is None:
@@ -347,8 +360,18 @@ class BaseGW(BaseEstimator):
         kernel = make_kernel(self._window["kernel"])
         return Engine(self._sites, kernel, self._window["adaptive"], self.n_jobs, self.verbose)
 
+    def _variant(self, **state: Any) -> Self:
+        """A shallow copy with some attributes replaced, for trial fits."""
+        variant = copy(self)
+        vars(variant).update(state)
+        return variant
+
     def _map(self, request: Request) -> Arrays:
-        return self._engine().map(request, self.bandwidth_)
+        return self._engine().map(request, self._window_bandwidth())
+
+    def _window_bandwidth(self) -> float:
+        """The one bandwidth that stands for the model in local diagnostics."""
+        return self.bandwidth_
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "bandwidth_")

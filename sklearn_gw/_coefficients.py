@@ -88,6 +88,10 @@ class BaseCoefficientModel(BaseGW):
             for name, column in zip(self._coefficient_names(), table.T, strict=True)
         }
 
+    def _surfaces(self) -> pd.DataFrame:
+        coef = _flat(self._kept_coefficients()["coef"])
+        return pd.DataFrame(coef, columns=self._coefficient_names())
+
     def _test_degrees_of_freedom(self) -> float:
         return len(self._X) - self.effective_n_params_
 

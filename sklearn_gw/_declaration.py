@@ -7,61 +7,9 @@ from dataclasses import dataclass
 from typing import Any, Generic, TypeVar, dataclass_transform
 from weakref import WeakKeyDictionary
 
-T = TypeVar("T")
+from ._docstrings import SHARED_DOCS
 
-_SHARED_DOCS = {
-    "window_parameters": """\
-bandwidth : float or "auto", default="auto"
-    If `adaptive`, a whole number of neighbours, or a share of the rows in (0, 1];
-    otherwise a distance. ``np.inf`` gives the global model, and "auto" minimises
-    `criterion`.
-adaptive : bool, default=True
-    Whether `bandwidth` counts neighbours or is a distance.
-kernel : str or callable, default="bisquare"
-    "gaussian", "exponential", "bisquare", "tricube", "boxcar", "triangular",
-    "epanechnikov", "triweight", or a function of an array of distance / radius.
-metric : str or callable, default="auto"
-    "euclidean", "manhattan", "chebyshev", "minkowski", "haversine" (degrees in,
-    kilometres out), "precomputed", or a function ``f(A, B)`` that returns a distance
-    matrix. "auto" is "haversine" for geometry in a geographic CRS, else "euclidean".
-metric_params : dict, default=None
-    ``p`` for "minkowski", the rotation ``theta`` in radians, or the keyword arguments
-    of a callable.
-coord_columns : list of str or int, default=None
-    The columns of X that hold the coordinates, instead of passing ``coords``.
-n_jobs : int, default=None
-    Number of workers, as in joblib. Results do not depend on it.
-verbose : int, default=0
-    Whether to show progress on stderr.""",
-    "intercept_parameter": """\
-fit_intercept : bool, default=True
-    Whether each local model has an intercept.""",
-    "linear_criterion": """\
-criterion : {"aicc", "aic", "bic", "cv", "gcv"}, default="aicc"
-    What the automatic bandwidth minimises; "cv" is the leave-one-out error.""",
-    "bandwidth_attribute": """\
-bandwidth_ : int or float
-    The bandwidth in use: a neighbour count, a distance, or ``np.inf``.""",
-    "coefficient_attributes": """\
-coef_ : ndarray of shape (n_samples, n_features)
-    The local coefficients at the training rows.
-intercept_ : ndarray of shape (n_samples,)
-    The local intercepts.
-fitted_values_ : ndarray of shape (n_samples,)
-    The predictions at the training rows.""",
-    "inference_attributes": """\
-coef_se_, intercept_se_ : ndarray
-    Standard errors; NaN where a window cannot identify the coefficient.
-leverage_ : ndarray of shape (n_samples,)
-    The diagonal of the hat matrix.
-aicc_, aic_, bic_ : float
-    Information criteria.
-effective_n_params_ : float
-    The effective number of parameters.""",
-    "variance_attribute": """\
-sigma2_ : float
-    The error variance of a row of average weight.""",
-}
+T = TypeVar("T")
 
 
 @dataclass_transform(kw_only_default=True)
@@ -73,12 +21,17 @@ def parameters(cls: type[T]) -> type[T]:
 @dataclass_transform(kw_only_default=True)
 def public_estimator(cls: type[T]) -> type[T]:
     """`parameters`, for a class that users see."""
+    return published(parameters(documented(cls)))
+
+
+def documented(target: T) -> T:
+    """Fill in the shared passages of a docstring, each named in braces on a line of its own."""
 
     def expand(match: re.Match[str]) -> str:
-        return textwrap.indent(_SHARED_DOCS[match[2]], match[1])
+        return textwrap.indent(SHARED_DOCS[match[2]], match[1])
 
-    cls.__doc__ = re.sub(r"(?m)^( *)\{(\w+)\}$", expand, cls.__doc__ or "")
-    return published(parameters(cls))
+    target.__doc__ = re.sub(r"(?m)^( *)\{(\w+)\}$", expand, target.__doc__ or "")
+    return target
 
 
 def published(cls: type[T]) -> type[T]:

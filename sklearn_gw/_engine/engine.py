@@ -143,7 +143,8 @@ class _Planner:
         layout = None
         for ids in _group_bandwidths(bandwidths):
             widest = bandwidths[ids[-1]]
-            tiler = Tiler(self.sites, self.engine.kernel, widest, self.engine.adaptive, workers)
+            kernel, adaptive = self.engine.kernel, self.engine.adaptive
+            tiler = Tiler(self.sites, kernel, widest, adaptive, workers, len(self.points))
             if widest == np.inf and self.share:
                 layout = Layout(np.arange(0), [np.arange(len(self.points))])
             elif layout is None:
@@ -163,7 +164,11 @@ class _Planner:
     ) -> Iterator[tuple[Tiles, Array, bool]]:
         if not len(order):
             return
-        tiles = tiler.tile(order[:, None] if tiler.needs_every_row else self.points[order])
+        ranks = np.arange(len(order))
+        if self.request.subset is not None:
+            ranks = self.sites.ranks[self.request.subset[order]]
+            order, ranks = order[np.argsort(ranks)], np.sort(ranks)
+        tiles = tiler.tile(order[:, None] if tiler.needs_every_row else self.points[order], ranks)
         pairs = tiles.size * tiles.count * self.job.depth * np.sqrt(n_bandwidths)
         load = np.cumsum(np.maximum(pairs / _TASK_PAIRS, 1 / _TASK_TILES))
         # An even number of equal tasks keeps two workers busy to the end.

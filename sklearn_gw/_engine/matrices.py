@@ -6,10 +6,14 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from .._typing import Array, Arrays
 from .engine import Engine, Request
 from .windows import Windows
+
+# A matrix with more entries than this is worked out afresh each time that it is applied.
+MOST_STORED = 12_000_000
 
 
 def count_pairs(engine: Engine, bandwidth: float, at: Array | None = None) -> float:
@@ -28,15 +32,71 @@ def _count_weights(windows: Windows) -> Arrays:
 
 
 def weight_matrix(engine: Engine, bandwidth: float, at: Array | None = None) -> sparse.csr_array:
-    return stored(engine, Request(_weights, {}, at=at), bandwidth)
+    return stored(engine, Request(kernel_entries, {}, at=at), bandwidth)
 
 
-def _weights(windows: Windows) -> Array:
+def kernel_entries(windows: Windows) -> Array:
     return windows.weights
 
 
 # Below, a request's function returns the entries of a block: (n_tiles, n_places_per_tile or 1,
 # n_candidates).
+
+
+def operator(
+    engine: Engine, entries: Request, bandwidth: float, most_stored: float = MOST_STORED
+) -> LinearOperator:
+    """The square matrix over the training rows, as something to multiply by."""
+    if most_stored and count_pairs(engine, bandwidth) <= most_stored:
+        return aslinearoperator(stored(engine, entries, bandwidth))
+    return _Streamed(engine, entries, bandwidth)
+
+
+class _Streamed(LinearOperator):
+    def __init__(self, engine: Engine, entries: Request, bandwidth: float) -> None:
+        super().__init__(float, (len(engine.sites), len(engine.sites)))
+        self.engine, self.entries, self.bandwidth = engine, entries, bandwidth
+
+    def _matmat(self, vectors: Array) -> Array:
+        request = self._request(_multiply, {"vectors": vectors}, {}, vectors.shape[1])
+        return self.engine.map(request, self.bandwidth)["product"]
+
+    def _rmatmat(self, vectors: Array) -> Array:
+        rows = {"row_ids": np.arange(len(vectors))}
+        request = self._request(_multiply_transposed, rows, {"vectors": vectors}, vectors.shape[1])
+        product = np.zeros(vectors.shape)
+        for block in self.engine.stream(request, [self.bandwidth]):
+            for row_ids, contribution in zip(*block.result, strict=True):
+                product[row_ids] += contribution
+        return product
+
+    def _request(
+        self, function: Callable[..., Any], rows: Arrays, places: Arrays, n_vectors: int
+    ) -> Request:
+        widest = max((values[0].size for values in self.entries.rows.values()), default=1)
+        return self.entries._replace(
+            function=partial(function, self.entries.function),
+            rows=self.entries.rows | rows,
+            places=(self.entries.places or {}) | places,
+            # Entries that depend on the place cannot be shared.
+            share=not self.entries.places,
+            footprint=(self.entries.footprint or widest**2) + n_vectors,
+        )
+
+
+def _multiply(
+    entries: Callable[..., Array], windows: Windows, vectors: Array, **arrays: Any
+) -> Arrays:
+    return {"product": windows.with_weights(entries(windows, **arrays)).sum(vectors)}
+
+
+def _multiply_transposed(
+    entries: Callable[..., Array], windows: Windows, row_ids: Array, vectors: Array, **arrays: Any
+) -> tuple[Array, Array]:
+    if len(windows) < len(vectors):
+        vectors = vectors.sum(axis=0, keepdims=True)
+    contribution = entries(windows, **arrays).swapaxes(1, 2) @ windows.by_tile(vectors)
+    return row_ids[windows.rows], contribution
 
 
 def stored(engine: Engine, entries: Request, bandwidth: float) -> sparse.csr_array:

@@ -5,12 +5,14 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from .._typing import Array, MetricLike
 
 EARTH_RADIUS_KM = 6371.0088
 _NAMED_POWERS = {"euclidean": 2.0, "manhattan": 1.0, "chebyshev": np.inf, "minkowski": 2.0}
 METRICS = (*_NAMED_POWERS, "haversine", "precomputed")
+_PAIRS_WORTH_A_CALL = 2048
 
 
 class Metric:
@@ -46,6 +48,11 @@ class Metric:
     def squared_gaps(self, points: Array, sites: Array) -> Array:
         """Map stacks of points (t, m, d) and of sites (t, c, d) to (t, m, c)."""
         # Differences, not an expanded square: a pair's distance must not depend on its tile.
+        if self.p == 2 and points.shape[1] * sites.shape[1] >= _PAIRS_WORTH_A_CALL:
+            gaps = np.empty((*points.shape[:2], sites.shape[1]))
+            for tile, candidates, out in zip(points, sites, gaps, strict=True):
+                cdist(tile, candidates, "sqeuclidean", out=out)
+            return gaps
         site_axes = np.ascontiguousarray(np.moveaxis(sites, -1, 0))
         total = self._axis_term(points[:, :, :1] - site_axes[0][:, None, :])
         term = None

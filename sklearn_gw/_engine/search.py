@@ -42,6 +42,8 @@ class Objective:
     exhaustive_rows: int = 500
     # Bisection stops at this relative width; 0 asks for all the precision that is affordable.
     tolerance: float = 0.0
+    # About how many times dearer than least squares a window is; samples shrink to suit.
+    cost: float = 1.0
 
     def scores(self, bandwidths: Sequence[float]) -> list[float]:
         return [self.score(terms) for terms in self.terms(bandwidths, None)]
@@ -53,6 +55,8 @@ class SearchResult:
     smallest: float
     # The bandwidths that were compared on equal terms, with their scores.
     scores: dict[float, float]
+    # The best bandwidth's terms, perhaps at only a sample of places.
+    terms: Arrays
 
 
 @dataclass(frozen=True)
@@ -82,8 +86,7 @@ def bandwidth_range(engine: Engine, fewest_neighbours: int) -> BandwidthRange:
         return BandwidthRange(low, max(n_rows, low), True, lambda k: min(k, n_rows))
 
     counts = np.unique(np.geomspace(max(fewest, 2), n_rows, 8).round())
-    order = _spatial_order(engine)
-    request = Request(_radius, {}, subset=order[:: n_rows // 128 + 1])
+    request = Request(_radius, {}, subset=engine.sites.order[:: n_rows // 128 + 1])
     counting = Engine(engine.sites, KERNELS["boxcar"], True, engine.n_jobs)
     radii = np.array([terms["radius"] for terms in counting.sweep(request, list(counts))])
     if not radii.any():
@@ -102,14 +105,15 @@ def _radius(windows: Windows) -> Arrays:
     return {"radius": windows.radius}
 
 
-def _spatial_order(engine: Engine) -> Array:
-    layout = engine.sites.layout
-    return np.concatenate([layout.order, *layout.crowds])
+def search(engine: Engine, objective: Objective, near: float | None = None) -> SearchResult:
+    """Find the bandwidth with the lowest score; infinity, the global model, is a candidate.
 
-
-def search(engine: Engine, objective: Objective) -> SearchResult:
-    """Find the bandwidth with the lowest score; infinity, the global model, is a candidate."""
-    return _Search(engine, objective, bandwidth_range(engine, objective.fewest_neighbours)).run()
+    With ``near``, only walk downhill from that bandwidth, in steps of the objective's tolerance.
+    """
+    state = _Search(engine, objective, bandwidth_range(engine, objective.fewest_neighbours))
+    scores = state.run() if near is None else state.walk(near)
+    best = _best(scores)
+    return SearchResult(best, state.span.low, dict(sorted(scores.items())), state.terms[best][1])
 
 
 @dataclass
@@ -125,19 +129,27 @@ class _Search:
     def n_rows(self) -> int:
         return len(self.engine.sites)
 
-    def run(self) -> SearchResult:
+    def run(self) -> dict[float, float]:
         span = self.span
         if span.adaptive and self.n_rows <= self.objective.exhaustive_rows:
             candidates = [*np.arange(span.low, span.high + 1.0), np.inf]
-            scores = self.compare(candidates, self.n_rows)
-        else:
-            thorough = self.n_rows <= _SMALL_PROBLEM and not self.objective.tolerance
-            ladder = [*span.ladder(1.2 if thorough else _LADDER_RATIO), np.inf]
-            if self.n_rows <= _SMALL_PROBLEM:
-                scores = self.refine(self.compare(ladder, self.n_rows), self.n_rows)
-            else:
-                scores = self.explore(ladder)
-        return SearchResult(_best(scores), span.low, dict(sorted(scores.items())))
+            return self.compare(candidates, self.n_rows)
+        thorough = self.n_rows <= _SMALL_PROBLEM and not self.objective.tolerance
+        ladder = [*span.ladder(1.2 if thorough else _LADDER_RATIO), np.inf]
+        if self.n_rows <= max(_SMALL_PROBLEM / np.sqrt(self.objective.cost), 500):
+            return self.refine(self.compare(ladder, self.n_rows), self.n_rows)
+        return self.explore(ladder)
+
+    def walk(self, start: float) -> dict[float, float]:
+        rungs = [*self.span.ladder(1 + self.objective.tolerance), np.inf]
+        here = min(int(np.searchsorted(rungs, start)), len(rungs) - 1)
+        size = self.sample_size(rungs[here])
+        scores: dict[float, float] = {}
+        while True:
+            scores |= self.compare(rungs[max(here - 1, 0) : here + 2], size)
+            here, previous = rungs.index(_best(scores)), here
+            if here == previous:
+                return scores
 
     def explore(self, ladder: list[float]) -> dict[float, float]:
         best, top = self.climb(ladder, 0)
@@ -204,7 +216,8 @@ class _Search:
 
     def sample_size(self, bandwidth: float) -> int:
         affordable = max(_MOST_PAIRS / self.span.neighbours(bandwidth), _FEWEST_PLACES)
-        return int(min(affordable, _MOST_PLACES, self.n_rows))
+        size = min(affordable, _MOST_PLACES) / np.sqrt(self.objective.cost)
+        return int(min(size, self.n_rows))
 
     def compare(self, bandwidths: Sequence[float], size: int) -> dict[float, float]:
         """Score bandwidths on one sample of ``size`` places."""
@@ -229,11 +242,11 @@ class _Search:
     def sampling_order(self) -> Array:
         """Every row once: scattered ones first, then small runs, which are cheaper to fit."""
         rng = np.random.default_rng(0)
-        run = 16
+        run = 64 if self.n_rows > 2 * _MOST_PLACES else 16
         keys = np.repeat(rng.random(self.n_rows // run + 1), run)[: self.n_rows]
-        scattered = rng.choice(self.n_rows, min(_FEWEST_PLACES, self.n_rows), replace=False)
+        scattered = rng.choice(self.n_rows, _SCREENING_PLACES, replace=False)
         keys[scattered] = -rng.random(len(scattered))
-        return _spatial_order(self.engine)[np.argsort(keys, kind="stable")]
+        return self.engine.sites.order[np.argsort(keys, kind="stable")]
 
 
 def _best(scores: dict[float, float]) -> float:

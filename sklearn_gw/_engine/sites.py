@@ -34,6 +34,18 @@ class Sites:
     def layout(self) -> Layout:
         return self.lay_out(self.as_places, share=True)
 
+    @cached_property
+    def order(self) -> Array:
+        """Every row, with near ones together."""
+        return np.concatenate([self.layout.order, *self.layout.crowds])
+
+    @cached_property
+    def ranks(self) -> Array:
+        """Each row's position in `order`."""
+        ranks = np.empty(len(self), dtype=np.intp)
+        ranks[self.order] = np.arange(len(self))
+        return ranks
+
     def lay_out(self, points: Array, *, share: bool) -> Layout:
         if self.metric.searchable:
             return lay_out(points, share=share)

@@ -64,6 +64,15 @@ def invert(grams: Array, *, anchored: bool) -> Inverse:
     return Inverse(inverse, rank)
 
 
+def null_space_penalty(inverse: Inverse, grams: Array) -> Array:
+    """A quadratic penalty on what each window leaves open, and on nothing else."""
+    penalty = np.zeros(grams.shape)
+    if (deficient := inverse.deficient).any():
+        null = np.eye(grams.shape[1]) - inverse.matrix[deficient] @ grams[deficient]
+        penalty[deficient] = null.swapaxes(1, 2) @ null
+    return penalty
+
+
 def whiten(grams: Array, *vectors: Array) -> list[Array]:
     """L^-1 v for each vector, where L L' is the matrix: u' A^-1 v is then a dot product.
 

@@ -46,26 +46,30 @@ class Tiler:
     bandwidth: float
     adaptive: bool
     workers: int
+    n_places: int
 
     @property
     def needs_every_row(self) -> bool:
         n_sites = len(self.sites)
+        # Scattered places each need a search of their own, which soon costs more than it saves.
+        widest_share = 1 / 2 if self.n_places * 64 > n_sites else 1 / 16
         return (
             n_sites <= _FEW_SITES
             or not self.sites.metric.searchable
             or self.kernel.support == np.inf
             or self.bandwidth == np.inf
-            or (self.adaptive and self.bandwidth * self.kernel.support > n_sites / 2)
+            or (self.adaptive and self.bandwidth * self.kernel.support > n_sites * widest_share)
         )
 
-    def tile(self, points: Array) -> Tiles:
+    def tile(self, points: Array, ranks: Array) -> Tiles:
+        """``ranks`` are positions in a k-d order; they skip where the places are a sample."""
         if self.needs_every_row:
             return self._unbounded(len(points), 64)
         size = self._tile_size(points)
         positions = np.arange(len(points))
         finished = []
         while len(positions):
-            tiles = self._measure(points, positions, size)
+            tiles = self._measure(points, positions, ranks[positions] // size)
             wasteful = self._is_wasteful(tiles)
             finished.append(tiles[~wasteful])
             positions = positions[np.repeat(wasteful, tiles.size)]
@@ -75,7 +79,7 @@ class Tiler:
     def tile_singly(self, points: Array) -> Tiles:
         if self.needs_every_row:
             return self._unbounded(len(points), 1)
-        return self._measure(points, np.arange(len(points)), 1)
+        return self._measure(points, np.arange(len(points)), np.arange(len(points)))
 
     def _unbounded(self, n_places: int, size: int) -> Tiles:
         start = np.arange(0, n_places, size)
@@ -95,10 +99,10 @@ class Tiler:
             window = np.median(self._count_alone(points[:: len(points) // 32 + 1]))
         return 1 << int(np.clip(np.log2(window + 1) * 0.75 - 0.5, 4, 9))
 
-    def _measure(self, points: Array, positions: Array, size: int) -> Tiles:
+    def _measure(self, points: Array, positions: Array, cells: Array) -> Tiles:
         members = points if len(positions) == len(points) else points[positions]
-        first = np.arange(0, len(positions), size)
-        sizes = np.minimum(size, len(positions) - first)
+        first = np.flatnonzero(np.diff(cells, prepend=-1))
+        sizes = np.diff(first, append=len(positions))
         centre = (np.minimum.reduceat(members, first) + np.maximum.reduceat(members, first)) / 2
         offsets = self.sites.metric.squared_gaps(
             members[:, None], np.repeat(centre, sizes, axis=0)[:, None]

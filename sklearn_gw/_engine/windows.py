@@ -1,6 +1,7 @@
 """What a model sees of the engine: a stack of windows, and sums over them."""
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -30,6 +31,11 @@ class Windows:
     radius: Array
     own: Array | None
 
+    @classmethod
+    def over_all(cls, n_rows: int) -> Self:
+        """One window that weighs every row alike: the global model."""
+        return cls(np.ones((1, 1, n_rows)), np.arange(n_rows)[None], np.full(1, np.inf), None)
+
     def __len__(self) -> int:
         return len(self.radius)
 
@@ -55,36 +61,56 @@ class Windows:
         """The moments under the weights, and under their squares."""
         return weighted_grams(self.gather(z), self.weights, np.square(self.weights))
 
-    def with_weights(self, weights: Array) -> "Windows":
+    def sum_without_own(self, values: Array) -> Array:
+        """`sum` of (n_rows, p) values, as for `moments_without_own`."""
+        assert self.own is not None
+        if len(self) == len(self.own):
+            return self.leave_own_out().sum(values)
+        return self.sum(values) - self.own_weight()[:, None] * values[self.own]
+
+    def moments_without_own(self, z: Array) -> Array:
+        """`moments` for each training row, had it been left out. The weights may be changed."""
+        assert self.own is not None
+        if len(self) == len(self.own):
+            return self.leave_own_out().moments(z)
+        own = z[self.own]
+        return self.moments(z) - np.einsum("n,ni,nj->nij", self.own_weight(), own, own)
+
+    def dots(self, vectors: Array, z: Array) -> Array:
+        """Each place's vector times each of its candidates' rows, in the shape of the weights."""
+        return vectors.reshape(len(self.rows), -1, vectors.shape[1]) @ self.gather(z)
+
+    def with_weights(self, weights: Array) -> Self:
         return replace(self, weights=weights)
 
-    def squared(self) -> "Windows":
+    def squared(self) -> Self:
         return self.with_weights(np.square(self.weights))
 
     def own_weight(self) -> Array:
         """The weight of each place's own row in its window."""
         return np.take_along_axis(self.weights, self._own_column(), axis=2).ravel()
 
-    def leave_own_out(self) -> "Windows":
+    def leave_own_out(self) -> Self:
         """Zero the weight of each place's own row, in place. No window may be shared."""
         np.put_along_axis(self.weights, self._own_column(), 0.0, axis=2)
         return self
 
-    def select(self, places: Array) -> "Windows":
+    def select(self, places: Array) -> Self:
         """A copy of the windows of some places, each as a tile of its own."""
         chosen = places if len(self) > 1 else np.zeros_like(places)
         weights = self.weights.reshape(len(self), 1, -1)[chosen]
         own = None if self.own is None else self.own[places]
-        return Windows(weights, self.rows[chosen // self.weights.shape[1]], self.radius[chosen], own)
+        rows = self.rows[chosen // self.weights.shape[1]]
+        return replace(self, weights=weights, rows=rows, radius=self.radius[chosen], own=own)
 
-    def trimmed(self) -> "Windows":
+    def trimmed(self) -> Self:
         """Drop candidates that no window of their tile weighs; this pays for repeated sums."""
         columns = marked_columns(self.weights.any(axis=1))
         if columns.shape[1] > 0.9 * self.rows.shape[1]:
             return self
         return self._keep(columns)
 
-    def separated(self) -> "Windows":
+    def separated(self) -> Self:
         """Each window as a tile that lists just its own rows, for sorting or subsetting them."""
         single = replace(
             self,
@@ -93,11 +119,13 @@ class Windows:
         )
         return single._keep(marked_columns(single.weights[:, 0] > 0))
 
-    def _keep(self, columns: Array) -> "Windows":
+    def _keep(self, columns: Array) -> Self:
         return replace(
             self,
             weights=np.take_along_axis(self.weights, columns[:, None], axis=2),
             rows=np.take_along_axis(self.rows, columns, axis=1),
+            # A place's own row may be among those dropped.
+            own=None,
         )
 
     def _own_column(self) -> Array:

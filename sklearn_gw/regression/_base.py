@@ -9,7 +9,7 @@ from sklearn.metrics import r2_score
 
 from .._base import Query
 from .._coefficients import BaseCoefficientModel
-from .._declaration import parameters, transient
+from .._declaration import documented, parameters, transient
 from .._engine.engine import Request
 from .._engine.windows import Windows
 from .._summary import Summary
@@ -25,15 +25,13 @@ class BaseGWRegressor(RegressorMixin, BaseCoefficientModel):
     # Per-place estimates that become columns of local_results as they are.
     _extra_columns: ClassVar[tuple[str, ...]] = ()
 
+    @documented
     def predict(self, X: Data, coords: Data = None) -> Array:
         """Predict each row from a new local model at its place.
 
         Parameters
         ----------
-        X : array-like of shape (n_queries, n_features)
-            The features.
-        coords : array-like of shape (n_queries, n_axes), GeoSeries or GeoDataFrame
-            Where the rows are, unless `coord_columns` is set.
+        {query_parameters}
 
         Returns
         -------
@@ -43,19 +41,13 @@ class BaseGWRegressor(RegressorMixin, BaseCoefficientModel):
         with one_warning():
             return self._predict(self._read_query(X, coords))
 
+    @documented
     def score(self, X: Data, y: Data, coords: Data = None, sample_weight: Data = None) -> float:
         """Return the R² of the predictions.
 
         Parameters
         ----------
-        X : array-like of shape (n_queries, n_features)
-            The features.
-        y : array-like of shape (n_queries,)
-            The true values.
-        coords : array-like of shape (n_queries, n_axes), GeoSeries or GeoDataFrame
-            Where the rows are, unless `coord_columns` is set.
-        sample_weight : array-like of shape (n_queries,), default=None
-            The rows' weights in the score.
+        {score_parameters}
 
         Returns
         -------
@@ -88,6 +80,14 @@ class BaseGWRegressor(RegressorMixin, BaseCoefficientModel):
         self._keep_coefficients(estimates)
         self.fitted_values_ = estimates["prediction"]
         self._extras = {name: estimates[name] for name in self._extra_columns}
+
+    def _with_predictions(self, estimates: Arrays, X: Array | None, at: Array | None) -> Arrays:
+        """Add ``prediction`` from the coefficients, wherever the features are known."""
+        X = self._X if at is None else X
+        if X is None:
+            return estimates
+        intercept, coef = self._split_terms(estimates["coef"])
+        return estimates | {"prediction": intercept + np.einsum("ni,ni->n", coef, X)}
 
     def _predict(self, query: Query) -> Array:
         return self._estimate_at(query.features, query.places.coords)["prediction"]

@@ -10,9 +10,11 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from .._design import Design
 from .._engine.engine import Engine, Request
+from .._engine.matrices import MOST_STORED, operator
 from .._engine.search import Objective
 from .._engine.solve import Inverse, apply, dot, invert, product, whiten
 from .._engine.windows import Windows
@@ -62,7 +64,17 @@ class GlobalFit:
         self, windows: Windows, z: Array, z_noise: Array | None = None, x: Array | None = None
     ) -> Arrays:
         """Coefficients and their variances; with ``x``, predictions and theirs."""
-        coef, covariance, inverse, grams = self.solve_with_covariance(windows, z, z_noise)
+        return self.describe(windows, x, *self.solve_with_covariance(windows, z, z_noise))
+
+    def describe(
+        self,
+        windows: Windows,
+        x: Array | None,
+        coef: Array,
+        covariance: Array,
+        inverse: Inverse,
+        grams: Array,
+    ) -> Arrays:
         result = {
             "coef": coef[:, :, 0] @ self.design.to_user.T,
             "variance": self.design.variances(covariance),
@@ -83,6 +95,23 @@ class GlobalFit:
             "predictions": apply(coef.swapaxes(1, 2), x),
             "unidentified": self.design.unidentified(inverse, moments[:, :p, :p]),
         }
+
+    def smooth(self, windows: Windows, z: Array, x: Array, weight: Array) -> Arrays:
+        """Fitted values of every target, and the leverages, without a full inverse."""
+        moments, p = windows.moments(z), len(self.coef)
+        row, *targets = whiten(moments[:, :p, :p], x, *moments[:, :p, p:].transpose(2, 0, 1))
+        return {
+            "fitted": x @ self.coef + np.column_stack([dot(row, target) for target in targets]),
+            "leverage": windows.own_weight() * weight * dot(row, row),
+        }
+
+    def coefficients(self, windows: Windows, z: Array) -> Arrays:
+        return {"coef": self.solve(windows.moments(z))[0][:, :, 0] @ self.design.to_user.T}
+
+    def hat_entries(self, windows: Windows, z: Array, weighted: Array, x: Array) -> Array:
+        """How much each row's target counts in ``x @ coef`` at each place."""
+        inverse = invert(windows.moments(z), anchored=self.design.anchored)
+        return windows.dots(apply(inverse.matrix, x), weighted) * windows.weights
 
     def assess(
         self, windows: Windows, z: Array, x: Array, y: Array, weight: Array, *, leave_out: bool
@@ -150,8 +179,28 @@ class LeastSquares:
     def predict(self, X: Array | None = None, at: Array | None = None) -> Request:
         return self.request(self.global_fit.predict, X, at)
 
+    def smoother(
+        self, engine: Engine, bandwidth: float, term: int | None = None, *, store: bool = True
+    ) -> LinearOperator:
+        """The map from y to the fitted values, or to one term's local coefficients."""
+        request = self.request(self.global_fit.hat_entries)
+        assert request.places is not None
+        if term is not None:
+            to_user = self.global_fit.design.to_user
+            request.places["x"] = np.tile(to_user[term], (len(self.x), 1))
+        request.rows["z"] = np.ascontiguousarray(self.z[:, : self.x.shape[1]])
+        request.rows["weighted"] = self.x * self.weight[:, None]
+        if bandwidth == np.inf:
+            return self._global_smoother(request)
+        return operator(engine, request, bandwidth, MOST_STORED * store)
+
+    def _global_smoother(self, request: Request) -> LinearOperator:
+        assert request.places is not None
+        left = request.places["x"] @ self.global_fit.covariance
+        return aslinearoperator(left) @ aslinearoperator(request.rows["weighted"].T)
+
     def objective(self, engine: Engine, criterion: str) -> Objective:
         assess = partial(self.global_fit.assess, leave_out=criterion == "cv")
         request = self.request(assess, y=self.y, weight=self.weight)
         score = partial(self.criteria.score, criterion, len(self.y))
-        return Objective(engine.searcher(request), score, len(self.design) + 2)
+        return Objective(engine.searcher(request), score, len(self.global_fit.coef) + 2)

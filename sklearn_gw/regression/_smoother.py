@@ -3,9 +3,11 @@
 from typing import Any
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator
 
 from .._base import Query
-from .._declaration import parameters, transient
+from .._declaration import documented, parameters, transient
+from .._engine.engine import Request
 from .._engine.search import Objective
 from .._sklearn_compat import StrOptions
 from .._typing import Array, Arrays, Data
@@ -35,15 +37,13 @@ class BaseLinearSmoother(BaseGWRegressor):
         "criterion": [StrOptions(LINEAR_CRITERIA)]
     }
 
+    @documented
     def predict(self, X: Data, coords: Data = None, return_std: bool = False) -> Any:
         """Predict each row from a new local model at its place.
 
         Parameters
         ----------
-        X : array-like of shape (n_queries, n_features)
-            The features.
-        coords : array-like of shape (n_queries, n_axes), GeoSeries or GeoDataFrame
-            Where the rows are, unless `coord_columns` is set.
+        {query_parameters}
         return_std : bool, default=False
             Whether to return standard deviations too.
 
@@ -78,6 +78,16 @@ class BaseLinearSmoother(BaseGWRegressor):
         self._warn_unidentified(estimates)
         return estimates["predictions"][:, 0]
 
+    def _surface_request(self) -> Request | None:
+        return Request(self._problem.global_fit.coefficients, {"z": self._problem.z})
+
+    def _smoother(self, term: int | None = None) -> LinearOperator | None:
+        """The matrix that maps y to the fitted values, or to a term's local coefficients.
+
+        None if the classical tests do not apply to it.
+        """
+        return self._problem.smoother(self._engine().quiet(), self.bandwidth_, term)
+
     def _noise_variance(self, at: Array) -> Array | float:
         return self.sigma2_
 
@@ -96,15 +106,14 @@ class BaseLinearSmoother(BaseGWRegressor):
         """The fit's statistics, from estimates at the training rows."""
         problem = self._problem
         leverage = estimates["self_weight"] * problem.weight
-        # The variance of each weighted residual: the squared length of its row of I - S.
-        residual_scale = (1 - 2 * leverage + problem.precision * estimates["spread"]).clip(min=0)
+        scale = residual_scale(problem, estimates)
         counted = (problem.precision > 0) * (1.0 if problem.trust is None else problem.trust)
-        edf = float(counted @ residual_scale)
+        edf = float(counted @ scale)
         rss = float(problem.weight @ np.square(self._y - estimates["prediction"]))
         trace = float(leverage.sum())
         return {
             "leverage": leverage,
-            "residual_scale": residual_scale,
+            "residual_scale": scale,
             "edf": edf,
             "sigma2": rss / edf if edf > 1e-6 else np.nan,
             "n_params": problem.criteria.n - edf,
@@ -151,6 +160,12 @@ class BaseLinearSmoother(BaseGWRegressor):
             values = [fit[name] for name in _MEASURE_NAMES]
         own = dict(zip(_MEASURE_NAMES.values(), values, strict=True))
         return super()._fit_measures(estimates) | own
+
+
+def residual_scale(problem: LeastSquares, estimates: Arrays) -> Array:
+    """The variance of each weighted residual: the squared length of its row of I - S."""
+    leverage = estimates["self_weight"] * problem.weight
+    return (1 - 2 * leverage + problem.precision * estimates["spread"]).clip(min=0)
 
 
 def studentize(residual: Array, scale: Array, sigma2: float, edf: float) -> tuple[Array, Array]:

@@ -1,0 +1,112 @@
+"""Passages that several docstrings share."""
+
+_BANDWIDTH_DOC = """\
+bandwidth : float or "auto", default="auto"
+    If `adaptive`, a whole number of neighbours, or a share of the rows in (0, 1];
+    otherwise a distance. ``np.inf`` gives the global model, and "auto" minimises
+    `criterion`.
+"""
+SHARED_DOCS = {
+    "fit_parameters": """\
+X : array-like of shape (n_samples, n_features)
+    The features.
+y : array-like of shape (n_samples,)
+    The target. Transformers ignore it.
+coords : array-like of shape (n_samples, n_axes), GeoSeries or GeoDataFrame
+    Where each row is, as (x, y) or (longitude, latitude). Polygons count by their
+    centroids. Leave it out if `coord_columns` is set.
+sample_weight : array-like of shape (n_samples,), default=None
+    Multiplies the kernel weights. It does not change which rows are neighbours.""",
+    "query_parameters": """\
+X : array-like of shape (n_queries, n_features)
+    The features.
+coords : array-like of shape (n_queries, n_axes), GeoSeries or GeoDataFrame
+    Where the rows are, unless `coord_columns` is set.""",
+    "score_parameters": """\
+X : array-like of shape (n_queries, n_features)
+    The features.
+y : array-like of shape (n_queries,)
+    The true values. Transformers ignore them.
+coords : array-like of shape (n_queries, n_axes), GeoSeries or GeoDataFrame
+    Where the rows are, unless `coord_columns` is set.
+sample_weight : array-like of shape (n_queries,), default=None
+    The rows' weights in the score.""",
+    "other_window_parameters": """\
+adaptive : bool, default=True
+    Whether `bandwidth` counts neighbours or is a distance.
+kernel : str or callable, default="bisquare"
+    "gaussian", "exponential", "bisquare", "tricube", "boxcar", "triangular",
+    "epanechnikov", "triweight", or a function of an array of distance / radius.
+metric : str or callable, default="auto"
+    "euclidean", "manhattan", "chebyshev", "minkowski", "haversine" (degrees in,
+    kilometres out), "precomputed", or a function ``f(A, B)`` that returns a distance
+    matrix. "auto" is "haversine" for geometry in a geographic CRS, else "euclidean".
+metric_params : dict, default=None
+    ``p`` for "minkowski", the rotation ``theta`` in radians, or the keyword arguments
+    of a callable.
+coord_columns : list of str or int, default=None
+    The columns of X that hold the coordinates, instead of passing ``coords``.
+n_jobs : int, default=None
+    Number of workers, as in joblib. Results do not depend on it.
+verbose : int, default=0
+    Whether to show progress on stderr.""",
+    "intercept_parameter": """\
+fit_intercept : bool, default=True
+    Whether each local model has an intercept.""",
+    "global_features": """\
+global_features : list of str or int, default=None
+    The columns of X, by name or position, whose coefficients are the same everywhere.
+    "intercept" names the intercept.""",
+    "linear_criterion": """\
+criterion : {"aicc", "aic", "bic", "cv", "gcv"}, default="aicc"
+    What the automatic bandwidth minimises; "cv" is the leave-one-out error.""",
+    "bandwidth_attribute": """\
+bandwidth_ : int or float
+    The bandwidth in use: a neighbour count, a distance, or ``np.inf``.""",
+    "coefficient_attributes": """\
+coef_ : ndarray of shape (n_samples, n_features)
+    The local coefficients at the training rows.
+intercept_ : ndarray of shape (n_samples,)
+    The local intercepts.
+fitted_values_ : ndarray of shape (n_samples,)
+    The predictions at the training rows.""",
+    "inference_attributes": """\
+coef_se_, intercept_se_ : ndarray
+    Standard errors; NaN where a window cannot identify the coefficient.
+leverage_ : ndarray of shape (n_samples,)
+    The diagonal of the hat matrix.
+aicc_, aic_, bic_ : float
+    Information criteria.
+effective_n_params_ : float
+    The effective number of parameters.""",
+    "variance_attribute": """\
+sigma2_ : float
+    The error variance of a row of average weight.""",
+    "cv_criterion": """\
+criterion : {"cv"}, default="cv"
+    The automatic bandwidth minimises the leave-one-out error.""",
+    "alpha_parameter": """\
+alpha : float, "auto" or "local", default="auto"
+    The penalty. "auto" takes the one with the least leave-one-out error, jointly with an
+    automatic bandwidth. "local" takes, at each place, the one with the least
+    kernel-weighted leave-one-out error among the rows around it.""",
+    "alpha_attributes": """\
+alpha_ : float or ndarray of shape (n_samples,)
+    The penalty in use; an array with ``alpha="local"``.
+local_alpha_ : ndarray of shape (n_samples,)
+    The penalty at each training row.""",
+    "glm_parameters": """\
+alpha : float, default=0.0
+    Shrinks local coefficients toward the global fit. It adds ``alpha / 2`` times their
+    squared standardised distance to each window's negative log-likelihood.
+criterion : {"aicc", "aic", "bic", "cv"}, default="aicc"
+    What the automatic bandwidth minimises; "cv" is the leave-one-out deviance.""",
+    "glm_attributes": """\
+deviance_ : float
+    The deviance at the training rows.
+dispersion_ : float
+    1, or the Pearson estimate where the family has a free dispersion.
+degenerate_ : ndarray of shape (n_samples,)
+    True where a window had no finite estimate, and got a weak penalty.""",
+}
+SHARED_DOCS["window_parameters"] = _BANDWIDTH_DOC + SHARED_DOCS["other_window_parameters"]

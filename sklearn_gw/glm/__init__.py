@@ -1,0 +1,1 @@
+"""Generalised linear models. Import them from `sklearn_gw`."""

@@ -1,0 +1,205 @@
+"""What the generalised linear models share."""
+
+from collections.abc import Callable
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._base import Query
+from .._coefficients import BaseCoefficientModel
+from .._declaration import parameters, transient
+from .._design import Design
+from .._engine.engine import Request
+from .._engine.search import Objective
+from .._sklearn_compat import Interval, StrOptions
+from .._summary import Summary
+from .._typing import Array, Arrays
+from .._warnings import warn
+from ..regression._base import explained_share
+from ._families import Family
+from ._likelihood import LocalLikelihood
+
+
+@parameters
+class BaseGLM(BaseCoefficientModel):
+    """A subclass gives `_family` and `_residual_columns`, and keeps ``_y`` and ``_offset``."""
+
+    alpha: float = 0.0
+
+    _parameter_constraints = BaseCoefficientModel._parameter_constraints | {
+        "alpha": [Interval(Real, 0, None, closed="left")],
+        "criterion": [StrOptions({"aicc", "aic", "bic", "cv"})],
+    }
+
+    def _family(self) -> Family:
+        raise NotImplementedError
+
+    def _residual_columns(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def _has_free_dispersion(self) -> bool:
+        return self._family().free_dispersion
+
+    @transient
+    def _rows(self) -> Arrays:
+        x = self._design.standardise(self._X)
+        return {"x": x, "y": self._y, "offset": self._offset, "weight": self._sample_weight}
+
+    @transient
+    def _likelihood(self) -> LocalLikelihood:
+        return LocalLikelihood.of(self._design, self._family(), self._rows, self.alpha)
+
+    @transient
+    def _null_likelihood(self) -> LocalLikelihood:
+        constant = Design.of(self._X[:, :0], True)
+        return LocalLikelihood.of(constant, self._family(), self._null_rows(), 0.0)
+
+    def _null_rows(self) -> Arrays:
+        return self._rows | {"x": np.ones((len(self._y), 1))}
+
+    def _request(self, function: Callable[..., Arrays], at: Array | None = None) -> Request:
+        own = {f"own_{name}": values for name, values in self._rows.items()} if at is None else {}
+        n_predictors = self._family().contrasts.shape[1]
+        footprint = (n_predictors * len(self._design)) ** 2
+        return Request(function, self._rows, own, at, depth=3 + n_predictors**2, footprint=footprint)
+
+    def _objective(self) -> Objective:
+        request = self._request(self._likelihood.assess)._replace(leave_out=self.criterion == "cv")
+        return Objective(
+            self._engine().searcher(request),
+            partial(self._criterion_value, self.criterion),
+            len(self._likelihood.solver.prior) + 2,
+            exhaustive_rows=0,
+            tolerance=0.005,
+            cost=16,
+        )
+
+    def _criterion_value(self, criterion: str, terms: Arrays) -> float:
+        """Score per-place ``loss`` and ``leverage``, scaled up if the places are a sample."""
+        deviance, k = (len(self._y) * float(terms[name].mean()) for name in ("loss", "leverage"))
+        n = np.count_nonzero(self._sample_weight)
+        if criterion == "cv":
+            return deviance
+        if self._has_free_dispersion():
+            # The deviance then has the target's units, so the dispersion is profiled out.
+            floor = 1e-16 * self._likelihood.solver.typical_deviance
+            deviance, k = n * np.log(max(deviance / n, floor)) + self._likelihood_constant, k + 1
+        if criterion == "aicc":
+            return deviance + 2 * k * n / (n - k - 1) if n - k - 1 > 1e-6 else np.inf
+        return deviance + k * (2 if criterion == "aic" else np.log(n))
+
+    @transient
+    def _likelihood_constant(self) -> float:
+        """What makes the criteria of Gaussian, gamma and inverse Gaussian fits comparable."""
+        family, counted = self._family(), self._sample_weight > 0
+        variance = family.variance(self._y[counted] + family.reaches_edge / 6)
+        return float((1 + np.log(2 * np.pi * variance / self._sample_weight[counted])).sum())
+
+    def _calibrate(self) -> None:
+        estimates = self._map(self._request(self._likelihood.estimate))
+        fit = self._infer(estimates)
+        self.deviance_, self.dispersion_ = fit["Deviance"], fit["Dispersion"]
+        self.aicc_, self.aic_, self.bic_ = fit["AICc"], fit["AIC"], fit["BIC"]
+        self.effective_n_params_, self.leverage_ = fit["Effective parameters"], estimates["leverage"]
+        self._eta, self._row_deviance = estimates["eta"].T + self._offset, estimates["loss"]
+        self.fitted_values_ = self._family().mean(self._eta).T
+        self.degenerate_ = estimates["degenerate"]
+        self._keep_coefficients(_with_errors(estimates, self.dispersion_))
+        if np.isnan(self.dispersion_):
+            warn("Every row is fitted exactly, so standard errors are NaN. Use a wider bandwidth.")
+
+    def _infer(self, estimates: Arrays) -> dict[str, float]:
+        n_params, dispersion = float(estimates["leverage"].sum()), 1.0
+        if self._has_free_dispersion():
+            terms = self._family().terms(self._y, estimates["eta"].T + self._offset)
+            pearson = self._sample_weight @ (np.square(terms.score[0]) / terms.information[0, 0])
+            spare = np.count_nonzero(self._sample_weight) - n_params
+            dispersion = float(pearson / spare) if spare > 1e-6 else np.nan
+        return {
+            "Deviance": float(estimates["loss"].sum()),
+            "Dispersion": dispersion,
+            "Effective parameters": n_params,
+            **{n: float(self._criterion_value(n.lower(), estimates)) for n in ("AICc", "AIC", "BIC")},
+        }
+
+    def _predictors(self, query: Query) -> Array:
+        """(n_predictors, n_queries), without the offset."""
+        request = self._request(self._likelihood.predict, query.places.coords)
+        estimates = self._map(
+            request._replace(places={"own_x": self._design.standardise(query.features)})
+        )
+        self._warn_unidentified(estimates)
+        return estimates["eta"].T
+
+    def _warn_unidentified(self, estimates: Arrays) -> None:
+        super()._warn_unidentified(estimates)
+        if count := np.count_nonzero(estimates["degenerate"]):
+            warn(
+                f"{count:,} of {len(estimates['degenerate']):,} windows have no finite estimate "
+                "(a missing class, perfect separation or only zeros), and got a weak penalty "
+                "toward the global fit; see the 'degenerate' column of local_results. Use a wider "
+                "bandwidth, or set alpha above 0."
+            )
+        if self._likelihood.globally_degenerate:
+            warn("The global model has no finite estimate, and got a weak penalty toward zero.")
+
+    def _columns(self, at: Array | None) -> dict[str, Any]:
+        if at is None:
+            estimates = self._kept_coefficients() | {"degenerate": self.degenerate_}
+        else:
+            estimates = self._map(self._request(self._likelihood.estimate, at))
+            estimates = _with_errors(estimates, self.dispersion_)
+            self._warn_unidentified(estimates)
+        columns = self._coefficient_columns(estimates) | self._local_fit(at)
+        columns |= {name: estimates[name] for name in ("rank", "degenerate")}
+        if at is None:
+            columns |= self._residual_columns() | {"leverage": self.leverage_}
+        return columns
+
+    def _local_fit(self, at: Array | None) -> Arrays:
+        rows = self._null_rows() | {"row_deviance": self._row_deviance}
+        request = Request(self._null_likelihood.null_deviance, rows, at=at, depth=4)
+        local = self._map(request._replace(label="Local fit"))
+        scale = 1e4 * local["total"] * self._null_likelihood.solver.typical_deviance
+        share = explained_share(local["model"], local["null"], scale)
+        share = np.where(local["total"] > 0, share, self._explained(self.deviance_))
+        return {"local_deviance_explained": share, "radius": local["radius"]}
+
+    def _explained(self, deviance: float) -> float:
+        null = self._null_likelihood.solver.typical_deviance * self._sample_weight.sum()
+        return 1 - deviance / null
+
+    def _scalar_residuals(self) -> dict[str, Any]:
+        family, root = self._family(), np.sqrt(self._sample_weight)
+        mean, slope = family.mean(self._eta), family.link.mean(self._eta[0])[1]
+        error = self._y - mean
+        return {
+            "fitted": mean,
+            "residual": error,
+            "pearson_residual": error * root / np.sqrt(family.variance(mean)),
+            "deviance_residual": np.sign(error) * np.sqrt(self._row_deviance),
+            "working_residual": error / slope,
+        }
+
+    def _surface_request(self) -> Request | None:
+        return self._request(self._likelihood.coefficients)._replace(places=None)
+
+    def _add_to_summary(self, summary: Summary) -> None:
+        overall = self._engine().map(self._request(self._likelihood.estimate), np.inf)
+        local = {"eta": (self._eta - self._offset).T, "loss": self._row_deviance}
+        fits = {"global": overall, "local": local | {"leverage": self.leverage_}}
+        table = pd.DataFrame({name: self._infer(estimates) for name, estimates in fits.items()})
+        table.loc["Deviance explained"] = table.loc["Deviance"].map(self._explained)
+        if self.degenerate_.any():
+            summary.facts["Degenerate windows"] = f"{self.degenerate_.sum():,}"
+        summary.tables["Fit"] = table
+        overall = _with_errors(overall, table.loc["Dispersion", "global"])
+        summary.tables[self._coefficient_heading()] = self._coefficient_table(overall)
+
+
+def _with_errors(estimates: Arrays, dispersion: float) -> Arrays:
+    se, unidentified = np.sqrt(dispersion * estimates["variance"]), estimates["unidentified"]
+    return estimates | {"se": np.where(unidentified[:, None] if se.ndim == 3 else unidentified, np.nan, se)}

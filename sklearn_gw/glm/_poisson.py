@@ -1,0 +1,140 @@
+"""Geographically weighted Poisson regression."""
+
+from numbers import Integral
+from typing import Self
+
+import numpy as np
+
+from .._declaration import documented, public_estimator
+from .._typing import Array, Data
+from ._families import Family, Poisson
+from ._links import LINKS
+from ._regressor import BaseGLMRegressor
+
+
+@public_estimator
+class GGWRPoisson(BaseGLMRegressor):
+    """Poisson regression around each place, for counts and rates.
+
+    Read more in :doc:`/models/glm`.
+
+    Parameters
+    ----------
+    quasi : bool, default=False
+        Whether to estimate the dispersion. It widens standard errors, and keeps the automatic
+        bandwidth from chasing the extra noise.
+    exposure_column : str or int, default=None
+        The column of X that holds the exposure, instead of passing ``exposure``.
+    {glm_parameters}
+    {window_parameters}
+    {intercept_parameter}
+
+    Attributes
+    ----------
+    {bandwidth_attribute}
+    {coefficient_attributes}
+    {inference_attributes}
+    {glm_attributes}
+
+    Examples
+    --------
+    >>> from sklearn_gw import GGWRPoisson
+    >>> from sklearn_gw.datasets import load_nc_sids
+    >>> sids = load_nc_sids()
+    >>> model = GGWRPoisson(bandwidth=60, metric="haversine")
+    >>> model = model.fit(sids.data, sids.target, coords=sids.coords, exposure=sids.exposure)
+    >>> round(1000 * float(model.predict(sids.data, coords=sids.coords).mean()))
+    2
+    """
+
+    quasi: bool = False
+    exposure_column: str | int | None = None
+
+    _parameter_constraints = BaseGLMRegressor._parameter_constraints | {
+        "quasi": ["boolean"],
+        "exposure_column": [str, Integral, None],
+    }
+    _side = "exposure"
+
+    __metadata_request__fit = {"exposure": True}
+    __metadata_request__predict = {"exposure": True}
+    __metadata_request__score = {"exposure": True}
+
+    @documented
+    def fit(
+        self,
+        X: Data,
+        y: Data = None,
+        coords: Data = None,
+        sample_weight: Data = None,
+        exposure: Data = None,
+    ) -> Self:
+        """Choose the bandwidth if it is "auto", and fit a local model at every row.
+
+        Parameters
+        ----------
+        {fit_parameters}
+        exposure : array-like of shape (n_samples,), default=None
+            What each count is out of, such as the population at risk.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator.
+        """
+        return self._fit(X, y, coords, sample_weight, exposure=exposure)
+
+    @documented
+    def predict(self, X: Data, coords: Data = None, exposure: Data = None) -> Array:
+        """Predict each row's count from a new local model at its place.
+
+        Parameters
+        ----------
+        {query_parameters}
+        exposure : array-like of shape (n_queries,), default=None
+            Without it, the predictions are rates for one unit of exposure.
+
+        Returns
+        -------
+        y : ndarray of shape (n_queries,)
+            The expected counts.
+        """
+        return self._predict(X, coords, exposure)[0]
+
+    @documented
+    def score(
+        self,
+        X: Data,
+        y: Data,
+        coords: Data = None,
+        sample_weight: Data = None,
+        exposure: Data = None,
+    ) -> float:
+        """Return D², the share of the Poisson deviance about the mean of y that is explained.
+
+        Parameters
+        ----------
+        {score_parameters}
+        exposure : array-like of shape (n_queries,), default=None
+            Needed if the model was fitted with one.
+
+        Returns
+        -------
+        score : float
+            1 for a perfect fit, 0 for predicting the mean.
+        """
+        return self._score(X, y, coords, sample_weight, exposure)
+
+    def _family(self) -> Family:
+        return Poisson(LINKS["log"])
+
+    def _has_free_dispersion(self) -> bool:
+        return bool(self.quasi)
+
+    def _to_offset(self, values: Array) -> Array:
+        if (values <= 0).any():
+            raise ValueError(
+                f"exposure must be above 0, but is {values.min():g} at row {values.argmin()}. "
+                "Drop the rows with nothing at risk."
+            )
+        return np.log(values)

@@ -1,0 +1,177 @@
+"""Geographically weighted discriminant analysis."""
+
+from collections.abc import Callable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._base import BaseGW, Query
+from .._classification import GWClassifierMixin
+from .._declaration import public_estimator, transient
+from .._engine.engine import Request
+from .._engine.search import Objective
+from .._sklearn_compat import Interval, StrOptions
+from .._summary import Summary, five_numbers
+from .._typing import Array, Arrays, Data
+from .._warnings import warn
+from ._discriminant import Discriminant, Whitening, log_probabilities
+
+
+@public_estimator
+class GWDA(GWClassifierMixin, BaseGW):
+    """Linear or quadratic discriminant analysis around each place.
+
+    A class that is absent or tiny in a window, and a singular covariance, move toward the
+    global estimate. Read more in :doc:`/models/discriminant`.
+
+    Parameters
+    ----------
+    discriminant : {"linear", "quadratic"}, default="linear"
+        Whether the classes share one covariance, or each has its own.
+    local_means, local_covariances, local_priors : bool, default=True
+        Whether each is estimated in the window, or over the whole map.
+    priors : array-like of shape (n_classes,), default=None
+        Given priors, in the order of the sorted labels. They override `local_priors`.
+    shrinkage : float or None, default=None
+        From 0 to 1: how far covariances move toward a multiple of the identity.
+    {window_parameters}
+    criterion : {"cv", "log_loss", "accuracy"}, default="cv"
+        The automatic bandwidth has the best leave-one-out log loss ("cv") or accuracy.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+        The labels.
+    priors_ : ndarray of shape (n_samples, n_classes)
+        The priors at the training rows.
+    {bandwidth_attribute}
+
+    Examples
+    --------
+    >>> from sklearn_gw import GWDA
+    >>> from sklearn_gw.datasets import load_georgia
+    >>> georgia = load_georgia()
+    >>> model = GWDA(bandwidth=80).fit(georgia.data, georgia.target > 10, coords=georgia.coords)
+    >>> model.predict(georgia.data[:2], coords=georgia.coords[:2]).tolist()
+    [False, False]
+    """
+
+    criterion: str = "cv"
+    discriminant: str = "linear"
+    local_means: bool = True
+    local_covariances: bool = True
+    local_priors: bool = True
+    priors: Data = None
+    shrinkage: float | None = None
+
+    _parameter_constraints = BaseGW._parameter_constraints | {
+        "criterion": [StrOptions({"cv", "log_loss", "accuracy"})],
+        "discriminant": [StrOptions({"linear", "quadratic"})],
+        "local_means": ["boolean"],
+        "local_covariances": ["boolean"],
+        "local_priors": ["boolean"],
+        "priors": ["array-like", None],
+        "shrinkage": [Interval(Real, 0, 1, closed="both"), None],
+    }
+
+    def _read_target(self, y: Data, query: Query, **side_inputs: Data) -> None:
+        self._require_features()
+        self._labels = self._read_classes(y)
+        self._require_two_classes(self._labels)
+        self._sample_weight /= self._sample_weight[self._sample_weight > 0].mean()
+
+    def _fixed_priors(self) -> Array | None:
+        if self.priors is None:
+            totals = np.bincount(self._labels, self._sample_weight)
+            return None if self.local_priors else totals / totals.sum()
+        priors = np.asarray(self.priors, dtype=float)
+        if priors.shape != self.classes_.shape or not ((priors >= 0).all() and 0 < priors.sum() < np.inf):
+            raise ValueError(
+                f"priors must hold one non-negative number for each of {self.classes_.tolist()}."
+            )
+        return priors / priors.sum()
+
+    @transient
+    def _whitening(self) -> Whitening:
+        return Whitening.of(self._X, self._sample_weight)
+
+    @transient
+    def _rows(self) -> Arrays:
+        z = np.column_stack([np.ones(len(self._X)), self._whitening(self._X)])
+        return {"z": z * np.sqrt(self._sample_weight)[:, None], "labels": self._labels}
+
+    @transient
+    def _rule(self) -> Discriminant:
+        by_class = (self._rows["z"][self._labels == k] for k in range(len(self.classes_)))
+        return Discriminant(
+            self._whitening,
+            np.array([z.T @ z for z in by_class]),
+            self.discriminant == "quadratic",
+            self.local_means,
+            self.local_covariances,
+            self._fixed_priors(),
+            self.shrinkage or 0.0,
+        )
+
+    def _request(
+        self, function: Callable[..., Arrays], X: Array | None, at: Array | None, **places: Array
+    ) -> Request:
+        places |= {} if X is None else {"x": self._whitening(X)}
+        return Request(function, self._rows, places, at, footprint=self._rule.overall.size)
+
+    def _assessment(self) -> Request:
+        own = {"label": self._labels, "weight": self._sample_weight / self._sample_weight.mean()}
+        return self._request(self._rule.assess, self._X, None, **own)
+
+    def _objective(self) -> Objective:
+        loss = "accuracy" if self.criterion == "accuracy" else "log_loss"
+        return Objective(
+            self._engine().searcher(self._assessment()),
+            lambda terms: float(terms[loss].mean()),
+            self._X.shape[1] + len(self.classes_) + 2,
+            cost=4,
+        )
+
+    def _classify(self, X: Array | None, at: Array | None) -> Arrays:
+        local = self._map(self._request(self._rule.classify, X, at))
+        if count := np.count_nonzero(local["fallback"]):
+            warn(
+                f"{count:,} of {len(local['fallback']):,} windows have an absent or tiny class, or "
+                "a singular covariance, and lean on the global estimates; see the 'fallback' "
+                "column of local_results. A wider bandwidth leaves fewer."
+            )
+        return local
+
+    def _calibrate(self) -> None:
+        self._training = self._classify(self._X, None)
+        self.priors_ = self._training["priors"]
+
+    def _decide(self, query: Query) -> Array:
+        scores = self._classify(query.features, query.places.coords)["scores"]
+        return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
+
+    def _probabilities(self, query: Query) -> Array:
+        return np.exp(log_probabilities(self._classify(query.features, query.places.coords)["scores"]))
+
+    def _columns(self, at: Array | None) -> dict[str, Any]:
+        if at is None:
+            local = self._training
+            probabilities = np.exp(log_probabilities(local["scores"]))
+        else:
+            # With no features to go by, a place's probabilities are its priors.
+            local = self._classify(None, at)
+            probabilities = local["priors"]
+        priors = {f"prior_{c}": p for c, p in zip(self.classes_, local["priors"].T, strict=True)}
+        return self._class_columns(probabilities) | priors | {"fallback": local["fallback"]}
+
+    def _add_to_summary(self, summary: Summary) -> None:
+        summary.facts["Discriminant"] = self.discriminant
+        fits = {
+            name: {"Log loss": terms["log_loss"].mean(), "Accuracy": 1 - terms["accuracy"].mean()}
+            for name, bandwidth in [("global", np.inf), ("local", self.bandwidth_)]
+            for terms in [self._engine().map(self._assessment(), bandwidth)]
+        }
+        summary.tables["Leave-one-out fit"] = pd.DataFrame(fits)
+        summary.tables["Priors"] = five_numbers(self.priors_, list(map(str, self.classes_)))

@@ -1,0 +1,245 @@
+"""Geographically weighted principal component analysis."""
+
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted
+
+from .._base import Query
+from .._coordinates import read_places
+from .._declaration import documented, public_estimator, transient
+from .._engine.engine import Request
+from .._engine.moments import mean_and_covariance
+from .._engine.search import Objective
+from .._engine.solve import apply
+from .._engine.windows import Windows
+from .._sklearn_compat import Interval
+from .._summary import Summary, five_numbers
+from .._typing import Array, Arrays, Data
+from .._validation import as_matrix, as_sample_weight, require_aligned, require_length
+from .._warnings import one_warning, warn
+from ._base import BaseGWTransformer, warn_if_empty
+from ._components import LocalPCA, reconstruction_error
+from ._mcd import global_mcd
+
+
+@public_estimator
+class GWPCA(BaseGWTransformer):
+    """Principal components of the weighted covariance around each place.
+
+    Features are centred on their local means but not scaled. Signs follow the global
+    components. Read more in :doc:`/models/pca`.
+
+    Parameters
+    ----------
+    n_components : int or None, default=2
+        Components to keep; None keeps all, and then needs a given `bandwidth`.
+    robust : bool, default=False
+        Whether to use the rows that hold 75% of a window's weight and have the least
+        covariance determinant.
+    random_state : int, RandomState or None, default=0
+        The seed for the starts of the global robust estimate.
+    {window_parameters}
+    {cv_criterion}
+
+    Attributes
+    ----------
+    {bandwidth_attribute}
+    components_ : ndarray of shape (n_samples, n_components, n_features)
+        The local loadings.
+    explained_variance_, explained_variance_ratio_ : ndarray of shape (n_samples, n_components)
+        Each component's local variance, and its share of the total.
+    mean_ : ndarray of shape (n_samples, n_features)
+        The local means.
+    n_components_ : int
+        The number of components.
+
+    Examples
+    --------
+    >>> from sklearn_gw import GWPCA
+    >>> from sklearn_gw.datasets import load_georgia
+    >>> georgia = load_georgia()
+    >>> GWPCA(bandwidth=60).fit_transform(georgia.data, coords=georgia.coords).shape
+    (159, 2)
+    """
+
+    n_components: int | None = 2
+    robust: bool = False
+    random_state: Data = 0
+
+    _parameter_constraints = BaseGWTransformer._parameter_constraints | {
+        "n_components": [Interval(Integral, 1, None, closed="left"), None],
+        "robust": ["boolean"],
+        "random_state": ["random_state"],
+    }
+
+    def inverse_transform(self, X: Data, coords: Data = None) -> Array:
+        """Rebuild rows from their local scores.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_queries, n_outputs)
+            The output of `transform`.
+        coords : array-like of shape (n_queries, n_axes), GeoSeries or GeoDataFrame
+            Where the rows are, unless `coord_columns` is set.
+
+        Returns
+        -------
+        X_original : ndarray of shape (n_queries, n_features_in_)
+            In the columns that `fit` saw.
+        """
+        check_is_fitted(self)
+        self._require_one_way(coords)
+        require_aligned(X=X, coords=coords)
+        values, axes = as_matrix(X, "X"), self._reserved.get("coord_columns", [])
+        if values.shape[1] != self.n_components_ + len(axes):
+            raise ValueError(
+                f"X has {values.shape[1]} columns, but transform gives "
+                f"{self.n_components_ + len(axes)}. Pass its output."
+            )
+        scores, positions = np.split(values, [self.n_components_], axis=1)
+        places = read_places(self._as_coords(positions) if axes else coords, self.metric)
+        require_length(places.coords, "coords", len(values))
+        self._check_new_places(places)
+        with one_warning():
+            local = self._decompose(places.coords)
+        rebuilt = np.empty((len(values), self.n_features_in_))
+        rebuilt[:, self._feature_columns] = local["mean"] + apply(local["components"].swapaxes(1, 2), scores)
+        rebuilt[:, axes] = positions
+        return rebuilt
+
+    @documented
+    def score(
+        self, X: Data, y: Data = None, coords: Data = None, sample_weight: Data = None
+    ) -> float:
+        """Return minus the mean squared distance between rows and their reconstructions.
+
+        Parameters
+        ----------
+        {score_parameters}
+
+        Returns
+        -------
+        score : float
+            0 for a perfect reconstruction.
+        """
+        with one_warning():
+            query = self._read_query(X, coords, sample_weight=sample_weight)
+            local = self._decompose(query.places.coords)
+        errors = reconstruction_error(query.features - local["mean"], local["components"])
+        return -float(np.average(errors, weights=as_sample_weight(sample_weight, len(errors))))
+
+    def _read_target(self, y: Data, query: Query, **side_inputs: Data) -> None:
+        super()._read_target(y, query)
+        n_features = self._X.shape[1]
+        self.n_components_ = n_features if self.n_components is None else int(self.n_components)
+        if self.n_components_ > n_features:
+            raise ValueError(
+                f"n_components={self.n_components}, but X has only {n_features} feature(s) beside "
+                "the coordinates. Lower n_components."
+            )
+        weight = self._sample_weight
+        if self.robust:
+            rng = check_random_state(self.random_state)
+            self._centre, self._covariance = global_mcd(self._X, weight, rng)
+        else:
+            self._centre = np.average(self._X, axis=0, weights=weight)
+            centred = self._X - self._centre
+            self._covariance = (centred.T * weight) @ centred / weight.sum()
+
+    @transient
+    def _rows(self) -> Arrays:
+        centred, weight = self._X - self._centre, self._sample_weight
+        if self.robust:
+            return {"z": centred, "weight": weight}
+        return {"z": np.column_stack([np.ones(len(weight)), centred]) * np.sqrt(weight)[:, None]}
+
+    @transient
+    def _model(self) -> LocalPCA:
+        return LocalPCA(self._covariance, self.n_components_)
+
+    def _request(self, function: Any, **options: Any) -> Request:
+        return Request(function, self._rows, depth=self._X.shape[1] if self.robust else 1, **options)
+
+    def _errors_request(self) -> Request:
+        places = {"x": self._X - self._centre}
+        return self._request(self._model.left_out_error, places=places, leave_out=bool(self.robust))
+
+    def _objective(self) -> Objective:
+        if self.n_components_ == self._X.shape[1]:
+            raise ValueError(
+                "With every component kept, rows are rebuilt exactly at any bandwidth, so none can "
+                f"be chosen. Give a bandwidth, or set n_components below {self._X.shape[1]} "
+                f"(X has {self._X.shape[1]} feature(s) beside the coordinates)."
+            )
+        request, weight = self._errors_request(), self._sample_weight
+        request = request._replace(places={**(request.places or {}), "scale": weight / weight.mean()})
+        objective = Objective(
+            self._engine().searcher(request),
+            lambda terms: len(weight) * float(terms["error"].mean()),
+            self.n_components_ + 3,
+        )
+        if not self.robust:
+            return objective
+        fewest = 2 * self._X.shape[1] + 2
+        return replace(objective, fewest_neighbours=fewest, exhaustive_rows=0, tolerance=0.1, cost=60)
+
+    def _calibrate(self) -> None:
+        local = self._decompose(None)
+        self.mean_, self.components_ = local["mean"], local["components"]
+        self.explained_variance_, self.explained_variance_ratio_ = local["variance"], local["ratio"]
+
+    def _decompose(self, at: Array | None) -> Arrays:
+        local = self._map(self._request(self._model.decompose, at=at))
+        warn_if_empty(local["empty"])
+        if count := np.count_nonzero(local["flat"]):
+            warn(
+                f"{count:,} windows vary in fewer than {self.n_components_} direction(s); their "
+                "other components follow the global ones. Use a wider bandwidth or fewer components."
+            )
+        return local | {"mean": local["mean"] + self._centre}
+
+    def _transform(self, query: Query) -> Array:
+        local = self._decompose(query.places.coords)
+        return apply(local["components"], query.features - local["mean"])
+
+    def _output_names(self, features: list[str]) -> list[str]:
+        return [f"gwpca{k}" for k in range(self.n_components_)]
+
+    @property
+    def _component_names(self) -> list[str]:
+        return [f"pc{k + 1}" for k in range(self.n_components_)]
+
+    def _columns(self, at: Array | None) -> dict[str, Any]:
+        if at is None:
+            loadings, variance = self.components_, self.explained_variance_
+            ratio, extra = self.explained_variance_ratio_, self._map(self._errors_request())
+        else:
+            local, extra = self._decompose(at), {}
+            loadings, variance, ratio = local["components"], local["variance"], local["ratio"]
+        features = np.array(self._feature_names, dtype=object)
+        columns = {"variance_ratio": ratio.sum(axis=1)}
+        for k, name in enumerate(self._component_names):
+            columns |= {f"variance_{name}": variance[:, k], f"variance_ratio_{name}": ratio[:, k]}
+            columns |= {f"loading_{name}_{f}": loadings[:, k, j] for j, f in enumerate(features)}
+        columns["winning_variable"] = features[np.abs(loadings[:, 0]).argmax(axis=1)]
+        return columns | ({"loo_error": extra["error"]} if extra else {})
+
+    def _surfaces(self) -> pd.DataFrame:
+        return pd.DataFrame(self.explained_variance_, columns=self._component_names)
+
+    def _surface_request(self) -> Request | None:
+        return self._request(self._model.decompose)
+
+    def _add_to_summary(self, summary: Summary) -> None:
+        values = np.linalg.eigvalsh(self._covariance)[::-1]
+        table = five_numbers(self.explained_variance_ratio_, self._component_names)
+        table.insert(0, "global", values[: self.n_components_] / (values.sum() or 1.0))
+        summary.tables["Share of the variance"] = table
+        table = five_numbers(self.components_[:, 0], self._feature_names)
+        table.insert(0, "global", self._model.reference[0])
+        summary.tables["Loadings of the first component"] = table

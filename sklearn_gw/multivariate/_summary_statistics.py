@@ -1,0 +1,195 @@
+"""Geographically weighted summary statistics."""
+
+from functools import partial
+from itertools import combinations
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._base import Query, unique_names
+from .._declaration import public_estimator, transient
+from .._engine.engine import Request
+from .._engine.search import Objective
+from .._engine.windows import Windows
+from .._summary import Summary, five_numbers
+from .._typing import Array, Arrays, Data
+from .._warnings import warn
+from ._base import BaseGWTransformer, warn_if_empty
+from ._statistics import (
+    MOMENT_STATISTICS,
+    ORDER_STATISTICS,
+    PAIR_STATISTICS,
+    WindowStatistics,
+    describe,
+)
+
+_STATISTICS = (*MOMENT_STATISTICS, *PAIR_STATISTICS, *ORDER_STATISTICS)
+
+
+@public_estimator
+class GWSummaryStatistics(BaseGWTransformer):
+    """Weighted means, spreads, quantiles and correlations around each place.
+
+    `transform` describes the training rows around each given place, so it also serves as
+    spatial feature engineering. Read more in :doc:`/models/statistics`.
+
+    Parameters
+    ----------
+    statistics : str, float or list of them, default=("mean", "std")
+        Any of "mean", "std", "variance", "skewness", "cv" (coefficient of variation), "sem"
+        (standard error of the mean), "standardized_difference", "covariance", "correlation",
+        "spearman", "median", "iqr" and "quantile_imbalance"; or "all". A number from 0 to 1
+        is that quantile.
+    {window_parameters}
+    criterion : {"cv"}, default="cv"
+        The automatic bandwidth minimises the leave-one-out squared error of the means, with
+        each feature in units of its spread. If `statistics` has a quantile and not the mean,
+        it minimises the absolute error of the medians.
+
+    Attributes
+    ----------
+    statistics_ : ndarray of shape (n_samples, n_outputs)
+        The statistics at the training rows.
+    {bandwidth_attribute}
+
+    Examples
+    --------
+    >>> from sklearn_gw import GWSummaryStatistics
+    >>> from sklearn_gw.datasets import load_georgia
+    >>> georgia = load_georgia()
+    >>> model = GWSummaryStatistics(statistics=["mean", 0.9], bandwidth=30)
+    >>> list(model.fit(georgia.data[["PctPov"]], coords=georgia.coords).local_results())
+    ['mean_PctPov', 'quantile_0.9_PctPov']
+    """
+
+    statistics: Data = ("mean", "std")
+
+    _parameter_constraints = BaseGWTransformer._parameter_constraints | {
+        "statistics": ["array-like", str, Real]
+    }
+
+    def _read_target(self, y: Data, query: Query, **side_inputs: Data) -> None:
+        super()._read_target(y, query)
+        wanted = [self.statistics] if np.isscalar(self.statistics) else list(self.statistics)
+        wanted = [s for given in wanted for s in (_STATISTICS if given == "all" else [given])]
+        for statistic in wanted:
+            if statistic not in _STATISTICS and not (isinstance(statistic, Real) and 0 <= float(statistic) <= 1):
+                raise ValueError(
+                    f"statistics has {statistic!r}. Choose from {_STATISTICS}, or give a quantile "
+                    "as a number from 0 to 1."
+                )
+        self._statistics = list(dict.fromkeys(str(s) if isinstance(s, str) else float(s) for s in wanted))
+        if not self._output_names(self._feature_names):
+            raise ValueError("statistics gives no column. List one; a correlation needs 2 features.")
+        self._centre = np.average(self._X, axis=0, weights=self._sample_weight)
+        self._noise = np.zeros(self._X.shape[1])
+
+    @property
+    def _rows(self) -> Arrays:
+        return {"x": self._X, "weight": self._sample_weight}
+
+    @property
+    def _sorts(self) -> bool:
+        return any(s not in (*MOMENT_STATISTICS, *PAIR_STATISTICS) for s in self._statistics)
+
+    def _objective(self) -> Objective:
+        by_median = self._sorts and "mean" not in self._statistics
+        centred, weight = self._X - self._centre, self._sample_weight
+        spread = np.sqrt(np.average(np.square(centred), axis=0, weights=weight))
+        x = centred / np.where(spread > 0, spread, 1.0)
+        if by_median:
+            x -= np.quantile(x, 0.5, axis=0, weights=weight, method="inverted_cdf")
+        request = Request(
+            _median_error if by_median else _mean_error,
+            {"x": x, "weight": weight},
+            {"own_x": x, "own_weight": weight / weight.mean()},
+            leave_out=by_median,
+            depth=1 + by_median * x.shape[1],
+        )
+        return Objective(
+            self._engine().searcher(request),
+            lambda terms: len(x) * float(terms["loss"].mean()),
+            3,
+            cost=1 + 4 * by_median * x.shape[1],
+        )
+
+    def _calibrate(self) -> None:
+        if {"sem", "standardized_difference"} & set(self._statistics):
+            self._noise = self._variance_about_local_means()
+        self.statistics_ = self._describe(None)
+
+    def _variance_about_local_means(self) -> Array:
+        weight = self._sample_weight
+        local = self._map(Request(_mean_and_leverage, {"x": self._X - self._centre, "weight": weight}))
+        spare = np.count_nonzero(weight) - weight @ local["leverage"]
+        squares = np.average(np.square(self._X - self._centre - local["mean"]), 0, weight)
+        return squares * np.count_nonzero(weight) / (spare if spare > 1e-9 else np.nan)
+
+    def _surface_request(self) -> Request:
+        function = partial(describe, self._statistics, self._centre, self._noise)
+        sorts = self._sorts or "spearman" in self._statistics
+        return Request(function, self._rows, depth=1 + sorts * self._X.shape[1])
+
+    @transient
+    def _overall(self) -> Array:
+        return self._surface_request().function(Windows.over_all(len(self._X)), **self._rows)["table"][0]
+
+    def _describe(self, at: Array | None) -> Array:
+        local = self._map(self._surface_request()._replace(at=at))
+        table, empty = local["table"], local["empty"]
+        if empty.any():
+            warn_if_empty(empty)
+            table[empty] = self._overall
+        if (undefined := np.isnan(table)).any():
+            names = np.array(self._output_names(self._feature_names))[undefined.any(axis=0)]
+            warn(
+                f"In {undefined.any(axis=1).sum():,} windows a zero spread or mean leaves these "
+                f"undefined, and they are set to 0: {', '.join(names)}. Use a wider bandwidth."
+            )
+        return np.where(undefined, 0.0, table)
+
+    def _transform(self, query: Query) -> Array:
+        return self._describe(query.places.coords)
+
+    def _output_names(self, features: list[str]) -> list[str]:
+        pairs = [f"{a}_{b}" for a, b in combinations(features, 2)]
+        return unique_names(
+            [
+                f"{s}_{name}" if isinstance(s, str) else f"quantile_{s:g}_{name}"
+                for s in self._statistics
+                for name in (pairs if s in PAIR_STATISTICS else features)
+            ]
+        )
+
+    def _columns(self, at: Array | None) -> dict[str, Any]:
+        table = self.statistics_ if at is None else self._describe(at)
+        return dict(zip(self._output_names(self._feature_names), table.T, strict=True))
+
+    def _surfaces(self) -> pd.DataFrame:
+        return pd.DataFrame(self._columns(None))
+
+    def _add_to_summary(self, summary: Summary) -> None:
+        table = five_numbers(self.statistics_, self._output_names(self._feature_names))
+        table.insert(0, "global", self._overall)
+        summary.tables["Statistics"] = table
+
+
+def _mean_and_leverage(windows: Windows, x: Array, weight: Array) -> Arrays:
+    total = windows.sum(weight)
+    total = np.where(total > 0, total, np.inf)
+    mean = windows.sum(x * weight[:, None]) / total[:, None]
+    return {"mean": mean, "leverage": windows.own_weight() / total}
+
+
+def _mean_error(windows: Windows, x: Array, weight: Array, own_x: Array, own_weight: Array) -> Arrays:
+    sums = windows.sum_without_own(np.column_stack([weight, x * weight[:, None]]))
+    mean = sums[:, 1:] / np.where(sums[:, :1] > 0, sums[:, :1], np.inf)
+    return {"loss": own_weight * np.square(own_x - mean).sum(axis=1)}
+
+
+def _median_error(windows: Windows, x: Array, weight: Array, own_x: Array, own_weight: Array) -> Arrays:
+    zero = np.zeros(x.shape[1])
+    local = WindowStatistics(windows.trimmed(), x, weight, zero, zero)
+    return {"loss": own_weight * np.abs(own_x - local.median * (local.total > 0)).sum(axis=1)}

@@ -1,0 +1,171 @@
+"""Backfitting: each column's coefficient is a local regression of its partial residual on it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, gmres
+
+from .._engine.engine import Engine, Request
+from .._engine.matrices import MOST_STORED, kernel_entries, operator
+from .._engine.search import Objective
+from .._engine.windows import Windows
+from .._typing import Array, Arrays
+from ._least_squares import LeastSquares
+
+# Numbers in one copy of the coefficients, when several targets are fitted together.
+_STATE_FLOATS = 1 << 23
+# Keeps each column's system regular: a smoother leaves a constant coefficient unchanged.
+_DAMPING = 1 - 1e-9
+
+
+@dataclass(frozen=True)
+class ColumnSmoother:
+    """Local regression on one column, at the training rows."""
+
+    kernel: LinearOperator
+    weighted: Array
+    # Each window's weighted sum of squares of the column; infinite where that is zero.
+    total: Array
+
+    def __call__(self, targets: Array) -> Array:
+        return self.kernel @ (self.weighted[:, None] * targets) / self.total[:, None]
+
+
+class Backfitter:
+    """Coefficients are (n_columns, n_rows, n_targets) changes to the global fit."""
+
+    def __init__(self, engine: Engine, problem: LeastSquares) -> None:
+        self.engine, self.problem = engine.quiet(), problem
+        self.x = np.ascontiguousarray(problem.x.T)
+        self.residual = problem.y - problem.x @ problem.global_fit.coef[:, 0]
+        self._smoothers: dict[int, tuple[float, ColumnSmoother]] = {}
+
+    def smoother(self, column: int, bandwidth: float) -> ColumnSmoother:
+        if self._smoothers.get(column, (None,))[0] != bandwidth:
+            self._smoothers.pop(column, None)
+            most = 0 if bandwidth == np.inf else 5 * MOST_STORED / max(len(self.x), 5)
+            kernel = operator(self.engine, Request(kernel_entries, {}), bandwidth, most)
+            weighted = self.x[column] * self.problem.weight
+            total = kernel @ (weighted * self.x[column])
+            smoother = ColumnSmoother(kernel, weighted, np.where(total > 0, total, np.inf))
+            self._smoothers[column] = bandwidth, smoother
+        return self._smoothers[column][1]
+
+    def smoothers(self, bandwidths: Sequence[float]) -> list[ColumnSmoother]:
+        return [self.smoother(column, bandwidth) for column, bandwidth in enumerate(bandwidths)]
+
+    def partial_residuals(self, coef: Array) -> Array:
+        """(n_rows, n_columns): what each column has to explain."""
+        parts = self.x * coef[:, :, 0]
+        return (self.residual - parts.sum(axis=0) + parts).T
+
+    def solve(
+        self, bandwidths: Sequence[float], targets: Array, tol: float, start: Array | None = None
+    ) -> tuple[Array, bool]:
+        """The fixed point of backfitting, by GMRES, which needs far fewer sweeps."""
+        smoothers, shape = self.smoothers(bandwidths), (*self.x.shape, targets.shape[1])
+
+        def unexplained(flat: Array) -> Array:
+            return flat - self._sweep(smoothers, flat.reshape(shape).copy(), 0.0).ravel()
+
+        first = self._sweep(smoothers, np.zeros(shape), targets).ravel()
+        system = LinearOperator((first.size, first.size), unexplained, dtype=float)
+        restart = int(np.clip(8 * _STATE_FLOATS // first.size, 8, 80))
+        guess = None if start is None else start.ravel()
+        coef, failed = gmres(system, first, guess, rtol=tol, restart=restart, maxiter=800 // restart)
+        return coef.reshape(shape), not failed
+
+    def _sweep(self, smoothers: list[ColumnSmoother], coef: Array, targets: Array | float) -> Array:
+        residual = targets - np.einsum("kn,knm->nm", self.x, coef)
+        for smoother, x, column in zip(smoothers, self.x[:, :, None], coef, strict=True):
+            residual += x * column
+            column[:] = smoother(residual)
+            residual -= x * column
+        return coef
+
+    def exact_inference(self, bandwidths: Sequence[float]) -> Arrays:
+        """Solve for every row's influence at once, with dense matrices: for small data only."""
+        identity = np.eye(self.x.shape[1])
+        # Each column's coefficients as a function of the final residuals.
+        gains = np.empty((len(self.x), *identity.shape))
+        for gain, smoother, x in zip(gains, self.smoothers(bandwidths), self.x, strict=True):
+            dense = smoother(identity)
+            gain[:] = np.linalg.solve(identity - _DAMPING * dense * x, dense)
+        residual_maker = np.linalg.inv(identity + np.einsum("kn,knm->nm", self.x, gains))
+        for gain in gains:
+            gain[:] = gain @ residual_maker
+        parts = self.x * np.diagonal(gains, axis1=1, axis2=2)
+        gains *= self._noise
+        return self._moments(gains) | {"n_params": parts.sum(axis=1), "leverage": parts.sum(axis=0)}
+
+    def estimated_inference(
+        self, bandwidths: Sequence[float], n_probes: int, rng: np.random.RandomState
+    ) -> Arrays:
+        """The same, from the fits of random signs."""
+        problem, sums = self.problem, {}
+        n_batches = -(-n_probes * self.x.size // _STATE_FLOATS)
+        for batch in np.array_split(np.arange(n_probes), min(n_batches, n_probes)):
+            signs = rng.choice([-1.0, 1.0], (len(batch), len(self._noise))).T
+            probes = signs * self._noise[:, None]
+            overall = problem.global_fit.covariance @ (self.x * problem.weight) @ probes
+            coef, _ = self.solve(bandwidths, probes - problem.x @ overall, 3e-3)
+            # The global fit's part of the leverage is known, so it need not be estimated.
+            parts = self.x * np.einsum("knm,nm->kn", coef, signs) * np.sqrt(problem.weight)
+            coef += overall[:, None]
+            for name, value in (self._moments(coef) | {"parts": parts}).items():
+                sums[name] = sums.get(name, 0.0) + value / n_probes
+        parts = sums.pop("parts") + (problem.global_fit.covariance @ self.x) * self.x * problem.weight
+        return sums | {"n_params": parts.sum(axis=1), "leverage": parts.sum(axis=0)}
+
+    @cached_property
+    def _noise(self) -> Array:
+        """Each row's error spread; 0 for rows that do not count."""
+        return 1 / np.sqrt(np.where(self.problem.weight > 0, self.problem.weight, np.inf))
+
+    def _moments(self, responses: Array) -> Arrays:
+        terms = np.tensordot(self.problem.design.to_user, responses, axes=1)
+        fitted = np.einsum("kn,knm->nm", self.x, responses)
+        return {
+            "variance": np.einsum("knm,knm->nk", terms, terms),
+            "spread": np.einsum("nm,nm->n", fitted, fitted),
+        }
+
+    def column_objective(
+        self, column: int, target: Array, other_params: float, criterion: str
+    ) -> Objective:
+        """The whole model's criterion as a function of one column's bandwidth."""
+        problem, x = self.problem, self.x[column]
+        rows = {"products": (problem.weight * x)[:, None] * np.column_stack([x, target])}
+        places = {"x": x, "target": target, "weight": problem.weight}
+        request = Request(partial(_assess, leave_out=criterion == "cv"), rows, places)
+
+        def score(terms: Arrays) -> float:
+            leverage = terms["leverage"] + other_params / len(x)
+            return problem.criteria.score(criterion, len(x), terms | {"leverage": leverage})
+
+        return Objective(self.engine.searcher(request), score, len(self.x) + 2)
+
+    def smooth(self, column: int, bandwidth: float, target: Array, at: Array | None) -> Arrays:
+        """One column's local coefficient at any places."""
+        x = self.x[column]
+        products = (self.problem.weight * x)[:, None] * np.column_stack([x, target])
+        return self.engine.map(Request(_slope, {"products": products}, at=at), bandwidth)
+
+
+def _slope(windows: Windows, products: Array) -> Arrays:
+    total, cross = windows.sum(products).T
+    total = np.where(total > 0, total, np.inf)
+    return {"slope": cross / total, "total": total}
+
+
+def _assess(
+    windows: Windows, products: Array, x: Array, target: Array, weight: Array, *, leave_out: bool
+) -> Arrays:
+    local = _slope(windows, products)
+    leverage = windows.own_weight() * weight * np.square(x) / local["total"]
+    error = target - x * local["slope"]
+    if leave_out:
+        error = np.where(leverage < 1 - 1e-9, error / np.maximum(1 - leverage, 1e-9), target)
+    return {"loss": weight * np.square(error), "leverage": leverage}

@@ -1,0 +1,103 @@
+"""Geographically weighted regression whose error variance varies over the map."""
+
+from numbers import Integral, Real
+
+import numpy as np
+
+from .._declaration import public_estimator, transient
+from .._engine.engine import Request
+from .._sklearn_compat import Interval
+from .._typing import Array, Arrays
+from ._base import fill_empty, window_means
+from ._least_squares import LeastSquares
+from ._reweighting import BaseReweighted
+
+# No place's variance falls below this share of the mean, or an exact fit would take all weight.
+_LEAST_VARIANCE = 1e-6
+
+
+@public_estimator
+class HeteroskedasticGWR(BaseReweighted):
+    """Geographically weighted regression with a local error variance.
+
+    Rows in quiet areas count for more, and ``predict(return_std=True)`` follows the local
+    noise. Read more in :doc:`/models/family`.
+
+    Parameters
+    ----------
+    max_iter : int, default=50
+        The most refits.
+    tol : float, default=1e-4
+        Refits stop when no local variance moves by more than this share.
+    {window_parameters}
+    {linear_criterion}
+    {intercept_parameter}
+
+    Attributes
+    ----------
+    local_variance_ : ndarray of shape (n_samples,)
+        The kernel-weighted mean of the squared residuals around each row.
+    n_iter_ : int
+        The number of refits.
+    {bandwidth_attribute}
+    {coefficient_attributes}
+    {inference_attributes}
+    {variance_attribute}
+
+    Examples
+    --------
+    >>> from sklearn_gw import HeteroskedasticGWR
+    >>> from sklearn_gw.datasets import load_georgia
+    >>> georgia = load_georgia()
+    >>> model = HeteroskedasticGWR(bandwidth=90)
+    >>> model.fit(georgia.data, georgia.target, coords=georgia.coords).local_variance_.shape
+    (159,)
+    """
+
+    max_iter: int = 50
+    tol: float = 1e-4
+
+    _parameter_constraints = BaseReweighted._parameter_constraints | {
+        "max_iter": [Interval(Integral, 1, None, closed="left")],
+        "tol": [Interval(Real, 0, None, closed="left")],
+    }
+
+    @transient
+    def _problem(self) -> LeastSquares:
+        return LeastSquares(self._design, self._X, self._y, self._learnt_precision)
+
+    def _calibrate(self) -> None:
+        self._learnt_precision = self._settle_weights().precision
+        super()._calibrate()
+        self.local_variance_ = self._variance(self._y - self.fitted_values_, self.bandwidth_)
+
+    def _reweigh(self, bandwidth: float) -> tuple[LeastSquares, int, bool]:
+        variance = self._variance(self._residuals(self._unweighted(), bandwidth), bandwidth)
+        for n_refits in range(1, self.max_iter + 1):
+            precision = self._precision / variance
+            precision *= np.count_nonzero(precision) / precision.sum()
+            problem = LeastSquares(self._design, self._X, self._y, precision)
+            before, variance = variance, self._variance(self._residuals(problem, bandwidth), bandwidth)
+            if np.abs(variance / before - 1).max() <= self.tol:
+                return problem, n_refits, True
+        return problem, self.max_iter, False
+
+    def _variance(self, residual: Array, bandwidth: float, at: Array | None = None) -> Array:
+        counted = self._precision > 0
+        values = np.column_stack([counted, self._precision * np.square(residual)])
+        local = self._engine().map(Request(window_means, {"values": values}, at=at), bandwidth)
+        rounding = 1e-22 * np.mean(np.square(self._y)) + 1e-150
+        floor = max(_LEAST_VARIANCE * values[counted, 1].mean(), rounding)
+        return np.maximum(fill_empty(local, values)[:, 0], floor)
+
+    def _noise_variance(self, at: Array) -> Array:
+        # Residuals are smaller than errors, by the share of degrees of freedom that the fit uses.
+        inflation = np.count_nonzero(self._precision) / max(self._edf, 1e-6)
+        return inflation * self._variance(self._y - self.fitted_values_, self.bandwidth_, at)
+
+    def _fit_weight(self) -> Array:
+        return self._precision
+
+    def _local_fit(self, at: Array | None) -> Arrays:
+        variance = self._variance(self._y - self.fitted_values_, self.bandwidth_, at)
+        return super()._local_fit(at) | {"local_variance": variance}

@@ -1,0 +1,178 @@
+"""Locally compensated ridge regression."""
+
+from dataclasses import dataclass
+from functools import partial
+from numbers import Real
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from .._base import Query
+from .._collinearity import condition_numbers, singular_values, unit_columns
+from .._declaration import public_estimator, transient
+from .._engine.engine import Request
+from .._engine.search import Objective
+from .._engine.solve import Inverse, apply, diagonal, dot, invert
+from .._engine.windows import Windows
+from .._sklearn_compat import Interval
+from .._typing import Array, Arrays
+from ._least_squares import GlobalFit
+from ._smoother import BaseLinearSmoother
+
+
+@public_estimator
+class LCRGWRRegressor(BaseLinearSmoother):
+    """Geographically weighted regression with a ridge only where features are collinear.
+
+    As in GWmodel, the ridge is derived from columns of unit length, but applied to features
+    divided by their standard deviations, and to the intercept. Read more in
+    :doc:`/models/collinearity`.
+
+    Parameters
+    ----------
+    cn_threshold : float or None, default=30.0
+        Windows with a larger condition number get a ridge. None turns this off.
+    alpha : float, default=0.0
+        The ridge in all other windows.
+    {window_parameters}
+    criterion : {"cv", "aicc", "aic", "bic", "gcv"}, default="cv"
+        What the automatic bandwidth minimises; "cv" is the leave-one-out error.
+    {intercept_parameter}
+
+    Attributes
+    ----------
+    condition_number_ : ndarray of shape (n_samples,)
+        Each window's condition number before the ridge; infinite if it is singular.
+    local_alpha_ : ndarray of shape (n_samples,)
+        Each window's ridge.
+    {bandwidth_attribute}
+    {coefficient_attributes}
+    {inference_attributes}
+    {variance_attribute}
+
+    Examples
+    --------
+    >>> from sklearn_gw import LCRGWRRegressor
+    >>> from sklearn_gw.datasets import load_georgia
+    >>> georgia = load_georgia()
+    >>> model = LCRGWRRegressor(bandwidth=40, cn_threshold=15)
+    >>> model = model.fit(georgia.data, georgia.target, coords=georgia.coords)
+    >>> bool(((model.local_alpha_ > 0) == (model.condition_number_ > 15)).all())
+    True
+    """
+
+    criterion: str = "cv"
+    cn_threshold: float | None = 30.0
+    alpha: float = 0.0
+
+    _parameter_constraints = BaseLinearSmoother._parameter_constraints | {
+        "cn_threshold": [Interval(Real, 1, None, closed="right"), None],
+        "alpha": [Interval(Real, 0, None, closed="left")],
+    }
+    _extra_columns = ("condition_number", "local_alpha")
+
+    @transient
+    def _ridge(self) -> "_CompensatedRidge":
+        spread = self._X[self._precision > 0].std(axis=0, ddof=int(self._problem.criteria.n > 1))
+        spread = self._join_terms(np.ones(()), np.where(spread > 0, spread, 1.0))
+        from_scaled = np.linalg.inv(self._design.to_user) / spread
+        threshold = np.inf if self.cn_threshold is None else self.cn_threshold
+        return _CompensatedRidge(self._problem.global_fit, from_scaled, threshold, self.alpha)
+
+    @transient
+    def _raw_terms(self) -> Array:
+        terms = self._join_terms(np.ones(len(self._X)), self._X)
+        return terms * self._precision[:, None]
+
+    def _request(self, request: Request) -> Request:
+        return request._replace(rows=request.rows | {"raw": self._raw_terms})
+
+    def _objective(self) -> Objective:
+        problem, leave_out = self._problem, self.criterion == "cv"
+        assess = partial(self._ridge.assess, leave_out=leave_out)
+        request = self._request(problem.request(assess, y=self._y, weight=problem.weight))
+        score = partial(problem.criteria.score, self.criterion, len(self._y))
+        return Objective(self._engine().searcher(request), score, len(self._design) + 2)
+
+    def _estimate(self, X: Array | None, at: Array | None, bandwidth: float) -> Arrays:
+        request = self._request(self._problem.request(self._ridge.estimate, X, at))
+        return self._engine().map(request, bandwidth)
+
+    def _predict(self, query: Query) -> Array:
+        return self._estimate_at(query.features, query.places.coords)["prediction"]
+
+    def _keep(self, estimates: Arrays) -> None:
+        super()._keep(estimates)
+        self.condition_number_ = estimates["condition_number"]
+        self.local_alpha_ = estimates["local_alpha"]
+
+    def _surface_request(self) -> Request | None:
+        return Request(self._ridge.estimate, {"z": self._problem.z, "raw": self._raw_terms})
+
+    def _smoother(self, term: int | None = None) -> LinearOperator | None:
+        return None
+
+
+@dataclass(frozen=True)
+class _CompensatedRidge:
+    global_fit: GlobalFit
+    # Maps coefficients of the scaled, uncentred terms to those of the standardised columns.
+    from_scaled: Array
+    threshold: float
+    alpha: float
+
+    def estimate(self, windows: Windows, z: Array, raw: Array, x: Array | None = None) -> Arrays:
+        p, squared = len(self.from_scaled), windows.squared()
+        moments = windows.moments(z)
+        condition, ridge = self.compensate(squared.moments(raw), windows)
+        coef, inverse = self.solve(moments, ridge)
+        covariance = inverse.matrix @ squared.moments(z)[:, :p, :p] @ inverse.matrix
+        described = self.global_fit.describe(
+            windows, x, coef, covariance, inverse, moments[:, :p, :p]
+        )
+        return described | {"condition_number": condition, "local_alpha": ridge}
+
+    def assess(
+        self,
+        windows: Windows,
+        z: Array,
+        raw: Array,
+        x: Array,
+        y: Array,
+        weight: Array,
+        *,
+        leave_out: bool,
+    ) -> Arrays:
+        moments_of = Windows.moments_without_own if leave_out else Windows.moments
+        moments = moments_of(windows, z)
+        _, ridge = self.compensate(moments_of(windows.squared(), raw), windows)
+        coef, inverse = self.solve(moments, ridge)
+        return {
+            "loss": weight * np.square(y - dot(x, coef[:, :, 0])),
+            "leverage": windows.own_weight() * weight * dot(x, apply(inverse.matrix, x)),
+        }
+
+    def compensate(self, raw_moments: Array, windows: Windows) -> tuple[Array, Array]:
+        """Each window's condition number and ridge."""
+        singular = singular_values(np.linalg.eigvalsh(unit_columns(raw_moments)))
+        condition = condition_numbers(singular)
+        ridge = np.full(len(condition), float(self.alpha))
+        if (high := condition > self.threshold).any():
+            excess = singular[high, -1] - self.threshold * singular[high, 0]
+            ridge[high] = excess / (self.threshold - 1)
+        # Far from all rows the weights fade, and a full ridge would shrink predictions to 0.
+        return condition, ridge * np.minimum(windows.weights.sum(axis=2).ravel(), 1.0)
+
+    def solve(self, moments: Array, ridge: Array) -> tuple[Array, Inverse]:
+        p = len(self.from_scaled)
+        coef, inverse = self.global_fit.solve(moments)
+        if (ridged := ridge > 0).any():
+            basis, grams = self.from_scaled, np.ascontiguousarray(moments[ridged, :p, :p])
+            system = basis.T @ grams @ basis + ridge[ridged, None, None] * np.eye(p)
+            length = np.sqrt(np.abs(diagonal(system)))
+            unit = basis / length[:, None, :]
+            scaled = invert(system / length[:, :, None] / length[:, None, :], anchored=False)
+            matrix = unit @ np.ascontiguousarray(scaled.matrix) @ unit.swapaxes(1, 2)
+            coef[ridged] = matrix @ (moments[ridged, :p, p:] + grams @ self.global_fit.coef)
+            inverse.matrix[ridged], inverse.rank[ridged] = matrix, p
+        return coef, inverse

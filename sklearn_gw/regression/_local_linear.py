@@ -1,0 +1,110 @@
+"""Local linear geographically weighted regression."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy.stats import circmean
+
+from .._declaration import public_estimator
+from .._design import Design
+from .._typing import Array, Arrays
+from .._warnings import warn
+from ._gradients import GradientLeastSquares
+from ._least_squares import LeastSquares
+from ._mixed import BaseMixed
+
+
+@public_estimator
+class LocalLinearGWR(BaseMixed):
+    """Geographically weighted regression whose coefficients slope within each window.
+
+    It is less biased than :class:`GWRRegressor` at the edge of the map and where density
+    changes. It needs real coordinates, not precomputed distances. With ``bandwidth=np.inf``
+    each coefficient is a plane. Read more in :doc:`/models/family`.
+
+    Parameters
+    ----------
+    {global_features}
+    {window_parameters}
+    {linear_criterion}
+    {intercept_parameter}
+
+    Attributes
+    ----------
+    coef_gradient_, coef_gradient_se_ : ndarray of shape (n_samples, n_features, n_axes)
+        The change in each coefficient for one unit of each coordinate, and its standard error.
+    intercept_gradient_, intercept_gradient_se_ : ndarray of shape (n_samples, n_axes)
+        The same for the intercept.
+    {bandwidth_attribute}
+    {coefficient_attributes}
+    {inference_attributes}
+    {variance_attribute}
+
+    Examples
+    --------
+    >>> from sklearn_gw import LocalLinearGWR
+    >>> from sklearn_gw.datasets import load_soil
+    >>> soil = load_soil()
+    >>> model = LocalLinearGWR(kernel="gaussian", adaptive=False, criterion="cv")
+    >>> round(model.fit(soil.data, soil.target, coords=soil.coords).bandwidth_, 2)
+    21.7
+    """
+
+    _extra_columns = ("gradient_coef", "gradient_se")
+
+    def _local_problem(self, design: Design, X: Array) -> Callable[[Array], LeastSquares]:
+        if self._window["metric"] == "precomputed":
+            raise ValueError(
+                "LocalLinearGWR fits gradients along the coordinates, which metric='precomputed' "
+                "does not have. Pass coordinates, with a callable metric for your own distances."
+            )
+        meridian = None
+        if self._window["metric"] == "haversine":
+            meridian = circmean(self._coords[:, 0], high=180, low=-180)
+        return partial(
+            GradientLeastSquares,
+            design,
+            X,
+            precision=self._precision,
+            coords=self._coords,
+            locate=partial(_positions, meridian),
+        )
+
+    def _with_errors(self, estimates: Arrays, sigma2: float) -> Arrays:
+        se = np.sqrt(sigma2 * estimates["gradient_variance"])
+        se[estimates["gradient_unidentified"]] = np.nan
+        return super()._with_errors(estimates, sigma2) | {"gradient_se": se}
+
+    def _keep(self, estimates: Arrays) -> None:
+        super()._keep(estimates)
+        self.intercept_gradient_, gradient = self._split_terms(self._extras["gradient_coef"])
+        self.intercept_gradient_se_, se = self._split_terms(self._extras["gradient_se"])
+        self.coef_gradient_, self.coef_gradient_se_ = gradient.swapaxes(1, 2), se.swapaxes(1, 2)
+
+    def _warn_unidentified(self, estimates: Arrays) -> None:
+        super()._warn_unidentified(estimates)
+        if count := estimates["gradient_unidentified"].any(axis=(1, 2)).sum():
+            warn(
+                f"{count:,} windows cannot identify every gradient, as when places lie on a line; "
+                "those gradients have no standard error. Use a wider bandwidth, or GWRRegressor."
+            )
+
+    def _estimate_columns(self, estimates: Arrays) -> Arrays:
+        axes = self._frame["names"] or [f"axis{j}" for j in range(self._frame["n_axes"])]
+        if "coord_columns" in self._reserved:
+            axes = [self._column_names[j] for j in self._reserved["coord_columns"]]
+        return {
+            f"{prefix}_{term}_{axis}": estimates[key][:, a, t]
+            for prefix, key in [("gradient", "gradient_coef"), ("gradient_se", "gradient_se")]
+            for t, term in enumerate(self._term_names)
+            for a, axis in enumerate(axes)
+        }
+
+
+def _positions(meridian: float | None, coords: Array) -> Array:
+    """Coordinates as floats; longitudes run on without a jump around the data's own meridian."""
+    positions = coords.astype(float)
+    if meridian is not None:
+        positions[:, 0] = (positions[:, 0] - meridian + 180) % 360
+    return positions
