@@ -3,6 +3,7 @@
 from .glm._classifier import GGWRClassifier
 from .glm._poisson import GGWRPoisson
 from .glm._regressor import GGWRRegressor
+from .model_selection._search import BandwidthSearchCV
 from .multivariate._da import GWDA
 from .multivariate._pca import GWPCA
 from .multivariate._summary_statistics import GWSummaryStatistics
@@ -22,6 +23,7 @@ __version__ = "0.1.0"
 __all__ = [
     "GWDA",
     "GWPCA",
+    "BandwidthSearchCV",
     "GGWRClassifier",
     "GGWRPoisson",
     "GGWRRegressor",

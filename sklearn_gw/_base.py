@@ -174,7 +174,7 @@ class BaseGW(BaseEstimator):
         )
 
     def _surface_request(self) -> Request | None:
-        """A single pass, on row arrays alone, whose first result is `_surfaces`, if there is one."""
+        """A single pass on row arrays alone, if there is one, whose first result is `_surfaces`."""
         return None
 
     def _read_target(self, y: Data, query: Query, **side_inputs: Data) -> None:
@@ -228,7 +228,7 @@ class BaseGW(BaseEstimator):
         )
         metric = coordinates.resolve_metric(self.metric, query.places)
         coordinates.check_for_metric(query.places.coords, metric, n_rows)
-        self._window = {
+        self._window: dict[str, Any] = {
             "adaptive": bool(self.adaptive),
             "kernel": self.kernel,
             "metric": metric,
@@ -255,7 +255,9 @@ class BaseGW(BaseEstimator):
             validate_data(self, X, reset=reset, skip_check_array=True)
         values = as_matrix(X, "X")
         if not isinstance(X, pd.DataFrame):
-            validate_data(self, X if hasattr(X, "columns") else values, reset=reset, skip_check_array=True)
+            validate_data(
+                self, X if hasattr(X, "columns") else values, reset=reset, skip_check_array=True
+            )
         if reset:
             self._assign_columns(list(X.columns) if hasattr(X, "columns") else None)
         reserved = {name: values[:, columns] for name, columns in self._reserved.items()}
@@ -274,7 +276,9 @@ class BaseGW(BaseEstimator):
 
     def _require_features(self) -> None:
         if not self._X.shape[1]:
-            raise ValueError("X has 0 feature(s) beside the coordinates; at least 1 is needed.")
+            raise ValueError(
+                f"X has {self.n_features_in_} feature(s), all of them coordinates. Add a variable."
+            )
 
     def _require_one_way(self, coords: Data) -> None:
         if coords is None and self.coord_columns is None:
@@ -320,9 +324,31 @@ class BaseGW(BaseEstimator):
         return [self._column_names[j] for j in self._feature_columns]
 
     def _choose_bandwidth(self) -> float:
-        if self.bandwidth != "auto":
+        if not self._is_automatic:
             return self._resolve(self.bandwidth)
         return self._accept(search(self._engine(), self._objective()))
+
+    @property
+    def _is_automatic(self) -> bool:
+        return isinstance(self.bandwidth, str)
+
+    def _score_bandwidths(self, bandwidths: Data) -> list[tuple[Data, float]]:
+        """The criterion at given bandwidths, or at those that the search compares."""
+        resolved = None if bandwidths is None else [self._resolve(b) for b in bandwidths]
+        objective = self._objective()
+        if resolved is not None:
+            return list(zip(bandwidths, objective.scores(resolved), strict=True))
+        result, shift = search(self._engine(), objective), 0.0
+        if len(result.terms["loss"]) < len(self._X):
+            # Scores from a sample of places are moved to meet the optimum's exact score.
+            shift = objective.scores([result.best])[0] - result.scores[result.best]
+        return [(self._resolve(b), score + shift) for b, score in result.scores.items()]
+
+    def _left_out_losses(self) -> Array:
+        """Each training row's part of the leave-one-out score, at ``bandwidth_``."""
+        objective = self._variant(criterion="cv")._objective()
+        loss = objective.terms([self.bandwidth_], None)[0]["loss"]
+        return loss if loss.ndim == 1 else loss[:, loss.sum(axis=0).argmin()]
 
     def _resolve(self, bandwidth: Data) -> float:
         return resolve_bandwidth(bandwidth, self.adaptive, len(self._X))
@@ -363,7 +389,7 @@ class BaseGW(BaseEstimator):
     def _variant(self, **state: Any) -> Self:
         """A shallow copy with some attributes replaced, for trial fits."""
         variant = copy(self)
-        vars(variant).update(state)
+        variant.__dict__.update(state)
         return variant
 
     def _map(self, request: Request) -> Arrays:

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import entr
+from scipy.special import entr, log_softmax
 from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
 from sklearn.utils.multiclass import check_classification_targets
@@ -13,6 +13,11 @@ from ._declaration import documented
 from ._typing import Array, Data
 from ._validation import as_labels, require_aligned
 from ._warnings import one_warning
+
+
+def log_probabilities(scores: Array) -> Array:
+    """Bounded below, so that no probability rounds to 0 or 1."""
+    return log_softmax(np.maximum(scores - scores.max(axis=1, keepdims=True), -34.0), axis=1)
 
 
 class GWClassifierMixin(ClassifierMixin):
@@ -32,7 +37,9 @@ class GWClassifierMixin(ClassifierMixin):
             The likeliest classes.
         """
         scores = self.decision_function(X, coords)
-        return self.classes_[(scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(axis=1)]
+        return self.classes_[
+            (scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(axis=1)
+        ]
 
     @documented
     def predict_proba(self, X: Data, coords: Data = None) -> Array:
@@ -114,7 +121,9 @@ class GWClassifierMixin(ClassifierMixin):
 
     def _require_two_classes(self, codes: Array) -> None:
         if len(np.unique(codes[self._sample_weight > 0])) < 2:
-            raise ValueError("y has only one class with any weight. A classifier needs two or more.")
+            raise ValueError(
+                "y has only one class with any weight. A classifier needs two or more."
+            )
 
     def _class_columns(self, probabilities: Array) -> dict[str, Any]:
         return {

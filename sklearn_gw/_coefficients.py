@@ -71,7 +71,8 @@ class BaseCoefficientModel(BaseGW):
             f"{unidentified.any(axis=1).sum():,} of {len(unidentified):,} windows are "
             f"rank-deficient and cannot identify: {', '.join(listed)}. What a window cannot "
             "identify keeps the global model's value and has no standard error; see the 'rank' "
-            "column of local_results. Use a wider bandwidth, or drop constant or collinear features."
+            "column of local_results. Use a wider bandwidth, or drop constant or collinear "
+            "features."
         )
 
     def _coefficient_names(self) -> list[str]:

@@ -21,7 +21,7 @@ def parameters(cls: type[T]) -> type[T]:
 @dataclass_transform(kw_only_default=True)
 def public_estimator(cls: type[T]) -> type[T]:
     """`parameters`, for a class that users see."""
-    return published(parameters(documented(cls)))
+    return published_in("sklearn_gw")(parameters(documented(cls)))
 
 
 def documented(target: T) -> T:
@@ -34,10 +34,14 @@ def documented(target: T) -> T:
     return target
 
 
-def published(cls: type[T]) -> type[T]:
+def published_in(module: str) -> Callable[[type[T]], type[T]]:
     """Make pickles name the class by its public path, which outlives any private module."""
-    cls.__module__ = "sklearn_gw"
-    return cls
+
+    def publish(cls: type[T]) -> type[T]:
+        cls.__module__ = module
+        return cls
+
+    return publish
 
 
 _transients: WeakKeyDictionary[Any, dict[str, Any]] = WeakKeyDictionary()

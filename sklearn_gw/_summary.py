@@ -43,6 +43,19 @@ class Summary:
         return text in repr(self)
 
 
+class Report:
+    """A result that prints as a `Summary`."""
+
+    def _summary(self) -> Summary:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return repr(self._summary())
+
+    def _repr_html_(self) -> str:
+        return self._summary()._repr_html_()
+
+
 def format_number(value: float) -> str:
     return f"{value:.3f}" if 100 <= abs(value) < 1e7 else f"{value:.4g}"
 

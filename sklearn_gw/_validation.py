@@ -70,7 +70,9 @@ def as_labels(values: Data, n_rows: int) -> Array:
 def as_sample_weight(values: Data, n_rows: int) -> Array:
     if values is None:
         return np.ones(n_rows)
-    weights = as_vector(np.full(n_rows, values) if np.isscalar(values) else values, "sample_weight", n_rows)
+    weights = as_vector(
+        np.full(n_rows, values) if np.isscalar(values) else values, "sample_weight", n_rows
+    )
     if (weights < 0).any():
         raise ValueError("sample_weight has negative values. Use 0 to leave a row out.")
     if not weights.any():
@@ -125,7 +127,9 @@ def resolve_bandwidth(bandwidth: Data, adaptive: bool, n_rows: int) -> float:
     return int(value)
 
 
-def resolve_columns(columns: Data, names: Sequence[Data] | None, width: int, what: str) -> list[int]:
+def resolve_columns(
+    columns: Data, names: Sequence[Data] | None, width: int, what: str
+) -> list[int]:
     """The positions of columns given by name or by position."""
     positions = []
     for column in [columns] if isinstance(columns, str | Integral) else columns:

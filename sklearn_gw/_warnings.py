@@ -44,4 +44,7 @@ def one_warning() -> Iterator[None]:
     with held_warnings() as notes:
         yield
     if notes:
-        warn("\n".join(notes), ConvergenceWarning if ConvergenceWarning in notes.values() else GWWarning)
+        warn(
+            "\n".join(notes),
+            ConvergenceWarning if ConvergenceWarning in notes.values() else GWWarning,
+        )

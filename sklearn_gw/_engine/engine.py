@@ -73,7 +73,9 @@ class Engine:
                 if name not in joined:
                     joined[name] = np.empty(shape + values.shape[1:], dtype=values.dtype)
                 if len(values) > 1:
-                    values = values.reshape(n_tiles, len(block.bandwidths), per_tile, *values.shape[1:])
+                    values = values.reshape(
+                        n_tiles, len(block.bandwidths), per_tile, *values.shape[1:]
+                    )
                 joined[name][target] = values
         return [{name: values[i] for name, values in joined.items()} for i in range(shape[0])]
 

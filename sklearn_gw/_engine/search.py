@@ -175,7 +175,9 @@ class _Search:
         while rivals:
             full = self.sample_size(max(rivals))
             scores = self.compare([incumbent, *rivals], min(size, full))
-            rivals = sorted((b for b in rivals if scores[b] < scores[incumbent]), key=scores.__getitem__)
+            rivals = sorted(
+                (b for b in rivals if scores[b] < scores[incumbent]), key=scores.__getitem__
+            )
             if rivals and size >= full:
                 return rivals[0]
             rivals, size = rivals[:2], 4 * size
@@ -187,7 +189,9 @@ class _Search:
         tolerance = self.objective.tolerance or (0.0 if exact and self.span.adaptive else 0.02)
         beam = 1 if not exact else 8 if self.n_rows <= _SMALL_PROBLEM else 3
         while True:
-            leaders = [b for b in sorted(scores, key=scores.__getitem__)[:beam] if scores[b] < np.inf]
+            leaders = [
+                b for b in sorted(scores, key=scores.__getitem__)[:beam] if scores[b] < np.inf
+            ]
             middles = {
                 self.span.snap(np.sqrt(low * high))
                 for low, high in pairwise(sorted(scores))
@@ -224,7 +228,9 @@ class _Search:
         missing = sorted({b for b in bandwidths if self.terms.get(b, (0,))[0] < size})
         if missing:
             subset = None if size == self.n_rows else self.sampling_order[:size]
-            for bandwidth, terms in zip(missing, self.objective.terms(missing, subset), strict=True):
+            for bandwidth, terms in zip(
+                missing, self.objective.terms(missing, subset), strict=True
+            ):
                 self.terms[bandwidth] = size, terms
         return {float(b): self.score(b, size) for b in bandwidths}
 

@@ -105,9 +105,7 @@ def _invert_unchecked(grams: Array) -> Array:
     slopes = corner @ edge
     rest = _invert_unchecked(grams[:, half:, half:] - edge.swapaxes(1, 2) @ slopes)
     cross = -slopes @ np.ascontiguousarray(rest)
-    return np.block(
-        [[corner - cross @ slopes.swapaxes(1, 2), cross], [cross.swapaxes(1, 2), rest]]
-    )
+    return np.block([[corner - cross @ slopes.swapaxes(1, 2), cross], [cross.swapaxes(1, 2), rest]])
 
 
 def _sweep(grams: Array) -> Array:

@@ -117,7 +117,9 @@ class Task:
             windows = Windows(weights, rows, np.sqrt(radii[:, some]).ravel(), own)
             if self.job.leave_out:
                 windows.leave_own_out()
-            at_places = {name: values.take(repeated, axis=0) for name, values in self.places.items()}
+            at_places = {
+                name: values.take(repeated, axis=0) for name, values in self.places.items()
+            }
             result = self.job.function(windows, **self.rows, **at_places)
             yield Block(self.bandwidth_ids[some], self.place_ids[places], result)
 

@@ -105,7 +105,7 @@ class Windows:
 
     def trimmed(self) -> Self:
         """Drop candidates that no window of their tile weighs; this pays for repeated sums."""
-        columns = marked_columns(self.weights.any(axis=1))
+        columns = marked_columns(self.weights.max(axis=1) > 0)
         if columns.shape[1] > 0.9 * self.rows.shape[1]:
             return self
         return self._keep(columns)

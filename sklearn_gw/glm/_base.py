@@ -64,7 +64,9 @@ class BaseGLM(BaseCoefficientModel):
         own = {f"own_{name}": values for name, values in self._rows.items()} if at is None else {}
         n_predictors = self._family().contrasts.shape[1]
         footprint = (n_predictors * len(self._design)) ** 2
-        return Request(function, self._rows, own, at, depth=3 + n_predictors**2, footprint=footprint)
+        return Request(
+            function, self._rows, own, at, depth=3 + n_predictors**2, footprint=footprint
+        )
 
     def _objective(self) -> Objective:
         request = self._request(self._likelihood.assess)._replace(leave_out=self.criterion == "cv")
@@ -103,7 +105,10 @@ class BaseGLM(BaseCoefficientModel):
         fit = self._infer(estimates)
         self.deviance_, self.dispersion_ = fit["Deviance"], fit["Dispersion"]
         self.aicc_, self.aic_, self.bic_ = fit["AICc"], fit["AIC"], fit["BIC"]
-        self.effective_n_params_, self.leverage_ = fit["Effective parameters"], estimates["leverage"]
+        self.effective_n_params_, self.leverage_ = (
+            fit["Effective parameters"],
+            estimates["leverage"],
+        )
         self._eta, self._row_deviance = estimates["eta"].T + self._offset, estimates["loss"]
         self.fitted_values_ = self._family().mean(self._eta).T
         self.degenerate_ = estimates["degenerate"]
@@ -122,7 +127,10 @@ class BaseGLM(BaseCoefficientModel):
             "Deviance": float(estimates["loss"].sum()),
             "Dispersion": dispersion,
             "Effective parameters": n_params,
-            **{n: float(self._criterion_value(n.lower(), estimates)) for n in ("AICc", "AIC", "BIC")},
+            **{
+                n: float(self._criterion_value(n.lower(), estimates))
+                for n in ("AICc", "AIC", "BIC")
+            },
         }
 
     def _predictors(self, query: Query) -> Array:
@@ -202,4 +210,6 @@ class BaseGLM(BaseCoefficientModel):
 
 def _with_errors(estimates: Arrays, dispersion: float) -> Arrays:
     se, unidentified = np.sqrt(dispersion * estimates["variance"]), estimates["unidentified"]
-    return estimates | {"se": np.where(unidentified[:, None] if se.ndim == 3 else unidentified, np.nan, se)}
+    return estimates | {
+        "se": np.where(unidentified[:, None] if se.ndim == 3 else unidentified, np.nan, se)
+    }

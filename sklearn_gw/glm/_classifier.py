@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.utils.class_weight import compute_sample_weight
 
 from .._base import Query, unique_names
-from .._classification import GWClassifierMixin
+from .._classification import GWClassifierMixin, log_probabilities
 from .._declaration import public_estimator
 from .._sklearn_compat import StrOptions
 from .._summary import Summary
@@ -65,7 +65,9 @@ class GGWRClassifier(GWClassifierMixin, BaseGLM):
     def _read_target(self, y: Data, query: Query, **side_inputs: Data) -> None:
         codes = self._read_classes(y)
         if len(self.classes_) > 2 and self.link == "probit":
-            raise ValueError(f"link='probit' is for 2 classes; y has {len(self.classes_)}. Use 'logit'.")
+            raise ValueError(
+                f"link='probit' is for 2 classes; y has {len(self.classes_)}. Use 'logit'."
+            )
         if self.class_weight == "balanced":
             totals = np.bincount(codes, self._sample_weight)
             self._sample_weight *= totals.mean() / np.where(totals > 0, totals, 1.0)[codes]
@@ -80,12 +82,16 @@ class GGWRClassifier(GWClassifierMixin, BaseGLM):
         return Multinomial(n_classes=len(self.classes_))
 
     def _decide(self, query: Query) -> Array:
-        scores = (self._family().contrasts @ self._predictors(query)).T
+        # Rounding error must not break a tie one way here and another in the probabilities.
+        scores = (self._family().contrasts @ self._predictors(query)).T.round(13)
         return scores[:, 0] if len(self.classes_) == 2 else scores
 
     def _probabilities(self, query: Query) -> Array:
-        mean = self._family().mean(self._predictors(query))
-        return np.column_stack([1 - mean, mean]) if mean.ndim == 1 else mean.T
+        scores = self._decide(query)
+        if scores.ndim > 1:
+            return np.exp(log_probabilities(scores))
+        mean = self._family().mean(scores[None])
+        return np.column_stack([1 - mean, mean])
 
     def _coefficient_names(self) -> list[str]:
         if len(self.classes_) == 2:
@@ -95,7 +101,9 @@ class GGWRClassifier(GWClassifierMixin, BaseGLM):
     def _residual_columns(self) -> dict[str, Any]:
         fitted = self.fitted_values_
         if len(self.classes_) == 2:
-            return self._scalar_residuals() | self._class_columns(np.column_stack([1 - fitted, fitted]))
+            return self._scalar_residuals() | self._class_columns(
+                np.column_stack([1 - fitted, fitted])
+            )
         observed = np.eye(len(self.classes_))[self._y.astype(int)]
         error, own = observed - fitted, (observed * fitted).sum(axis=1)
         tables = {"residual": error, "working_residual": error / (fitted * (1 - fitted))}

@@ -95,7 +95,9 @@ class NegativeBinomial(Poisson):
 
     def deviance(self, y: Array, mean: Array) -> Array:
         shifted = y + self.theta
-        return 2 * (xlogy(y, y) - y * np.log(mean) + shifted * np.log((mean + self.theta) / shifted))
+        return 2 * (
+            xlogy(y, y) - y * np.log(mean) + shifted * np.log((mean + self.theta) / shifted)
+        )
 
 
 class Binomial(Family):

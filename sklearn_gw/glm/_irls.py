@@ -95,8 +95,10 @@ class Solver:
         identity = np.eye(len(self.prior))
         penalty = np.kron(np.eye(len(self.prior) // grams.shape[1]), pin) + self.alpha * identity
         state = self._iterate(sample, rows, penalty)
-        found = (state[name] for name in ("inverse", "deviance", "degenerate"))
-        return Solution(self.prior + state["change"] + state["step"], *found, grams, identified)
+        coef = self.prior + state["change"] + state["step"]
+        return Solution(
+            coef, state["inverse"], state["deviance"], state["degenerate"], grams, identified
+        )
 
     def _iterate(self, sample: Sample, rows: Arrays, penalty: Array) -> Arrays:
         n_windows = len(penalty)
@@ -172,12 +174,14 @@ def fit_globally(
     return replace(solver, alpha=alpha), solution
 
 
-def _solver(family: Family, anchored: bool, prior: Array, everything: Windows, rows: Arrays) -> Solver:
+def _solver(
+    family: Family, anchored: bool, prior: Array, everything: Windows, rows: Arrays
+) -> Solver:
     sample, weight = Sample.of(everything, rows), rows["weight"]
     terms = sample.terms(family, prior[None])
     information = float(sample.total(terms.information[0, 0])[0] / weight.sum())
     deviance = float(sample.total(terms.deviance)[0] / weight.sum())
-    rounding = 1e-8 * information * max(prior @ prior, family.link.unit_free) + 1e-250
+    rounding = 1e-8 * information * max(float(prior @ prior), family.link.unit_free) + 1e-250
     # A prior standard deviation of 2 on the logit or log scale; otherwise one row's information.
     weak = weight[weight > 0].mean() * (0.25 if family.link.unit_free else information)
     return Solver(family, anchored, prior, 0.0, weak, max(deviance, 0) + rounding, information)

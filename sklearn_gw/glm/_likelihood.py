@@ -95,7 +95,9 @@ class LocalLikelihood:
         return {
             "eta": eta.T,
             "loss": weight * terms.deviance.clip(min=0.0),
-            "leverage": windows.own_weight() * weight * (spread * terms.information).sum(axis=(0, 1)),
+            "leverage": windows.own_weight()
+            * weight
+            * (spread * terms.information).sum(axis=(0, 1)),
             "degenerate": solution.degenerate,
         }
 

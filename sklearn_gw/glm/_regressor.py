@@ -22,7 +22,7 @@ from ._links import LINKS
 
 @parameters
 class BaseGLMRegressor(RegressorMixin, BaseGLM):
-    """Reads a known part of the predictor, from the argument ``_side`` or from ``{_side}_column``."""
+    """Reads a known part of the predictor from the argument ``_side`` or ``{_side}_column``."""
 
     _side: ClassVar[str]
 
@@ -60,7 +60,9 @@ class BaseGLMRegressor(RegressorMixin, BaseGLM):
         low, high = family.mean_range
         outside = (values < low) | (values > high) | (values == low) & (not family.reaches_edge)
         if outside.any():
-            allowed = "from 0 to 1" if high == 1 else "0 or more" if family.reaches_edge else "above 0"
+            allowed = (
+                "from 0 to 1" if high == 1 else "0 or more" if family.reaches_edge else "above 0"
+            )
             raise ValueError(
                 f"y must be {allowed} for this family, but has {values[outside][0]:g} at row "
                 f"{outside.argmax()}. Correct or drop such rows, or choose another family."

@@ -39,7 +39,7 @@ class LocalPCA:
             local = self.decompose(windows, z, weight)
         else:
             local = self._components(*mean_and_covariance(windows.moments_without_own(z)))
-        return {"error": scale * reconstruction_error(x - local["mean"], local["components"])}
+        return {"loss": scale * reconstruction_error(x - local["mean"], local["components"])}
 
     def _components(self, total: Array, mean: Array, covariance: Array) -> Arrays:
         empty, kept = total <= 0, slice(-1, -self.n_components - 1, -1)

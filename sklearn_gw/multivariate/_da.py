@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._base import BaseGW, Query
-from .._classification import GWClassifierMixin
+from .._classification import GWClassifierMixin, log_probabilities
 from .._declaration import public_estimator, transient
 from .._engine.engine import Request
 from .._engine.search import Objective
@@ -16,7 +16,7 @@ from .._sklearn_compat import Interval, StrOptions
 from .._summary import Summary, five_numbers
 from .._typing import Array, Arrays, Data
 from .._warnings import warn
-from ._discriminant import Discriminant, Whitening, log_probabilities
+from ._discriminant import Discriminant, Whitening
 
 
 @public_estimator
@@ -77,7 +77,6 @@ class GWDA(GWClassifierMixin, BaseGW):
     }
 
     def _read_target(self, y: Data, query: Query, **side_inputs: Data) -> None:
-        self._require_features()
         self._labels = self._read_classes(y)
         self._require_two_classes(self._labels)
         self._sample_weight /= self._sample_weight[self._sample_weight > 0].mean()
@@ -87,7 +86,9 @@ class GWDA(GWClassifierMixin, BaseGW):
             totals = np.bincount(self._labels, self._sample_weight)
             return None if self.local_priors else totals / totals.sum()
         priors = np.asarray(self.priors, dtype=float)
-        if priors.shape != self.classes_.shape or not ((priors >= 0).all() and 0 < priors.sum() < np.inf):
+        if priors.shape != self.classes_.shape or not (
+            (priors >= 0).all() and 0 < priors.sum() < np.inf
+        ):
             raise ValueError(
                 f"priors must hold one non-negative number for each of {self.classes_.tolist()}."
             )
@@ -126,7 +127,7 @@ class GWDA(GWClassifierMixin, BaseGW):
         return self._request(self._rule.assess, self._X, None, **own)
 
     def _objective(self) -> Objective:
-        loss = "accuracy" if self.criterion == "accuracy" else "log_loss"
+        loss = "error" if self.criterion == "accuracy" else "loss"
         return Objective(
             self._engine().searcher(self._assessment()),
             lambda terms: float(terms[loss].mean()),
@@ -153,7 +154,9 @@ class GWDA(GWClassifierMixin, BaseGW):
         return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
 
     def _probabilities(self, query: Query) -> Array:
-        return np.exp(log_probabilities(self._classify(query.features, query.places.coords)["scores"]))
+        return np.exp(
+            log_probabilities(self._classify(query.features, query.places.coords)["scores"])
+        )
 
     def _columns(self, at: Array | None) -> dict[str, Any]:
         if at is None:
@@ -169,7 +172,7 @@ class GWDA(GWClassifierMixin, BaseGW):
     def _add_to_summary(self, summary: Summary) -> None:
         summary.facts["Discriminant"] = self.discriminant
         fits = {
-            name: {"Log loss": terms["log_loss"].mean(), "Accuracy": 1 - terms["accuracy"].mean()}
+            name: {"Log loss": terms["loss"].mean(), "Accuracy": 1 - terms["error"].mean()}
             for name, bandwidth in [("global", np.inf), ("local", self.bandwidth_)]
             for terms in [self._engine().map(self._assessment(), bandwidth)]
         }

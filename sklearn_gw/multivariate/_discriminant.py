@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.special import log_softmax
 
+from .._classification import log_probabilities
 from .._engine.moments import mean_and_covariance
 from .._engine.solve import diagonal, invert
 from .._engine.windows import Windows
@@ -13,6 +13,8 @@ from .._typing import Array, Arrays
 
 # In units of the whole data's variance: below this, a direction of a covariance is singular.
 _SINGULAR = 1e-9
+# The least that a class weighs, as a part of its global share of one row.
+_LEAST_CLASS = 0.01
 # The share of the global covariance that mends a singular one.
 _MENDING = 0.1
 
@@ -37,7 +39,7 @@ class Whitening:
         kept = values > 1e-10
         matrix = vectors[:, kept] / np.sqrt(values[kept]) / spread[:, None]
         back = covariance @ matrix
-        return cls(centre, matrix, matrix.T @ matrix / X.shape[1], back.T @ back)
+        return cls(centre, matrix, matrix.T @ matrix / max(X.shape[1], 1), back.T @ back)
 
     def __call__(self, X: Array) -> Array:
         return (X - self.centre) @ self.matrix
@@ -69,16 +71,16 @@ class Discriminant:
         moments = [windows.moments_without_own(z * (labels == k)[:, None]) for k in classes]
         scores = self._apply_rule(windows, np.stack(moments, axis=1), x)["scores"]
         own = log_probabilities(scores)[np.arange(len(x)), label]
-        return {"log_loss": -weight * own, "accuracy": weight * (scores.argmax(axis=1) != label)}
+        return {"loss": -weight * own, "error": weight * (scores.argmax(axis=1) != label)}
 
     def _apply_rule(self, windows: Windows, moments: Array, x: Array | None) -> Arrays:
         n_windows, n_classes, size, _ = moments.shape
         overall_total, overall_mean, overall_covariance = mean_and_covariance(self.overall)
         overall_share = overall_total / overall_total.sum()
-        # A class that weighs less than its global share of one row is topped up to that.
+        # A class that weighs almost nothing is topped up with its global moments.
         row = windows.weights.max(axis=2).reshape(-1, 1)
         row = np.where(row > 0, row, 1.0)
-        lacking = (row * overall_share - moments[:, :, 0, 0]).clip(min=0.0)
+        lacking = (_LEAST_CLASS * row * overall_share - moments[:, :, 0, 0]).clip(min=0.0)
         unit = self.overall / np.where(overall_total > 0, overall_total, 1.0)[:, None, None]
         moments = moments + lacking[:, :, None, None] * unit
         total, mean, covariance = (
@@ -107,18 +109,13 @@ class Discriminant:
             covariance = self._shrink(fallback)[None]
         offsets = x[:, None] - (mean if self.local_means else overall_mean)
         log_priors = np.log(np.maximum(priors, 1e-300))
-        return result | {"scores": log_priors + _log_density(offsets, covariance)}
+        return result | {"scores": (log_priors + _log_density(offsets, covariance)).round(13)}
 
     def _shrink(self, covariance: Array) -> Array:
         if not self.shrinkage:
             return covariance
         trace = np.tensordot(covariance, self.whitening.trace, axes=2)[..., None, None]
         return covariance + self.shrinkage * (trace * self.whitening.target - covariance)
-
-
-def log_probabilities(scores: Array) -> Array:
-    """Bounded below, so that no probability rounds to 0 or 1."""
-    return log_softmax(np.maximum(scores - scores.max(axis=1, keepdims=True), -34.0), axis=1)
 
 
 def _mend(covariance: Array, fallback: Array) -> tuple[Array, Array]:

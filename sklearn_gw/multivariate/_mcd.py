@@ -38,7 +38,9 @@ def local_mcd(
     x, total = windows.gather(z) / spread[:, None], windows.weights.sum(axis=(1, 2))
     shares = windows.weights[:, 0] / np.where(total > 0, total, 1.0)[:, None]
     plain = _fit(x, shares)
-    overall = _ellipsoid(np.zeros((1, len(spread))), (global_covariance / np.outer(spread, spread))[None])
+    overall = _ellipsoid(
+        np.zeros((1, len(spread))), (global_covariance / np.outer(spread, spread))[None]
+    )
     # The starts are the whole window, the rows typical of the whole map, and its central rows.
     starts = [_distances(x, plain), _distances(x, overall), _distances_from_median(x, shares)]
     tried = [_concentrate(x, shares, _fit(x, _nearest(d, shares)), 2) for d in starts]
@@ -64,7 +66,7 @@ def global_mcd(X: Array, weight: Array, rng: np.random.RandomState) -> tuple[Arr
     few, shares = (np.repeat(values, _RANDOM_STARTS, axis=0) for values in (few, shares))
     starts = _fit(few, elemental / elemental.sum(axis=1, keepdims=True))
     tried = _concentrate(few, shares, _fit(few, _nearest(_distances(few, starts), shares)), 10)
-    start, shares = tried.take(tried.log_determinant.argmin(keepdims=True)), weight / weight.sum()
+    start, shares = tried.take(tried.log_determinant.argsort()[:1]), weight / weight.sum()
     best = _concentrate(x, shares, _fit(x, _nearest(_distances(x, start), shares)), _MOST_STEPS)
     return centre + best.mean[0] * spread, best.covariance[0] * np.outer(spread, spread)
 

@@ -1,6 +1,6 @@
 """Geographically weighted principal component analysis."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -13,10 +13,8 @@ from .._base import Query
 from .._coordinates import read_places
 from .._declaration import documented, public_estimator, transient
 from .._engine.engine import Request
-from .._engine.moments import mean_and_covariance
 from .._engine.search import Objective
 from .._engine.solve import apply
-from .._engine.windows import Windows
 from .._sklearn_compat import Interval
 from .._summary import Summary, five_numbers
 from .._typing import Array, Arrays, Data
@@ -108,7 +106,9 @@ class GWPCA(BaseGWTransformer):
         with one_warning():
             local = self._decompose(places.coords)
         rebuilt = np.empty((len(values), self.n_features_in_))
-        rebuilt[:, self._feature_columns] = local["mean"] + apply(local["components"].swapaxes(1, 2), scores)
+        rebuilt[:, self._feature_columns] = local["mean"] + apply(
+            local["components"].swapaxes(1, 2), scores
+        )
         rebuilt[:, axes] = positions
         return rebuilt
 
@@ -163,7 +163,9 @@ class GWPCA(BaseGWTransformer):
         return LocalPCA(self._covariance, self.n_components_)
 
     def _request(self, function: Any, **options: Any) -> Request:
-        return Request(function, self._rows, depth=self._X.shape[1] if self.robust else 1, **options)
+        return Request(
+            function, self._rows, depth=self._X.shape[1] if self.robust else 1, **options
+        )
 
     def _errors_request(self) -> Request:
         places = {"x": self._X - self._centre}
@@ -177,16 +179,20 @@ class GWPCA(BaseGWTransformer):
                 f"(X has {self._X.shape[1]} feature(s) beside the coordinates)."
             )
         request, weight = self._errors_request(), self._sample_weight
-        request = request._replace(places={**(request.places or {}), "scale": weight / weight.mean()})
+        request = request._replace(
+            places={**(request.places or {}), "scale": weight / weight.mean()}
+        )
         objective = Objective(
             self._engine().searcher(request),
-            lambda terms: len(weight) * float(terms["error"].mean()),
+            lambda terms: len(weight) * float(terms["loss"].mean()),
             self.n_components_ + 3,
         )
         if not self.robust:
             return objective
         fewest = 2 * self._X.shape[1] + 2
-        return replace(objective, fewest_neighbours=fewest, exhaustive_rows=0, tolerance=0.1, cost=60)
+        return replace(
+            objective, fewest_neighbours=fewest, exhaustive_rows=0, tolerance=0.1, cost=60
+        )
 
     def _calibrate(self) -> None:
         local = self._decompose(None)
@@ -199,7 +205,8 @@ class GWPCA(BaseGWTransformer):
         if count := np.count_nonzero(local["flat"]):
             warn(
                 f"{count:,} windows vary in fewer than {self.n_components_} direction(s); their "
-                "other components follow the global ones. Use a wider bandwidth or fewer components."
+                "other components follow the global ones. Use a wider bandwidth or fewer "
+                "components."
             )
         return local | {"mean": local["mean"] + self._centre}
 
@@ -227,7 +234,7 @@ class GWPCA(BaseGWTransformer):
             columns |= {f"variance_{name}": variance[:, k], f"variance_ratio_{name}": ratio[:, k]}
             columns |= {f"loading_{name}_{f}": loadings[:, k, j] for j, f in enumerate(features)}
         columns["winning_variable"] = features[np.abs(loadings[:, 0]).argmax(axis=1)]
-        return columns | ({"loo_error": extra["error"]} if extra else {})
+        return columns | ({"loo_error": extra["loss"]} if extra else {})
 
     def _surfaces(self) -> pd.DataFrame:
         return pd.DataFrame(self.explained_variance_, columns=self._component_names)

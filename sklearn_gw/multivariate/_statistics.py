@@ -21,14 +21,18 @@ class WindowStatistics:
     It is NaN where it is undefined. ``noise`` is each feature's variance about its local means.
     """
 
-    def __init__(self, windows: Windows, x: Array, weight: Array, centre: Array, noise: Array) -> None:
+    def __init__(
+        self, windows: Windows, x: Array, weight: Array, centre: Array, noise: Array
+    ) -> None:
         self.windows, self.x, self.weight = windows, x, weight
         self.centre, self.noise = centre, noise
         self.centred = x - centre
         self.pairs = np.triu_indices(x.shape[1], 1)
 
     def table(self, statistics: Sequence[str | float]) -> Array:
-        return np.hstack([getattr(self, s) if isinstance(s, str) else self.quantile(s) for s in statistics])
+        return np.hstack(
+            [getattr(self, s) if isinstance(s, str) else self.quantile(s) for s in statistics]
+        )
 
     @cached_property
     def total(self) -> Array:
@@ -71,7 +75,8 @@ class WindowStatistics:
 
     @property
     def standardized_difference(self) -> Array:
-        return _ratio(-self._raw_moments[0], self.sem)
+        first, second, _ = self._raw_moments
+        return _ratio(np.where(np.square(first) > 1e-26 * second, -first, 0.0), self.sem)
 
     @cached_property
     def covariance(self) -> Array:
@@ -156,7 +161,9 @@ def describe(
 
 def _take_columns(values: Array, columns: Array) -> Array:
     """`take_along_axis` for columns that a tile's windows share, but faster."""
-    return np.stack([tile.take(kept[0], axis=1) for tile, kept in zip(values, columns, strict=True)])
+    return np.stack(
+        [tile.take(kept[0], axis=1) for tile, kept in zip(values, columns, strict=True)]
+    )
 
 
 def _ratio(numerator: Array, denominator: Array) -> Array:

@@ -72,17 +72,25 @@ class GWSummaryStatistics(BaseGWTransformer):
 
     def _read_target(self, y: Data, query: Query, **side_inputs: Data) -> None:
         super()._read_target(y, query)
-        wanted = [self.statistics] if np.isscalar(self.statistics) else list(self.statistics)
+        wanted: list[Any] = (
+            [self.statistics] if np.isscalar(self.statistics) else list(self.statistics)
+        )
         wanted = [s for given in wanted for s in (_STATISTICS if given == "all" else [given])]
         for statistic in wanted:
-            if statistic not in _STATISTICS and not (isinstance(statistic, Real) and 0 <= float(statistic) <= 1):
+            if statistic not in _STATISTICS and not (
+                isinstance(statistic, Real) and 0 <= float(statistic) <= 1
+            ):
                 raise ValueError(
                     f"statistics has {statistic!r}. Choose from {_STATISTICS}, or give a quantile "
                     "as a number from 0 to 1."
                 )
-        self._statistics = list(dict.fromkeys(str(s) if isinstance(s, str) else float(s) for s in wanted))
+        self._statistics = list(
+            dict.fromkeys(str(s) if isinstance(s, str) else float(s) for s in wanted)
+        )
         if not self._output_names(self._feature_names):
-            raise ValueError("statistics gives no column. List one; a correlation needs 2 features.")
+            raise ValueError(
+                "statistics gives no column. List one; a correlation needs 2 features."
+            )
         self._centre = np.average(self._X, axis=0, weights=self._sample_weight)
         self._noise = np.zeros(self._X.shape[1])
 
@@ -122,7 +130,9 @@ class GWSummaryStatistics(BaseGWTransformer):
 
     def _variance_about_local_means(self) -> Array:
         weight = self._sample_weight
-        local = self._map(Request(_mean_and_leverage, {"x": self._X - self._centre, "weight": weight}))
+        local = self._map(
+            Request(_mean_and_leverage, {"x": self._X - self._centre, "weight": weight})
+        )
         spare = np.count_nonzero(weight) - weight @ local["leverage"]
         squares = np.average(np.square(self._X - self._centre - local["mean"]), 0, weight)
         return squares * np.count_nonzero(weight) / (spare if spare > 1e-9 else np.nan)
@@ -134,7 +144,9 @@ class GWSummaryStatistics(BaseGWTransformer):
 
     @transient
     def _overall(self) -> Array:
-        return self._surface_request().function(Windows.over_all(len(self._X)), **self._rows)["table"][0]
+        return self._surface_request().function(Windows.over_all(len(self._X)), **self._rows)[
+            "table"
+        ][0]
 
     def _describe(self, at: Array | None) -> Array:
         local = self._map(self._surface_request()._replace(at=at))
@@ -183,13 +195,17 @@ def _mean_and_leverage(windows: Windows, x: Array, weight: Array) -> Arrays:
     return {"mean": mean, "leverage": windows.own_weight() / total}
 
 
-def _mean_error(windows: Windows, x: Array, weight: Array, own_x: Array, own_weight: Array) -> Arrays:
+def _mean_error(
+    windows: Windows, x: Array, weight: Array, own_x: Array, own_weight: Array
+) -> Arrays:
     sums = windows.sum_without_own(np.column_stack([weight, x * weight[:, None]]))
     mean = sums[:, 1:] / np.where(sums[:, :1] > 0, sums[:, :1], np.inf)
     return {"loss": own_weight * np.square(own_x - mean).sum(axis=1)}
 
 
-def _median_error(windows: Windows, x: Array, weight: Array, own_x: Array, own_weight: Array) -> Arrays:
+def _median_error(
+    windows: Windows, x: Array, weight: Array, own_x: Array, own_weight: Array
+) -> Arrays:
     zero = np.zeros(x.shape[1])
     local = WindowStatistics(windows.trimmed(), x, weight, zero, zero)
     return {"loss": own_weight * np.abs(own_x - local.median * (local.total > 0)).sum(axis=1)}

@@ -74,7 +74,9 @@ class Backfitter:
         system = LinearOperator((first.size, first.size), unexplained, dtype=float)
         restart = int(np.clip(8 * _STATE_FLOATS // first.size, 8, 80))
         guess = None if start is None else start.ravel()
-        coef, failed = gmres(system, first, guess, rtol=tol, restart=restart, maxiter=800 // restart)
+        coef, failed = gmres(
+            system, first, guess, rtol=tol, restart=restart, maxiter=800 // restart
+        )
         return coef.reshape(shape), not failed
 
     def _sweep(self, smoothers: list[ColumnSmoother], coef: Array, targets: Array | float) -> Array:
@@ -104,7 +106,8 @@ class Backfitter:
         self, bandwidths: Sequence[float], n_probes: int, rng: np.random.RandomState
     ) -> Arrays:
         """The same, from the fits of random signs."""
-        problem, sums = self.problem, {}
+        problem = self.problem
+        sums: Arrays = {}
         n_batches = -(-n_probes * self.x.size // _STATE_FLOATS)
         for batch in np.array_split(np.arange(n_probes), min(n_batches, n_probes)):
             signs = rng.choice([-1.0, 1.0], (len(batch), len(self._noise))).T
@@ -116,7 +119,9 @@ class Backfitter:
             coef += overall[:, None]
             for name, value in (self._moments(coef) | {"parts": parts}).items():
                 sums[name] = sums.get(name, 0.0) + value / n_probes
-        parts = sums.pop("parts") + (problem.global_fit.covariance @ self.x) * self.x * problem.weight
+        parts = (
+            sums.pop("parts") + (problem.global_fit.covariance @ self.x) * self.x * problem.weight
+        )
         return sums | {"n_params": parts.sum(axis=1), "leverage": parts.sum(axis=0)}
 
     @cached_property

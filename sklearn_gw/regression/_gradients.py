@@ -11,7 +11,6 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from .._design import Design
 from .._engine.engine import Request
-from .._engine.moments import weighted_grams
 from .._engine.solve import invert
 from .._engine.windows import Windows
 from .._typing import Array
@@ -49,12 +48,10 @@ class GradientLeastSquares(LeastSquares):
         function: Callable[..., Any],
         X: Array | None = None,
         at: Array | None = None,
-        *,
-        noise: bool = False,
         **places: Array,
     ) -> Request:
         wrapped = partial(_with_gradients, function, len(self.design))
-        request = super().request(wrapped, X, at, noise=noise, **places)
+        request = super().request(wrapped, X, at, **places)
         places = dict(request.places or {})
         if "x" in places:
             places["x"] = np.pad(places["x"], [(0, 0), (0, self.n_added)])
@@ -93,7 +90,7 @@ class _GradientWindows(Windows):
         return np.concatenate([z[:, :p], *sloped, z[:, p:]], axis=1)
 
     def moments(self, z: Array) -> Array:
-        return self._move(weighted_grams(self.gather(z), self.weights)[0])
+        return self._move(super().moments(z))
 
     def moment_pair(self, z: Array) -> list[Array]:
         return [self._move(moments) for moments in super().moment_pair(z)]
@@ -106,8 +103,12 @@ class _GradientWindows(Windows):
 
     def select(self, places: Array) -> Self:
         tiles = places // (len(self.unit) // len(self.rows))
-        chosen = {"shift": self.shift[places], "unit": self.unit[places]}
-        return replace(super().select(places), offsets=self.offsets[tiles], **chosen)
+        return replace(
+            super().select(places),
+            offsets=self.offsets[tiles],
+            shift=self.shift[places],
+            unit=self.unit[places],
+        )
 
     def _move(self, moments: Array) -> Array:
         p, size = self.n_columns, moments.shape[1]
@@ -133,7 +134,9 @@ def _with_gradients(
     offsets = windows.gather(positions) - origin.swapaxes(1, 2)
     shift = (by_tile - origin).reshape(centres.shape)
     unit = _typical_offset(windows, offsets, shift)
-    sloped = _GradientWindows(**vars(windows), n_columns=n_columns, offsets=offsets, shift=shift, unit=unit)
+    sloped = _GradientWindows(
+        **vars(windows), n_columns=n_columns, offsets=offsets, shift=shift, unit=unit
+    )
     result = function(sloped, **arrays)
     if isinstance(result, dict) and "coef" in result:
         result["coef"][:, n_columns:] /= unit[:, None]

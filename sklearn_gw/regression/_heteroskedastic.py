@@ -77,7 +77,10 @@ class HeteroskedasticGWR(BaseReweighted):
             precision = self._precision / variance
             precision *= np.count_nonzero(precision) / precision.sum()
             problem = LeastSquares(self._design, self._X, self._y, precision)
-            before, variance = variance, self._variance(self._residuals(problem, bandwidth), bandwidth)
+            before, variance = (
+                variance,
+                self._variance(self._residuals(problem, bandwidth), bandwidth),
+            )
             if np.abs(variance / before - 1).max() <= self.tol:
                 return problem, n_refits, True
         return problem, self.max_iter, False

@@ -154,27 +154,32 @@ class LeastSquares:
 
     @cached_property
     def criteria(self) -> GaussianCriteria:
-        return GaussianCriteria.of(self.y.reshape(len(self.y), -1)[:, 0], self.precision, self.trust)
+        return GaussianCriteria.of(
+            self.y.reshape(len(self.y), -1)[:, 0], self.precision, self.trust
+        )
 
     def request(
         self,
         function: Callable[..., Any],
         X: Array | None = None,
         at: Array | None = None,
-        *,
-        noise: bool = False,
         **places: Array,
     ) -> Request:
         """A pass over the training rows, or over coordinates ``at`` with features ``X`` if any."""
-        rows = {"z": self.z}
-        if noise and self.trust is not None:
-            rows["z_noise"] = self.z * np.sqrt(self.trust)[:, None]
         if at is None or X is not None:
             places["x"] = self.x if X is None else self.design.standardise(X)
-        return Request(function, rows, places, at)
+        return Request(function, {"z": self.z}, places, at)
 
     def estimate(self, X: Array | None = None, at: Array | None = None) -> Request:
-        return self.request(self.global_fit.estimate, X, at, noise=True)
+        request = self.request(self.global_fit.estimate, X, at)
+        if self.trust is not None:
+            request.rows["z_noise"] = self._noisy_rows
+        return request
+
+    @cached_property
+    def _noisy_rows(self) -> Array:
+        assert self.trust is not None
+        return self.z * np.sqrt(self.trust)[:, None]
 
     def predict(self, X: Array | None = None, at: Array | None = None) -> Request:
         return self.request(self.global_fit.predict, X, at)
@@ -192,7 +197,13 @@ class LeastSquares:
         request.rows["weighted"] = self.x * self.weight[:, None]
         if bandwidth == np.inf:
             return self._global_smoother(request)
-        return operator(engine, request, bandwidth, MOST_STORED * store)
+        local = operator(engine, request, bandwidth, MOST_STORED * store)
+        if term is None:
+            return local
+        # What a window cannot identify follows the global fit.
+        p = self.x.shape[1]
+        left = (request.places["x"][:, :p] - local @ self.x) @ self.global_fit.covariance[:p, :p]
+        return local + aslinearoperator(left) @ aslinearoperator(request.rows["weighted"].T)
 
     def _global_smoother(self, request: Request) -> LinearOperator:
         assert request.places is not None

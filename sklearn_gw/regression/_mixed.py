@@ -97,7 +97,9 @@ class BaseMixed(BaseLinearSmoother):
         if not self._is_global.any():
             return self._merge(super()._estimate(X, at, bandwidth), {})
         problem, function, own = self._estimator
-        places = {"columns": self._mixed.columns, "influence": own["influence"]} if at is None else {}
+        places = (
+            {"columns": self._mixed.columns, "influence": own["influence"]} if at is None else {}
+        )
         if X is not None:
             places["columns"] = self._mixed.design.standardise(self._part(X, self._is_global)[0])
             X = self._part(X, ~self._is_global)[0]
@@ -105,7 +107,7 @@ class BaseMixed(BaseLinearSmoother):
         return self._merge(local, own | self._global_solution)
 
     def _merge(self, local: Arrays, own: Arrays) -> Arrays:
-        """Put the local and global terms in the user's order; further local columns are gradients."""
+        """Put local and global terms in the user's order; further local columns are gradients."""
         n_places, n_local = len(local["coef"]), np.count_nonzero(~self._is_global)
         for name in ("coef", "variance", "unidentified"):
             blocks = local[name].reshape(n_places, -1, n_local)

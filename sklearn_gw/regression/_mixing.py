@@ -61,7 +61,9 @@ class MixedLeastSquares:
         # M, times the errors' covariance.
         influence = weights / np.where(self.precision > 0, self.precision, np.inf)[:, None]
         coef, covariance = weights.T @ self.y, weights.T @ influence
-        problem = self.local(np.column_stack([self.y - self.columns @ coef, self.columns, influence]))
+        problem = self.local(
+            np.column_stack([self.y - self.columns @ coef, self.columns, influence])
+        )
         own = {
             "coef": self.design.to_user @ coef,
             "variance": self.design.variances(covariance[None])[0],

@@ -14,7 +14,7 @@ from .._base import Query
 from .._declaration import documented, public_estimator
 from .._engine.engine import Request
 from .._engine.progress import progress
-from .._engine.search import Objective, search
+from .._engine.search import search
 from .._sklearn_compat import Interval, StrOptions
 from .._summary import Summary
 from .._typing import Array, Arrays, Data
@@ -106,11 +106,22 @@ class MultiscaleGWR(BaseLinearSmoother):
         """
         return super().predict(X, coords)
 
-    def _objective(self) -> Objective:
-        raise TypeError(
-            "MultiscaleGWR has a bandwidth for each term, and searches them itself with "
-            "bandwidth='auto'. To compare given bandwidths, use BandwidthSearchCV with cv=5."
-        )
+    def _score_bandwidths(self, bandwidths: Data) -> list[tuple[Data, float]]:
+        scored = []
+        for given in ["auto"] if bandwidths is None else bandwidths:
+            trial = self._variant(bandwidth=given)
+            trial.bandwidth_ = trial._choose_bandwidth()
+            trial._calibrate()
+            loss = self._precision * np.square(self._y - trial.fitted_values_)
+            loss = trial._left_out_losses() if self.criterion == "cv" else loss
+            terms = {"loss": loss, "leverage": trial.leverage_}
+            score = self._problem.criteria.score(self.criterion, len(loss), terms)
+            scored.append((trial.bandwidths_.tolist() if bandwidths is None else given, score))
+        return scored
+
+    def _left_out_losses(self) -> Array:
+        error = (self._y - self.fitted_values_) / np.maximum(1 - self.leverage_, 1e-6)
+        return self._precision * np.square(error)
 
     def _choose_bandwidth(self) -> Data:
         n_terms = len(self._design)
@@ -123,6 +134,7 @@ class MultiscaleGWR(BaseLinearSmoother):
         given = [given[term] for term in self._design.order]
         free = [k for k, value in enumerate(given) if isinstance(value, str) and value == "auto"]
         bandwidths = [np.inf if k in free else self._resolve(b) for k, b in enumerate(given)]
+        self._searched = bool(free)
         self.n_iter_ = self._search(bandwidths, free) if free else 1
         self.bandwidths_ = np.array(bandwidths, dtype=float)[np.argsort(self._design.order)]
         return self._resolve(bandwidths[0]) if len(set(bandwidths)) == 1 else self.bandwidths_
@@ -130,10 +142,13 @@ class MultiscaleGWR(BaseLinearSmoother):
     def _search(self, bandwidths: list[float], free: list[int]) -> int:
         """Improve the free bandwidths in place, one at a time, until none moves."""
         fitter, thorough = Backfitter(self._engine(), self._problem), len(self._y) <= _THOROUGH_ROWS
-        coef, n_params, seen = np.zeros((*fitter.x.shape, 1)), np.ones(len(bandwidths)), []
+        coef, n_params = np.zeros((*fitter.x.shape, 1)), np.ones(len(bandwidths))
+        seen: list[list[float]] = []
         # Starting from the basic model keeps the first column from taking the others' variation.
         basic = self._problem.objective(fitter.engine, self.criterion)
-        start = search(fitter.engine, replace(basic, exhaustive_rows=0, tolerance=0.3, cost=16)).best
+        start = search(
+            fitter.engine, replace(basic, exhaustive_rows=0, tolerance=0.3, cost=16)
+        ).best
         for column in free:
             bandwidths[column] = start
         while bandwidths not in seen and len(seen) < self.max_iter:
@@ -152,7 +167,9 @@ class MultiscaleGWR(BaseLinearSmoother):
                     n_params[column] = len(target) * result.terms["leverage"].mean()
                     coef[column] = fitter.smoother(column, result.best)(target[:, None])
                     advance(1)
-            if not self._window["adaptive"] and np.allclose(bandwidths, seen[-1], rtol=1e-3, atol=0):
+            if not self._window["adaptive"] and np.allclose(
+                bandwidths, seen[-1], rtol=1e-3, atol=0
+            ):
                 return len(seen)
         if bandwidths not in seen:
             warn("The bandwidths had not settled. Raise max_iter.", ConvergenceWarning)
@@ -224,5 +241,7 @@ class MultiscaleGWR(BaseLinearSmoother):
             "bandwidth": [f"{bandwidth:.6g}" for bandwidth in self.bandwidths_],
             "effective parameters": self.effective_n_params_per_term_,
         }
+        if self._searched:
+            summary.facts["Chosen by"] = self.criterion
         summary.tables["Scales"] = pd.DataFrame(scales, index=self._term_names)
         super()._add_to_summary(summary)

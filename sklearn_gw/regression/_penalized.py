@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from numbers import Real
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -47,7 +47,7 @@ class BasePenalized(BaseGWRegressor):
         "alpha": [Interval(Real, 0, None, closed="left"), StrOptions({"auto", "local"})]
     }
     _extra_columns = ("alpha",)
-    _solver: ClassVar[Solver]
+    _solver: ClassVar[Any]
     # The work of one penalty in one window, as a share of the work of least squares there.
     _cost_per_alpha: ClassVar[float]
 
@@ -79,7 +79,9 @@ class BasePenalized(BaseGWRegressor):
         places = {"x": x, "y": self._y, "weight": self._precision}
         footprint = self._z.shape[1] ** 2 * len(alphas)
         function = partial(self._path.left_out_errors, alphas)
-        return Request(function, {"z": self._z}, places, footprint=footprint, label="Comparing alphas")
+        return Request(
+            function, {"z": self._z}, places, footprint=footprint, label="Comparing alphas"
+        )
 
     def _objective(self) -> Objective:
         alphas = self._alpha_grid() if isinstance(self.alpha, str) else np.array([self.alpha])
@@ -89,7 +91,9 @@ class BasePenalized(BaseGWRegressor):
             terms,
             lambda errors: n_rows * float(errors["loss"].mean(axis=0).min()),
             len(self._design) + 2,
-            **({"exhaustive_rows": 0, "tolerance": 0.02, "cost": cost} if cost > 2 else {}),
+            exhaustive_rows=500 if cost < 2 else 0,
+            tolerance=0.0 if cost < 2 else 0.02,
+            cost=cost,
         )
 
     def _calibrate(self) -> None:
@@ -151,7 +155,9 @@ class _Path:
         total, mean, covariance = mean_and_covariance(moments)
         if not self.design.anchored:
             covariance = moments[:, 1:, 1:] / total[:, None, None]
-        windows = Covariances(total, np.ascontiguousarray(covariance[:, :-1, :-1]), covariance[:, :-1, -1])
+        windows = Covariances(
+            total, np.ascontiguousarray(covariance[:, :-1, :-1]), covariance[:, :-1, -1]
+        )
         slopes, converged = self.solver(windows, alphas, self.global_slopes)
         if not self.design.anchored:
             return slopes, converged

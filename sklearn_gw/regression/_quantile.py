@@ -69,7 +69,11 @@ class GWQuantileRegressor(BaseGWRegressor):
         """The global fit, and the rows that the windows correct it with."""
         start = LeastSquares(self._design, self._X, self._y, self._precision)
         fit = _QuantileFit(self._design, self.quantile, start.global_fit.coef[:, 0])
-        rows = {"x_rows": start.x, "residual": self._y - start.x @ fit.coef, "weight": self._precision}
+        rows = {
+            "x_rows": start.x,
+            "residual": self._y - start.x @ fit.coef,
+            "weight": self._precision,
+        }
         fit = replace(fit, coef=fit.solve(Windows.over_all(len(self._y)), **rows)["coef"][0])
         return fit, rows | {"residual": self._y - start.x @ fit.coef}
 
@@ -99,7 +103,9 @@ class GWQuantileRegressor(BaseGWRegressor):
 
     def _fit_measures(self, estimates: Arrays | None) -> dict[str, float]:
         fitted = self.fitted_values_ if estimates is None else estimates["prediction"]
-        constant = np.quantile(self._y, self.quantile, weights=self._precision, method="inverted_cdf")
+        constant = np.quantile(
+            self._y, self.quantile, weights=self._precision, method="inverted_cdf"
+        )
         loss, null = (
             np.average(pinball(self._y - guess, self.quantile), weights=self._precision)
             for guess in (fitted, constant)
@@ -140,6 +146,8 @@ class _QuantileFit:
         solution = self.solve(windows, **rows)
         return solution | {"coef": solution["coef"] @ self.design.to_user.T}
 
-    def assess(self, windows: Windows, x: Array, y: Array, own_weight: Array, **rows: Array) -> Arrays:
+    def assess(
+        self, windows: Windows, x: Array, y: Array, own_weight: Array, **rows: Array
+    ) -> Arrays:
         error = y - dot(x, self.solve(windows, **rows)["coef"])
         return {"loss": own_weight * pinball(error, self.quantile)}

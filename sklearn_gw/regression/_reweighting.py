@@ -54,6 +54,11 @@ class BaseReweighted(BaseLinearSmoother):
             )
         return problem
 
+    def _left_out_losses(self) -> Array:
+        return self._problem.objective(self._engine(), "cv").terms([self.bandwidth_], None)[0][
+            "loss"
+        ]
+
     def _surface_request(self) -> Request | None:
         return None
 

@@ -52,4 +52,4 @@ class GWRidge(BasePenalized):
     _cost_per_alpha = 0.06
 
     def _alpha_grid(self) -> Array:
-        return np.geomspace(1e5, 1e-4, 28) * self._sample_weight.mean()
+        return np.geomspace(1e5, 1e-4, 28) * self._sample_weight[self._sample_weight > 0].mean()

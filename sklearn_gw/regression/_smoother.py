@@ -59,7 +59,9 @@ class BaseLinearSmoother(BaseGWRegressor):
         with one_warning():
             query = self._read_query(X, coords)
             estimates = self._estimate_at(query.features, query.places.coords)
-            variance = self._noise_variance(query.places.coords) + self.sigma2_ * estimates["spread"]
+            variance = (
+                self._noise_variance(query.places.coords) + self.sigma2_ * estimates["spread"]
+            )
             self._warn_if_interpolating()
         return estimates["prediction"], np.sqrt(variance)
 
@@ -123,7 +125,11 @@ class BaseLinearSmoother(BaseGWRegressor):
     def _keep(self, estimates: Arrays) -> None:
         fit = self._infer(estimates)
         self.leverage_, self._residual_scale = fit["leverage"], fit["residual_scale"]
-        self.sigma2_, self.effective_n_params_, self._edf = fit["sigma2"], fit["n_params"], fit["edf"]
+        self.sigma2_, self.effective_n_params_, self._edf = (
+            fit["sigma2"],
+            fit["n_params"],
+            fit["edf"],
+        )
         self.aicc_, self.aic_, self.bic_ = fit["aicc"], fit["aic"], fit["bic"]
         super()._keep(self._with_errors(estimates, self.sigma2_))
         self._warn_if_interpolating()

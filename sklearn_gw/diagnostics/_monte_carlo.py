@@ -1,0 +1,164 @@
+"""The permutation test of spatial variation."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import check_random_state, check_scalar
+
+from .._base import BaseGW
+from .._declaration import published_in
+from .._engine.engine import Request
+from .._engine.progress import progress
+from .._engine.windows import Windows
+from .._fitted import fitted_model
+from .._summary import Report, Summary
+from .._typing import Array, Arrays, Data
+from .._warnings import held_warnings
+
+# Numbers in the permuted copies of the rows that one pass carries.
+_BATCH_FLOATS = 1 << 23
+
+
+@published_in("sklearn_gw.diagnostics")
+@dataclass(repr=False, eq=False)
+class MonteCarloTest(Report):
+    """The result of :func:`monte_carlo_test`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        For each coefficient, statistic or eigenvalue: its ``variance`` over the places, and the
+        ``pvalue``.
+    permuted : DataFrame
+        The same variances, with a row for each permutation.
+    """
+
+    table: pd.DataFrame
+    permuted: pd.DataFrame
+
+    def _summary(self) -> Summary:
+        facts = {"Permutations": f"{len(self.permuted):,}"}
+        return Summary(
+            "Monte Carlo test", facts, {"Does each vary more than by chance?": self.table}
+        )
+
+
+def monte_carlo_test(
+    fitted: Any,
+    n_permutations: int = 99,
+    *,
+    reselect_bandwidth: bool = False,
+    random_state: Data = None,
+    n_jobs: int | None = None,
+    verbose: int = 0,
+) -> MonteCarloTest:
+    """Test whether local results vary more than they would if rows were placed at random.
+
+    Parameters
+    ----------
+    fitted : estimator
+        A fitted GW model with coefficients, a GWSummaryStatistics, or a GWPCA (for its
+        eigenvalues).
+    n_permutations : int, default=99
+        The smallest possible p-value is ``1 / (1 + n_permutations)``.
+    reselect_bandwidth : bool, default=False
+        Whether to choose the bandwidth again in each permutation, which costs a search each.
+    random_state : int, RandomState or None, default=None
+        The seed of the permutations.
+    n_jobs : int, default=None
+        Number of workers; by default the estimator's. Results do not depend on it.
+    verbose : int, default=0
+        Whether to show progress on stderr.
+
+    Returns
+    -------
+    result : MonteCarloTest
+        The p-values, and each permutation's variances.
+
+    Examples
+    --------
+    >>> from sklearn_gw import GWRRegressor
+    >>> from sklearn_gw.datasets import make_gw_regression
+    >>> from sklearn_gw.diagnostics import monte_carlo_test
+    >>> data = make_gw_regression(random_state=0)
+    >>> model = GWRRegressor(bandwidth=50).fit(data.data, data.target, coords=data.coords)
+    >>> monte_carlo_test(model, random_state=0).table["pvalue"].tolist()
+    [0.01, 0.01, 0.01]
+    """
+    model = fitted_model(fitted, BaseGW, "monte_carlo_test", "a fitted GW estimator")
+    check_scalar(n_permutations, "n_permutations", Integral, min_val=1)
+    surfaces, rng = model._surfaces(), check_random_state(random_state)
+    model = model._variant(n_jobs=n_jobs or model.n_jobs, verbose=0)
+    orders = (rng.permutation(len(surfaces)) for _ in range(n_permutations))
+    request = None if reselect_bandwidth else model._surface_request()
+    if request is None:
+        batches: Iterator[Array] = (_refit(model, order, reselect_bandwidth) for order in orders)
+    else:
+        batches = _with_shared_weights(model, request, orders)
+    variances = []
+    with held_warnings(), progress("Permuting", n_permutations, verbose) as advance:
+        for batch in batches:
+            variances.append(_variance(batch))
+            advance(batch.shape[1])
+    observed, permuted = _variance(surfaces.to_numpy()), np.vstack(variances)
+    pvalues = (1 + (permuted >= observed * (1 - 1e-9)).sum(axis=0)) / (1 + n_permutations)
+    return MonteCarloTest(
+        pd.DataFrame({"variance": observed, "pvalue": pvalues}, index=surfaces.columns),
+        pd.DataFrame(permuted, columns=surfaces.columns),
+    )
+
+
+def _variance(surfaces: Array) -> Array:
+    # About the first place, so that a constant has a variance of exactly 0.
+    surfaces = np.nan_to_num(surfaces, nan=0.0)
+    return (surfaces - surfaces[0]).var(axis=0)
+
+
+def _refit(model: BaseGW, order: Array, reselect_bandwidth: bool) -> Array:
+    """Place i gets row ``order[i]``: the same as giving each row another row's coordinates."""
+    moved = np.argsort(order)
+    coords = model._coords[moved]
+    if model._window["metric"] == "precomputed":
+        coords = coords[:, moved]
+    trial = model._variant(_coords=coords, bandwidth="auto")
+    if reselect_bandwidth:
+        trial.bandwidth_ = trial._choose_bandwidth()
+    trial._calibrate()
+    return trial._surfaces().to_numpy()[:, None]
+
+
+def _with_shared_weights(
+    model: BaseGW, request: Request, orders: Iterator[Array]
+) -> Iterator[Array]:
+    """Yield (n_places, n_permutations, n_surfaces), from one pass for many permutations."""
+    size = max(_BATCH_FLOATS // sum(values.size for values in request.rows.values()), 1)
+    widest = max(values[0].size for values in request.rows.values())
+    while batch := [order for _, order in zip(range(size), orders, strict=False)]:
+        stacked = {
+            name: values.take(np.transpose(batch), axis=0) for name, values in request.rows.items()
+        }
+        function = partial(_each_permutation, request.function)
+        footprint = (request.footprint or widest**2) + widest * len(batch)
+        yield model._map(request._replace(function=function, rows=stacked, footprint=footprint))[
+            "surfaces"
+        ]
+
+
+def _each_permutation(
+    function: Callable[..., Arrays], windows: Windows, **stacked: Array
+) -> Arrays:
+    windows = windows.trimmed()
+    # Only this block's rows are copied for each permutation.
+    used, rows = np.unique(windows.rows, return_inverse=True)
+    windows = Windows(windows.weights, rows.reshape(windows.rows.shape), windows.radius, None)
+    by_permutation = {name: values[used].swapaxes(0, 1).copy() for name, values in stacked.items()}
+    surfaces = []
+    for arrays in zip(*by_permutation.values(), strict=True):
+        result = function(windows, **dict(zip(stacked, arrays, strict=True)))
+        surfaces.append(next(iter(result.values())).reshape(len(windows), -1))
+    return {"surfaces": np.stack(surfaces, axis=1)}

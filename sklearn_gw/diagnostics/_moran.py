@@ -1,0 +1,174 @@
+"""Moran's test for spatial autocorrelation in the residuals."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse, stats
+
+from .._base import BaseGW
+from .._declaration import published_in
+from .._engine.engine import Engine
+from .._engine.kernels import KERNELS
+from .._engine.matrices import weight_matrix
+from .._summary import Report, Summary, format_number
+from .._typing import Array, Data
+from ._traces import Probes, WeightedSmoother, column_dots
+
+_ALTERNATIVES = ("greater", "less", "two-sided")
+
+
+@published_in("sklearn_gw.diagnostics")
+@dataclass(repr=False, eq=False)
+class MoranTest(Report):
+    """The result of :func:`moran_test`.
+
+    Attributes
+    ----------
+    statistic : float
+        Moran's I of the residuals.
+    pvalue : float
+        By the three-moment approximation.
+    alternative : str
+        The tail or tails of the p-value.
+    traces : DataFrame
+        The ``value`` and ``standard_error`` of each trace used; the error is 0 if it is exact.
+    exact : bool
+        Whether all traces are exact.
+    """
+
+    statistic: float
+    pvalue: float
+    alternative: str
+    traces: pd.DataFrame
+    exact: bool
+
+    def _summary(self) -> Summary:
+        facts = {
+            "Moran's I": format_number(self.statistic),
+            f"p-value ({self.alternative})": format_number(self.pvalue),
+        }
+        tables = {} if self.exact else {"Estimated traces": self.traces}
+        return Summary("Moran's test of the residuals", facts, tables)
+
+
+def moran_test(
+    fitted: Any,
+    neighbors: Data = 8,
+    *,
+    row_standardize: bool = True,
+    alternative: str = "greater",
+    n_probes: int | None = None,
+    random_state: Data = 0,
+) -> MoranTest:
+    """Test whether near residuals are alike, by Leung's three-moment approximation.
+
+    Parameters
+    ----------
+    fitted : estimator
+        A fitted GWRRegressor, MixedGWR or LocalLinearGWR.
+    neighbors : int, sparse matrix, or libpysal W or Graph, default=8
+        A number of nearest rows (with any that tie for last), or weights between the rows.
+        Weights of rows with themselves are ignored.
+    row_standardize : bool, default=True
+        Whether to scale each row's weights to sum to 1.
+    alternative : {"greater", "less", "two-sided"}, default="greater"
+        "greater" tests for positive autocorrelation.
+    n_probes, random_state : object
+        As for :func:`f_tests`.
+
+    Returns
+    -------
+    result : MoranTest
+        With ``statistic`` and ``pvalue``.
+
+    Examples
+    --------
+    >>> from sklearn_gw import GWRRegressor
+    >>> from sklearn_gw.datasets import load_georgia
+    >>> from sklearn_gw.diagnostics import moran_test
+    >>> georgia = load_georgia()
+    >>> model = GWRRegressor().fit(georgia.data, georgia.target, coords=georgia.coords)
+    >>> 0 < moran_test(model, 4).pvalue < 1
+    True
+    """
+    if alternative not in _ALTERNATIVES:
+        raise ValueError(f"alternative must be one of {_ALTERNATIVES}; got {alternative!r}.")
+    smoother = WeightedSmoother(fitted, "moran_test")
+    weights = _neighbour_matrix(smoother.model, neighbors)[smoother.rows][:, smoother.rows]
+    weights = _normalise(weights, row_standardize)
+    residual, n_rows = smoother.residual, len(smoother.rows)
+    statistic = float(residual @ (weights @ residual) / (residual @ residual))
+    shifted = weights - statistic * sparse.eye_array(n_rows)
+
+    def apply_form(vectors: Array) -> Array:
+        return smoother.transposed_residuals_of(shifted @ smoother.residuals_of(vectors))
+
+    def excess_forms(vectors: Array) -> list[Array]:
+        # Without the smoother the first two traces are known, so only its effect is estimated.
+        once, plain = apply_form(vectors), shifted @ vectors
+        return [
+            column_dots(vectors, once - plain),
+            column_dots(once, once) - column_dots(plain, plain),
+            column_dots(once, apply_form(once)),
+        ]
+
+    probes = Probes(n_rows, n_probes, random_state)
+    value, error = probes.traces(excess_forms)
+    value += [shifted.trace(), np.square(shifted.data).sum(), 0.0]
+    greater, less = _tails(*value)
+    pvalue = {"greater": greater, "less": less}.get(alternative, min(2 * min(greater, less), 1.0))
+    traces = pd.DataFrame({"value": value, "standard_error": error}, ["tr A", "tr A^2", "tr A^3"])
+    return MoranTest(statistic, float(pvalue), alternative, traces, probes.exact)
+
+
+def _tails(first: float, second: float, third: float) -> tuple[float, float]:
+    """The chances that a quadratic form with these traces is above, and below, zero."""
+    z, skewness = -first / np.sqrt(2 * second), 8 * third / (2 * second) ** 1.5
+    # A shifted chi-square with these three moments is Pearson's type III distribution.
+    tails = stats.pearson3.sf(z, skewness), stats.pearson3.cdf(z, skewness)
+    # That has a bounded range, which the form has not: beyond it the normal tail stands in.
+    return tails if 1 + z * skewness / 2 > 0 else (stats.norm.sf(z), stats.norm.cdf(z))
+
+
+def _neighbour_matrix(model: BaseGW, neighbors: Data) -> sparse.csr_array:
+    n_rows = len(model._X)
+    if isinstance(neighbors, Integral):
+        if not 1 <= int(neighbors) < n_rows - 1:
+            raise ValueError(f"neighbors must be from 1 to {n_rows - 2}; got {neighbors}.")
+        engine = Engine(model._sites, KERNELS["boxcar"], True, model.n_jobs)
+        return weight_matrix(engine, int(neighbors) + 1)
+    given: Any = (
+        neighbors
+        if isinstance(neighbors, pd.DataFrame)
+        else getattr(neighbors, "sparse", neighbors)
+    )
+    if np.shape(given) != (n_rows, n_rows):
+        raise ValueError(
+            f"neighbors must be a number, or weights of shape {(n_rows, n_rows)} between the "
+            f"training rows; got shape {np.shape(given)}."
+        )
+    weights = sparse.csr_array(given, dtype=float)
+    if not (np.isfinite(weights.data).all() and (weights.data >= 0).all()):
+        raise ValueError("neighbors has negative, NaN or infinite weights.")
+    ids = getattr(neighbors, "unique_ids", getattr(neighbors, "id_order", None))
+    if ids is not None and model._index is not None and model._index.is_unique:
+        # Weights that carry X's own labels are matched by them, unless they merely count from 0.
+        labels = pd.Index(ids)
+        order = labels.get_indexer(model._index)
+        if (order >= 0).all() and not labels.equals(pd.RangeIndex(n_rows)):
+            return weights[order][:, order]
+    return weights
+
+
+def _normalise(weights: sparse.csr_array, row_standardize: bool) -> sparse.csr_array:
+    """Symmetric, with a zero diagonal, and scaled so that I is a plain ratio of quadratic forms."""
+    weights = weights - sparse.diags_array(weights.diagonal())
+    if not weights.sum() > 0:
+        raise ValueError("neighbors links no two rows. Use more neighbours.")
+    if row_standardize:
+        totals = weights.sum(axis=1)
+        weights = sparse.diags_array(1 / np.where(totals > 0, totals, 1.0)) @ weights
+    return sparse.csr_array((weights + weights.T) * (weights.shape[0] / 2 / weights.sum()))

@@ -1,0 +1,44 @@
+"""P-values of the local coefficients."""
+
+from typing import Any
+
+import pandas as pd
+
+from .._coefficients import BaseCoefficientModel
+from .._fitted import fitted_model
+from .._significance import DEFAULT_CORRECTION
+
+
+def local_pvalues(fitted: Any, correction: str | None = DEFAULT_CORRECTION) -> pd.DataFrame:
+    """Return two-sided p-values of the local coefficients, corrected for testing at every place.
+
+    Parameters
+    ----------
+    fitted : estimator
+        A fitted GW model with standard errors.
+    correction : str or None, default="da-silva-fotheringham"
+        "bonferroni", "benjamini-hochberg", "benjamini-yekutieli", "fotheringham-byrne",
+        "da-silva-fotheringham", or None. Each term's places are one family of tests.
+
+    Returns
+    -------
+    pvalues : DataFrame
+        A column for each term, to compare directly with 0.05. NaN where a window cannot
+        identify the coefficient.
+
+    Examples
+    --------
+    >>> from sklearn_gw import GWRRegressor
+    >>> from sklearn_gw.datasets import load_georgia
+    >>> from sklearn_gw.diagnostics import local_pvalues
+    >>> georgia = load_georgia()
+    >>> model = GWRRegressor().fit(georgia.data, georgia.target, coords=georgia.coords)
+    >>> bool((local_pvalues(model)["PctRural"] < 0.05).all())
+    True
+    """
+    needs = "a fitted GW model with standard errors"
+    model = fitted_model(fitted, BaseCoefficientModel, "local_pvalues", needs)
+    if not hasattr(model, "coef_se_"):
+        raise TypeError(f"local_pvalues needs {needs}; {type(model).__name__} has none.")
+    pvalues = model._pvalues(None, correction)
+    return pd.DataFrame(pvalues, index=model._index, columns=model._coefficient_names())

@@ -1,0 +1,111 @@
+"""GW and ordinary models side by side, on the same folds."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.base import is_classifier
+
+from .._base import unique_names
+from .._coordinates import read_places
+from .._typing import Data
+from ._folds import cross_score, make_folds, means_and_spreads
+from ._routing import Side, gw_parts
+
+
+def compare_models(
+    models: Mapping[str, Any],
+    X: Data,
+    y: Data,
+    *,
+    coords: Data = None,
+    cv: Data = 5,
+    scoring: Data = None,
+    coords_as_features: bool = False,
+    groups: Data = None,
+    exposure: Data = None,
+    offset: Data = None,
+    n_jobs: int | None = None,
+    verbose: int = 0,
+) -> pd.DataFrame:
+    """Cross-validate several models on the same folds.
+
+    Parameters
+    ----------
+    models : dict of str to estimator
+        GW estimators, ordinary ones and Pipelines. Each gets ``coords`` only if it takes them.
+    X : array-like of shape (n_samples, n_features)
+        The features.
+    y : array-like of shape (n_samples,)
+        The target.
+    coords : array-like of shape (n_samples, n_axes), GeoSeries or GeoDataFrame, default=None
+        Where the rows are, for the models and for a :class:`SpatialKFold`.
+    cv : int or splitter, default=5
+        As for ``cross_validate``; an integer does not shuffle.
+    scoring : str, callable, list or dict, default=None
+        One or more scorers; by default each model's own ``score``.
+    coords_as_features : bool, default=False
+        Whether to append the coordinates to X for the ordinary models: the fair comparison.
+    groups : array-like of shape (n_samples,), default=None
+        For a splitter that takes groups.
+    exposure, offset : array-like of shape (n_samples,), default=None
+        For the models that take them.
+    n_jobs : int, default=None
+        Number of folds to run at once.
+    verbose : int, default=0
+        Whether to show progress on stderr.
+
+    Returns
+    -------
+    table : DataFrame
+        A row for each model, with ``mean_test_score``, ``std_test_score``, ``mean_fit_time`` and
+        so on. With several scorers, their names replace ``score``.
+
+    Examples
+    --------
+    >>> from sklearn.linear_model import LinearRegression
+    >>> from sklearn_gw import GWRRegressor
+    >>> from sklearn_gw.datasets import make_gw_regression
+    >>> from sklearn_gw.model_selection import compare_models
+    >>> data = make_gw_regression(random_state=0)
+    >>> models = {"gwr": GWRRegressor(bandwidth=50), "ols": LinearRegression()}
+    >>> table = compare_models(models, data.data, data.target, coords=data.coords)
+    >>> table["mean_test_score"].idxmax()
+    'gwr'
+    """
+    if not isinstance(models, Mapping) or not models:
+        raise TypeError("models must be a dict of names and estimators, with at least one.")
+    if coords_as_features and coords is None:
+        raise ValueError("coords_as_features=True needs coords.")
+    side = {"coords": coords, "exposure": exposure, "offset": offset}
+    folds = make_folds(cv, X, y, groups, side, all(map(is_classifier, models.values())))
+    ordinary = _with_coordinates(X, coords) if coords_as_features else X
+    trials = [
+        (model, X if gw_parts(model) else ordinary, _side_for(model, side))
+        for model in models.values()
+    ]
+    if isinstance(scoring, list | tuple | set):
+        scoring = {name: name for name in scoring}
+    scorers = scoring if isinstance(scoring, dict) else {"score": scoring}
+    results = cross_score(trials, y, folds, scorers, n_jobs, verbose)
+    return pd.DataFrame(means_and_spreads(results), index=pd.Index(list(models), name="model"))
+
+
+def _side_for(model: Any, side: Side) -> Side:
+    has_own = any(part.coord_columns is not None for part in gw_parts(model))
+    return side | {"coords": None} if has_own else side
+
+
+def _with_coordinates(X: Data, coords: Data) -> Data:
+    places = read_places(coords)
+    if sparse.issparse(X):
+        return sparse.hstack([X, places.coords], format="csr")
+    if not isinstance(X, pd.DataFrame):
+        return np.hstack([np.asarray(X), places.coords])
+    axes = places.names or [f"coord{j}" for j in range(places.coords.shape[1])]
+    names: list[Any] = unique_names([*X.columns, *axes])[X.shape[1] :]
+    if not any(isinstance(name, str) for name in X.columns):
+        names = [max(X.columns) + 1 + j for j in range(len(axes))]
+    return pd.concat([X, pd.DataFrame(places.coords, index=X.index, columns=names)], axis=1)

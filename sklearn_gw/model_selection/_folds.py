@@ -1,0 +1,90 @@
+"""Held-out scores, with the side inputs split along with the rows."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.model_selection import check_cv
+from sklearn.utils.parallel import Parallel, delayed
+
+from .._engine.progress import progress
+from .._sklearn_compat import take
+from .._typing import Array, Arrays, Data
+from .._validation import require_aligned, require_length
+from .._warnings import held_warnings
+from . import _routing as routing
+from ._routing import Side
+from ._scorer import coords_scorer
+
+Folds = list[tuple[Array, Array]]
+
+
+def make_folds(cv: Data, X: Data, y: Data, groups: Data, side: Side, classifier: bool) -> Folds:
+    require_aligned(X=X, y=y, groups=groups, **side)
+    for name, values in {"y": y, **side}.items():
+        if values is not None:
+            require_length(values, name, np.shape(X)[0])
+    splitter = check_cv(cv, y, classifier=classifier)
+    own_places = any(
+        getattr(splitter, name, None) is not None for name in ("coords", "coord_columns")
+    )
+    places = {} if own_places else routing.accepted(splitter, "split", side)
+    return list(splitter.split(X, y, groups, **places))
+
+
+def cross_score(
+    trials: Sequence[tuple[Any, Data, Side]],
+    y: Data,
+    folds: Folds,
+    scoring: dict[str, Any],
+    n_jobs: int | None,
+    verbose: int,
+) -> Arrays:
+    """For trials of (estimator, X, side): each time and test score, (n_trials, n_folds)."""
+    jobs = (
+        delayed(_fit_and_score)(*trial, y, *fold, scoring) for trial in trials for fold in folds
+    )
+    results = []
+    with progress("Cross-validating", len(trials) * len(folds), verbose) as advance:
+        streamed = "generator" if verbose else "list"
+        for result in Parallel(n_jobs, prefer="threads", return_as=streamed)(jobs):
+            results.append(result)
+            advance(1)
+    shape = (len(trials), len(folds))
+    return {name: np.reshape([result[name] for result in results], shape) for name in results[0]}
+
+
+def means_and_spreads(results: Arrays) -> Arrays:
+    return {
+        f"{statistic.__name__}_{name}": statistic(values, axis=1)
+        for name, values in results.items()
+        for statistic in (np.mean, np.std)
+    }
+
+
+def score(estimator: Any, X: Data, y: Data, side: Side, scoring: Any) -> float:
+    if scoring is None:
+        return float(routing.call(estimator, "score", X, y, side=side))
+    return coords_scorer(scoring)(estimator, X, y, **side)
+
+
+def _fit_and_score(
+    estimator: Any, X: Data, side: Side, y: Data, train: Array, test: Array, scoring: dict[str, Any]
+) -> dict[str, float]:
+    precomputed = any(step.metric == "precomputed" for step in routing.gw_parts(estimator))
+
+    def part(rows: Array) -> tuple[Data, Data, Side]:
+        own = {name: take(v, rows) for name, v in side.items() if v is not None}
+        if precomputed and "coords" in own:
+            own["coords"] = np.asarray(own["coords"])[:, train]
+        return take(X, rows), None if y is None else take(y, rows), own
+
+    # Trial fits say nothing: what matters is said once, by the final fit.
+    with held_warnings():
+        started = time.perf_counter()
+        model = routing.fit(clone(estimator), *part(train))
+        fitted = time.perf_counter()
+        scores = {f"test_{name}": score(model, *part(test), how) for name, how in scoring.items()}
+    return scores | {"fit_time": fitted - started, "score_time": time.perf_counter() - fitted}

@@ -1,0 +1,155 @@
+"""Forward selection of features."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.utils import get_tags
+
+from .._base import BaseGW
+from .._declaration import published_in
+from .._sklearn_compat import take
+from .._summary import Report, Summary, format_number
+from .._typing import Data
+from .._warnings import held_warnings, one_warning
+from ._routing import require_gw, require_used
+
+
+@published_in("sklearn_gw.model_selection")
+@dataclass(repr=False, eq=False)
+class ForwardSelection(Report):
+    """The result of :func:`forward_selection`.
+
+    Attributes
+    ----------
+    models : DataFrame
+        Every model tried: its ``step``, the feature ``added``, its ``features``, ``bandwidth``
+        and ``score``, and whether it was ``selected`` at that step.
+    order : list of str
+        The features in the order of their entry.
+    best_features : list of str
+        The features of the model with the lowest score, in the order of X.
+    best_score : float
+        Its criterion.
+    best_estimator : estimator
+        That model, fitted on those columns of X and any coordinate columns.
+    criterion : str
+        What the scores are.
+    """
+
+    models: pd.DataFrame
+    order: list[str]
+    best_features: list[str]
+    best_score: float
+    best_estimator: Any
+    criterion: str
+
+    def _summary(self) -> Summary:
+        path = self.models[self.models["selected"]].set_index("step")[
+            ["added", "bandwidth", "score"]
+        ]
+        best = {"Best features": ", ".join(self.best_features)}
+        best[f"Their {self.criterion}"] = format_number(self.best_score)
+        return Summary("Forward selection", best, {"Path": path})
+
+
+def forward_selection(
+    estimator: BaseGW,
+    X: Data,
+    y: Data,
+    *,
+    coords: Data = None,
+    criterion: str | None = None,
+    **fit_params: Data,
+) -> ForwardSelection:
+    """Add features one at a time, each time the one that lowers the criterion most.
+
+    Parameters
+    ----------
+    estimator : estimator
+        A GW regressor or classifier. With ``bandwidth="auto"`` each model gets its own.
+    X : array-like of shape (n_samples, n_features)
+        The candidate features, and any coordinate columns.
+    y : array-like of shape (n_samples,)
+        The target.
+    coords : array-like of shape (n_samples, n_axes), GeoSeries or GeoDataFrame, default=None
+        Where the rows are, unless the estimator has `coord_columns`.
+    criterion : str, default=None
+        Such as "aicc" or "cv"; by default the estimator's own.
+    **fit_params : dict
+        ``sample_weight``, ``exposure`` or ``offset``.
+
+    Returns
+    -------
+    selection : ForwardSelection
+        Every model tried, and the best.
+
+    Examples
+    --------
+    >>> from sklearn_gw import GWRRegressor
+    >>> from sklearn_gw.datasets import load_georgia
+    >>> from sklearn_gw.model_selection import forward_selection
+    >>> georgia = load_georgia()
+    >>> model = GWRRegressor(bandwidth=90)
+    >>> forward_selection(model, georgia.data, georgia.target, coords=georgia.coords).order[0]
+    'PctRural'
+    """
+    require_gw(estimator, "forward_selection")
+    if (
+        not get_tags(estimator).target_tags.required
+        or getattr(estimator, "global_features", None) is not None
+    ):
+        raise TypeError("forward_selection needs a model of a target, without global_features.")
+    require_used(estimator, fit_params)
+    template = clone(estimator).set_params(criterion=criterion or estimator.criterion)
+    whole = clone(template)
+    with held_warnings():
+        whole._read_training(X, y, coords, **fit_params)
+    whole._require_features()
+    names, X = whole._column_names, X if isinstance(X, pd.DataFrame) else np.asarray(X)
+
+    def subset(features: list[int]) -> tuple[BaseGW, Data]:
+        columns = sorted({*features}.union(*whole._reserved.values()))
+        moved = {
+            name: [columns.index(j) for j in claimed] for name, claimed in whole._reserved.items()
+        }
+        moved_params = {
+            name: at if name == "coord_columns" else at[0] for name, at in moved.items()
+        }
+        return clone(template).set_params(**moved_params), take(X, columns, axis=1)
+
+    def assess(features: list[int]) -> dict[str, Any]:
+        model, columns = subset(features)
+        with held_warnings():
+            model._read_training(columns, y, coords, **fit_params)
+            scored = model._score_bandwidths(None if model._is_automatic else [model.bandwidth])
+        bandwidth, score = min(reversed(scored), key=lambda pair: pair[1])
+        return {"columns": features, "bandwidth": bandwidth, "score": score}
+
+    chosen: list[int] = []
+    rows: list[dict[str, Any]] = []
+    while remaining := [j for j in whole._feature_columns if j not in chosen]:
+        tried = [assess([*chosen, j]) for j in remaining]
+        chosen = min(tried, key=lambda row: row["score"])["columns"]
+        rows += [row | {"selected": row["columns"] == chosen} for row in tried]
+    best = min(rows, key=lambda row: row["score"])
+    if not np.isfinite(best["score"]):
+        raise ValueError(f"No model has a finite {template.criterion}. Use a wider bandwidth.")
+    model, columns = subset(best["columns"])
+    with one_warning():
+        model.set_params(bandwidth=best["bandwidth"]).fit(columns, y, coords, **fit_params)
+    table = pd.DataFrame(rows)
+    features = table.pop("columns").map(lambda columns: tuple(names[j] for j in columns))
+    labels = pd.DataFrame(
+        {"step": features.map(len), "added": features.str[-1], "features": features}
+    )
+    return ForwardSelection(
+        pd.concat([labels, table], axis=1),
+        [names[j] for j in chosen],
+        [names[j] for j in sorted(best["columns"])],
+        float(best["score"]),
+        model,
+        template.criterion,
+    )

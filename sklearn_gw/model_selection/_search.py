@@ -1,0 +1,374 @@
+"""Bandwidth search in the manner of GridSearchCV."""
+
+from collections.abc import Callable
+from copy import deepcopy
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy.stats import rankdata
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone, is_classifier
+from sklearn.model_selection import ParameterGrid
+from sklearn.utils import Tags, get_tags
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import check_is_fitted
+
+from .._base import BaseGW
+from .._declaration import documented, published_in
+from .._engine.search import bandwidth_range
+from .._summary import Summary
+from .._typing import Array, Data
+from .._warnings import held_warnings, one_warning, warn
+from . import _routing as routing
+from ._folds import cross_score, make_folds, means_and_spreads, score
+from ._routing import Side
+
+Params = dict[str, Any]
+_REQUESTS = {"coords": True, "exposure": True, "offset": True}
+
+
+def _delegated(name: str) -> Callable[..., Any]:
+    def method(self: "BandwidthSearchCV", X: Data, coords: Data = None, **options: Any) -> Any:
+        side = {"coords": coords} | {key: options.pop(key, None) for key in ("exposure", "offset")}
+        return routing.call(self._refitted(), name, X, side=side, **options)
+
+    method.__name__ = name
+    method.__doc__ = f"Call ``{name}`` of the best estimator, passing ``coords`` and the rest on."
+    return available_if(lambda self: hasattr(self.estimator, name))(documented(method))
+
+
+@published_in("sklearn_gw")
+class BandwidthSearchCV(MetaEstimatorMixin, BaseEstimator):
+    """Search the bandwidth, and perhaps other parameters, of a GW estimator.
+
+    It needs no metadata routing to pass ``coords`` through a Pipeline. Read more in
+    :doc:`/bandwidth`.
+
+    Parameters
+    ----------
+    estimator : estimator
+        A GW estimator, or a Pipeline that holds one. The last GW step's bandwidth is searched.
+    bandwidths : list of float, default=None
+        The candidates. By default they are chosen from the data.
+    param_grid : dict or list of dicts, default=None
+        Other parameters to search jointly, as for GridSearchCV.
+    criterion : str, default=None
+        What is minimised when `cv` is None; by default the estimator's own criterion.
+    cv : int, splitter or None, default=None
+        None compares the criterion, which needs no refits. Otherwise held-out scores.
+    scoring : str or callable, default=None
+        The held-out score; by default the estimator's ``score``.
+    refit : bool, default=True
+        Whether to fit the best candidate to all rows.
+    n_jobs : int, default=None
+        Number of workers, as in joblib.
+    verbose : int, default=0
+        Whether to show progress on stderr.
+
+    Attributes
+    ----------
+    best_bandwidth_ : int or float
+        The best bandwidth.
+    best_params_ : dict
+        The best parameters, the bandwidth among them.
+    best_score_ : float
+        With ``cv=None`` the criterion, where lower is better; otherwise the mean held-out
+        score, where higher is better.
+    best_estimator_ : estimator
+        The best candidate, if `refit`.
+    best_index_ : int
+        Its position in `cv_results_`.
+    cv_results_ : dict of ndarray
+        ``params``, ``bandwidth``, ``param_<name>``, ``mean_test_score`` and ``rank_test_score``
+        for each candidate; with `cv`, also each split's score and the times.
+
+    Examples
+    --------
+    >>> from sklearn_gw import BandwidthSearchCV, GWRRegressor
+    >>> from sklearn_gw.datasets import load_georgia
+    >>> georgia = load_georgia()
+    >>> search = BandwidthSearchCV(GWRRegressor(), [60, 90, 120])
+    >>> search.fit(georgia.data, georgia.target, coords=georgia.coords).best_bandwidth_
+    90
+    """
+
+    __metadata_request__fit = _REQUESTS | {"groups": True}
+    __metadata_request__predict = _REQUESTS
+    __metadata_request__score = _REQUESTS
+    __metadata_request__predict_proba = {"coords": True}
+    __metadata_request__predict_log_proba = {"coords": True}
+    __metadata_request__decision_function = {"coords": True}
+    __metadata_request__transform = {"coords": True}
+    __metadata_request__inverse_transform = {"coords": True}
+
+    def __init__(
+        self,
+        estimator: Any,
+        bandwidths: Data = None,
+        *,
+        param_grid: Data = None,
+        criterion: str | None = None,
+        cv: Data = None,
+        scoring: Data = None,
+        refit: bool = True,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.estimator = estimator
+        self.bandwidths = bandwidths
+        self.param_grid = param_grid
+        self.criterion = criterion
+        self.cv = cv
+        self.scoring = scoring
+        self.refit = refit
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    @documented
+    def fit(
+        self,
+        X: Data,
+        y: Data = None,
+        coords: Data = None,
+        sample_weight: Data = None,
+        groups: Data = None,
+        exposure: Data = None,
+        offset: Data = None,
+    ) -> Self:
+        """Compare the candidates, and refit the best.
+
+        Parameters
+        ----------
+        {fit_parameters}
+        groups : array-like of shape (n_samples,), default=None
+            For a splitter that takes groups.
+        exposure, offset : array-like of shape (n_samples,), default=None
+            For an estimator that takes them.
+
+        Returns
+        -------
+        self : object
+            The fitted search.
+        """
+        side = {
+            "coords": coords,
+            "sample_weight": sample_weight,
+            "exposure": exposure,
+            "offset": offset,
+        }
+        self._check_parameters()
+        routing.require_used(self.estimator, side)
+        with one_warning():
+            if self.cv is None:
+                candidates, results = self._by_criterion(X, y, side)
+            else:
+                candidates, results = self._by_folds(X, y, side, groups)
+            losses = results["mean_test_score"] * (1 if self.cv is None else -1)
+            losses = np.where(np.isnan(losses), np.inf, losses)
+            best = self._choose(candidates, losses)
+            if self.refit:
+                self.best_estimator_ = routing.fit(self._configured(candidates[best]), X, y, side)
+            else:
+                self.__dict__.pop("best_estimator_", None)
+        self.best_index_, self.best_params_ = best, candidates[best]
+        self.best_bandwidth_ = candidates[best][self._key]
+        self.best_score_ = float(results["mean_test_score"][best])
+        ranks = rankdata(losses, method="min").astype(int)
+        self.cv_results_ = (
+            self._parameter_columns(candidates) | results | {"rank_test_score": ranks}
+        )
+        return self
+
+    predict = _delegated("predict")
+    predict_proba = _delegated("predict_proba")
+    predict_log_proba = _delegated("predict_log_proba")
+    decision_function = _delegated("decision_function")
+    transform = _delegated("transform")
+
+    @available_if(lambda self: hasattr(self.estimator, "inverse_transform"))
+    def inverse_transform(self, X: Data, coords: Data = None) -> Array:
+        """Call ``inverse_transform`` of the best estimator, passing ``coords`` on."""
+        for _, step in reversed(routing.steps_of(self._refitted())):
+            X = routing.call(step, "inverse_transform", X, side={"coords": coords})
+        return X
+
+    @available_if(lambda self: hasattr(self.estimator, "transform"))
+    def fit_transform(self, X: Data, y: Data = None, coords: Data = None, **side: Data) -> Any:
+        """Search, and transform the training rows."""
+        with one_warning():
+            return self.fit(X, y, coords, **side).transform(X, coords)
+
+    @available_if(lambda self: hasattr(self.estimator, "get_feature_names_out"))
+    def get_feature_names_out(self, input_features: Data = None) -> Array:
+        """Return the best estimator's output names."""
+        return self._refitted().get_feature_names_out(input_features)
+
+    def score(
+        self, X: Data, y: Data = None, coords: Data = None, sample_weight: Data = None, **side: Data
+    ) -> float:
+        """Score the best estimator by `scoring`, or by its own ``score``."""
+        side |= {"coords": coords, "sample_weight": sample_weight}
+        return score(self._refitted(), X, y, side, self.scoring)
+
+    def local_results(self, coords: Data = None) -> pd.DataFrame:
+        """Return the local results of the best estimator's GW step."""
+        return _gw_step(self._refitted())[1].local_results(coords)
+
+    def summary(self) -> Summary:
+        """Return the summary of the best estimator's GW step."""
+        return _gw_step(self._refitted())[1].summary()
+
+    @property
+    def classes_(self) -> Array:
+        """The best estimator's class labels."""
+        return self.best_estimator_.classes_
+
+    @property
+    def n_features_in_(self) -> int:
+        """The number of columns that the best estimator saw."""
+        return self.best_estimator_.n_features_in_
+
+    @property
+    def feature_names_in_(self) -> Array:
+        """The names of those columns."""
+        return self.best_estimator_.feature_names_in_
+
+    def __sklearn_tags__(self) -> Tags:
+        return deepcopy(get_tags(self.estimator))
+
+    @property
+    def _key(self) -> str:
+        return _gw_step(self.estimator)[0] + "bandwidth"
+
+    def _refitted(self) -> Any:
+        check_is_fitted(self, "best_params_")
+        if not hasattr(self, "best_estimator_"):
+            raise AttributeError("This search kept no estimator. Fit it with refit=True.")
+        return self.best_estimator_
+
+    def _check_parameters(self) -> None:
+        if self.cv is None and self.scoring is not None:
+            raise ValueError(
+                "scoring is for held-out scores. Set cv, such as cv=5, or use criterion."
+            )
+        if self.cv is not None and self.criterion is not None:
+            raise ValueError("criterion is for cv=None. With folds, choose the score with scoring.")
+        given = self.bandwidths
+        if given is not None and (np.isscalar(given) or not len(given)):
+            raise ValueError(f"bandwidths must be None or a list of bandwidths; got {given!r}.")
+        if any(self._key in params for params in self._grid()):
+            raise ValueError(f"param_grid has {self._key!r}. Pass those values as bandwidths.")
+        if (
+            self.cv is None
+            and len(
+                {p.get(self._key.removesuffix("bandwidth") + "criterion") for p in self._grid()}
+            )
+            > 1
+        ):
+            raise ValueError("Different criteria cannot be compared. Set cv, or choose one.")
+
+    def _grid(self) -> list[Params]:
+        return list(ParameterGrid(self.param_grid or {}))
+
+    def _configured(self, params: Params) -> Any:
+        estimator = clone(self.estimator).set_params(**clone(params, safe=False))
+        if self.criterion is not None:
+            _gw_step(estimator)[1].set_params(criterion=self.criterion)
+        return estimator
+
+    def _loaded(self, params: Params, X: Data, y: Data, side: Side) -> BaseGW:
+        """The GW step, holding the rows as it would receive them."""
+        estimator = self._configured(params)
+        prefix, step = _gw_step(estimator)
+        steps = routing.steps_of(estimator)
+        X = routing.fit_transformers(steps[: steps.index((prefix, step))], X, y, side)
+        step.set_params(n_jobs=self.n_jobs or step.n_jobs, verbose=self.verbose or step.verbose)
+        step._read_training(X, y, **routing.accepted(step, "fit", side))
+        return step
+
+    def _by_criterion(self, X: Data, y: Data, side: Side) -> tuple[list[Params], Params]:
+        with held_warnings():
+            scored = [
+                (params | {self._key: bandwidth}, value)
+                for params in self._grid()
+                for bandwidth, value in self._loaded(params, X, y, side)._score_bandwidths(
+                    self.bandwidths
+                )
+            ]
+        return [params for params, _ in scored], {
+            "mean_test_score": np.array([v for _, v in scored])
+        }
+
+    def _by_folds(self, X: Data, y: Data, side: Side, groups: Data) -> tuple[list[Params], Params]:
+        folds = make_folds(self.cv, X, y, groups, side, is_classifier(self.estimator))
+
+        def evaluate(candidates: list[Params]) -> Params:
+            trials = [(self._configured(params), X, side) for params in candidates]
+            return cross_score(trials, y, folds, {"score": self.scoring}, self.n_jobs, self.verbose)
+
+        ladders = [(params, self._ladder(params, X, y, side)) for params in self._grid()]
+        candidates = [params | {self._key: b} for params, ladder in ladders for b in ladder[0]]
+        results = evaluate(candidates)
+        leader = candidates[np.nan_to_num(results["test_score"].mean(axis=1), nan=-np.inf).argmax()]
+        closer = [
+            leader | {self._key: b}
+            for params, (_, between) in ladders
+            if params | {self._key: leader[self._key]} == leader and between
+            for b in between[leader[self._key]]
+        ]
+        if closer:
+            more = evaluate(closer)
+            results = {name: np.vstack([values, more[name]]) for name, values in results.items()}
+        splits = {f"split{k}_test_score": s for k, s in enumerate(results["test_score"].T)}
+        return candidates + closer, splits | means_and_spreads(results)
+
+    def _ladder(
+        self, params: Params, X: Data, y: Data, side: Side
+    ) -> tuple[list[Any], dict[float, list[float]]]:
+        """The bandwidths to try first, and those to try next around each."""
+        if self.bandwidths is not None:
+            return list(self.bandwidths), {}
+        with held_warnings():
+            step = self._loaded(params, X, y, side)
+        span = bandwidth_range(step._engine(), step._X.shape[1] + 3)
+        coarse = [step._resolve(b) for b in [*span.ladder(1.8), np.inf]]
+        between = {
+            b: sorted(
+                {step._resolve(span.snap(b * 1.8**k)) for k in (-0.5, -0.25, 0.25, 0.5)} - {*coarse}
+            )
+            if span.low < b < np.inf
+            else []
+            for b in coarse
+        }
+        return coarse, between
+
+    def _choose(self, candidates: list[Params], losses: Array) -> int:
+        if not np.isfinite(losses).any():
+            raise ValueError("No candidate has a finite score. Try wider bandwidths or more rows.")
+        widths = _widths([params[self._key] for params in candidates])
+        best = int(np.lexsort((-widths, losses))[0])
+        if widths[best] == widths.min() < widths.max():
+            warn(f"The best bandwidth, {widths[best]:g}, is the smallest one tried.")
+        return best
+
+    def _parameter_columns(self, candidates: list[Params]) -> Params:
+        names = dict.fromkeys(name for params in candidates for name in params)
+        columns = {
+            f"param_{name}": np.fromiter((params.get(name) for params in candidates), dtype=object)
+            for name in names
+        }
+        return {"params": candidates, "bandwidth": _widths(columns[f"param_{self._key}"])} | columns
+
+
+def _widths(bandwidths: Data) -> Array:
+    """Bandwidths as numbers; NaN for "auto" and for a list with one for each term."""
+    return np.array([b if np.isscalar(b) and b != "auto" else np.nan for b in bandwidths], float)
+
+
+def _gw_step(estimator: Any) -> tuple[str, BaseGW]:
+    for prefix, step in reversed(routing.steps_of(estimator)):
+        if isinstance(step, BaseGW):
+            return prefix, step
+    raise TypeError(
+        f"estimator must be a sklearn_gw estimator or a Pipeline that holds one; got {estimator!r}."
+    )

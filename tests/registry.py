@@ -1,0 +1,54 @@
+"""Every estimator, in each of its modes. One that is listed here gets all the common tests."""
+
+import numpy as np
+import pytest
+from sklearn.base import clone, is_classifier
+from sklearn.utils import get_tags
+
+import sklearn_gw as gw
+
+ESTIMATORS = {
+    "gwr": gw.GWRRegressor(),
+    "robust": gw.RobustGWR(),
+    "robust-filter": gw.RobustGWR(method="filter"),
+    "lcr": gw.LCRGWRRegressor(),
+    "mixed": gw.MixedGWR(global_features=[0]),
+    "local-linear": gw.LocalLinearGWR(),
+    "heteroskedastic": gw.HeteroskedasticGWR(),
+    "multiscale": gw.MultiscaleGWR(),
+    "ridge": gw.GWRidge(),
+    "lasso": gw.GWLasso(alpha="local"),
+    "quantile": gw.GWQuantileRegressor(quantile=0.4),
+    "poisson": gw.GGWRPoisson(),
+    "gamma": gw.GGWRRegressor(family="gamma"),
+    "classifier": gw.GGWRClassifier(),
+    "lda": gw.GWDA(),
+    "qda": gw.GWDA(discriminant="quadratic"),
+    "pca": gw.GWPCA(n_components=1),
+    "robust-pca": gw.GWPCA(n_components=1, robust=True),
+    "statistics": gw.GWSummaryStatistics(statistics=["all", 0.9]),
+}
+
+every_estimator = pytest.mark.parametrize("estimator", ESTIMATORS.values(), ids=ESTIMATORS)
+
+
+def make(estimator, **params):
+    return clone(estimator).set_params(**params)
+
+
+def target_for(estimator, y):
+    """Turn a continuous target into the kind that the estimator takes."""
+    y = np.asarray(y, dtype=float)
+    if is_classifier(estimator):
+        noisy = y + y.std() * np.random.default_rng(0).normal(size=len(y))
+        return np.array(["low", "mid", "top"])[np.digitize(noisy, np.quantile(noisy, [0.35, 0.7]))]
+    if get_tags(estimator).target_tags.positive_only:
+        return np.exp(0.5 * (y - y.mean()) / y.std())
+    return y
+
+
+def output(model, X, coords=None):
+    """The model's numeric output for some rows."""
+    for method in ("predict_proba", "predict", "transform"):
+        if hasattr(model, method):
+            return np.asarray(getattr(model, method)(X, coords=coords))

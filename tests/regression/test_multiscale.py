@@ -1,0 +1,82 @@
+import warnings
+
+import numpy as np
+import pytest
+from mgwr.gwr import MGWR
+from mgwr.sel_bw import Sel_BW
+
+from sklearn_gw import MultiscaleGWR
+from sklearn_gw.datasets import load_georgia, make_gw_regression
+from sklearn_gw.regression import _backfitting, _multiscale
+
+from .. import oracle
+from ..helpers import assert_close, errors, simulate, terms
+
+
+def georgia():
+    data = load_georgia()
+    table = data.frame[["PctFB", "PctBlack", "PctRural", "PctBach"]].to_numpy()
+    table = (table - table.mean(axis=0)) / table.std(axis=0)
+    return table[:, :3], table[:, 3], data.coords.to_numpy()
+
+
+def test_equals_the_oracle_in_the_users_units():
+    X, y, xy = simulate()
+    bandwidths, centred = [30, 50, np.inf, 90], oracle.with_ones(X - X.mean(axis=0))
+    expected = oracle.multiscale(centred, y, [oracle.weights(xy, b) for b in bandwidths])
+    X = X * [1, 1e3, 1e-3] + 7
+    to_user = np.diag([1, 1, 1e-3, 1e3])
+    to_user[0, 1:] = -X.mean(axis=0) * [1, 1e-3, 1e3]
+    expected = oracle.inference(to_user @ expected.C, expected.S, y)
+    model = MultiscaleGWR(bandwidth=bandwidths).fit(X, y, coords=xy)
+    assert_close(terms(model), expected.coef)
+    assert_close(errors(model), expected.se, 1e-6)
+    assert_close(model.aicc_, expected.aicc, 1e-7)
+    assert_close(model.predict(X, coords=xy), model.fitted_values_, 1e-11)
+
+
+def test_georgia_equals_mgwr():
+    X, y, xy = georgia()
+    bandwidths = [92, 101, 136, 158]
+    with warnings.catch_warnings(action="ignore"):
+        selector = Sel_BW(xy, y[:, None], X, multi=True, n_jobs=1)
+        selector.search(multi_bw_min=bandwidths, multi_bw_max=bandwidths, tol_multi=1e-9)
+        peer = MGWR(xy, y[:, None], X, selector, sigma2_v1=False, n_jobs=1).fit()
+    model = MultiscaleGWR(bandwidth=bandwidths).fit(X, y, coords=xy)
+    assert_close(terms(model), peer.params, 1e-5)
+    assert_close(errors(model), peer.bse, 1e-5)
+    assert_close(model.effective_n_params_per_term_, peer.ENP_j, 1e-5)
+    assert model.aicc_ == pytest.approx(297.120, abs=2e-3)
+
+
+def test_search_is_no_worse_than_mgwr():
+    X, y, xy = georgia()
+    assert MultiscaleGWR().fit(X, y, coords=xy).aicc_ <= 297.120
+
+
+def test_search_finds_the_scales_and_predicts_at_new_places():
+    data = make_gw_regression(1000, 4, random_state=0)
+    X, y, xy = data.data, data.target, data.coords
+    model = MultiscaleGWR(bandwidth=["auto", "auto", 80, "auto", "auto"])
+    model.fit(X[:700], y[:700], coords=xy[:700])
+    assert model.bandwidths_[2] == 80
+    assert model.bandwidths_[4] > 5 * model.bandwidths_[1]
+    assert model.score(X[700:], y[700:], coords=xy[700:]) > 0.95
+
+
+def test_estimated_inference_is_near_the_exact_one(monkeypatch):
+    X, y, xy = simulate(700)
+    params = {"bandwidth": [60, 100, 300, np.inf], "n_probes": 200}
+    exact = MultiscaleGWR(**params).fit(X, y, coords=xy)
+    monkeypatch.setattr(_multiscale, "_EXACT_FLOATS", 0)
+    monkeypatch.setattr(_backfitting, "MOST_STORED", 0)
+    estimated = MultiscaleGWR(**params).fit(X, y, coords=xy)
+    assert_close(estimated.coef_, exact.coef_)
+    assert np.abs(errors(estimated) / errors(exact) - 1).mean() < 0.06
+    assert estimated.effective_n_params_ == pytest.approx(exact.effective_n_params_, rel=0.03)
+
+
+def test_the_list_must_have_one_entry_for_each_term():
+    X, y, xy = simulate()
+    with pytest.raises(ValueError, match="4 terms: intercept, x0"):
+        MultiscaleGWR(bandwidth=[30, 40, 50]).fit(X, y, coords=xy)
