@@ -7,7 +7,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._base import BaseGW
 
-Model = TypeVar("Model", bound=BaseGW)
+Model = TypeVar("Model")
 
 
 def fitted_model(estimator: Any, kind: type[Model], tool: str, needs: str) -> Model:

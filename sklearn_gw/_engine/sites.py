@@ -73,9 +73,9 @@ class Sites:
             radius = kernel.support * bandwidth + nearest
         return (radius + extents) * _SLACK
 
-    def nearest(self, coords: Array) -> Array:
-        """The distance from each place to the nearest site."""
-        return self.metric.distance(self._kth_gap(self.metric.embed(coords), 1, 1))
+    def nearest(self, coords: Array, k: int = 1) -> Array:
+        """The distance from each place to its k-th nearest site."""
+        return self.metric.distance(self._kth_gap(self.metric.embed(coords), k, 1))
 
     def count(self, centres: Array, reach: Array, workers: int = 1) -> Array:
         return self.tree.query_ball_point(

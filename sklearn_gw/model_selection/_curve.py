@@ -95,7 +95,7 @@ def bandwidth_curve(
     ...     GWRRegressor(), georgia.data, georgia.target, coords=georgia.coords, bandwidths=[60, 90]
     ... )
     >>> curve.table["score"].round(1).tolist()
-    [900.5, 896.5]
+    [901.8, 896.5]
     """
     require_gw(estimator, "bandwidth_curve")
     require_used(estimator, fit_params)

@@ -41,10 +41,11 @@ def test_georgia_equals_mgwr():
     with warnings.catch_warnings(action="ignore"):
         selector = Sel_BW(xy, y[:, None], X, multi=True, n_jobs=1)
         selector.search(multi_bw_min=bandwidths, multi_bw_max=bandwidths, tol_multi=1e-9)
-        peer = MGWR(xy, y[:, None], X, selector, sigma2_v1=False, n_jobs=1).fit()
+        peer = MGWR(xy, y[:, None], X, selector, n_jobs=1).fit()
     model = MultiscaleGWR(bandwidth=bandwidths).fit(X, y, coords=xy)
     assert_close(terms(model), peer.params, 1e-5)
-    assert_close(errors(model), peer.bse, 1e-5)
+    # mgwr divides the error variance by other degrees of freedom.
+    assert_close(errors(model), peer.bse * np.sqrt(model.sigma2_ / peer.sigma2), 1e-5)
     assert_close(model.effective_n_params_per_term_, peer.ENP_j, 1e-5)
     assert model.aicc_ == pytest.approx(297.120, abs=2e-3)
 

@@ -1,0 +1,53 @@
+"""Maps and plots. Each function accepts ``ax``, and returns a `Display` to restyle."""
+
+try:
+    import matplotlib  # noqa: F401
+except ImportError as error:
+    raise ImportError(
+        "sklearn_gw.plotting needs matplotlib. Install it with 'pip install matplotlib', or "
+        "install sklearn-gw with its 'plot' extra."
+    ) from error
+
+from ._bandwidth import plot_bandwidth_curve, plot_bandwidth_search, plot_kernels, plot_weights
+from ._diagnostics import (
+    plot_collinearity,
+    plot_forward_selection,
+    plot_model_comparison,
+    plot_monte_carlo,
+    plot_outliers,
+    plot_residuals,
+)
+from ._display import Display
+from ._maps import plot_coefficients, plot_map
+from ._multivariate import (
+    plot_classes,
+    plot_entropy,
+    plot_explained_variance,
+    plot_loading_glyphs,
+    plot_local_boxplot,
+    plot_parallel_coordinates,
+    plot_winning_variable,
+)
+
+__all__ = [
+    "Display",
+    "plot_bandwidth_curve",
+    "plot_bandwidth_search",
+    "plot_classes",
+    "plot_coefficients",
+    "plot_collinearity",
+    "plot_entropy",
+    "plot_explained_variance",
+    "plot_forward_selection",
+    "plot_kernels",
+    "plot_loading_glyphs",
+    "plot_local_boxplot",
+    "plot_map",
+    "plot_model_comparison",
+    "plot_monte_carlo",
+    "plot_outliers",
+    "plot_parallel_coordinates",
+    "plot_residuals",
+    "plot_weights",
+    "plot_winning_variable",
+]

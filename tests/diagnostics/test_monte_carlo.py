@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+
+import sklearn_gw as gw
+from sklearn_gw.diagnostics import monte_carlo_test
+
+from ..helpers import assert_close, simulate
+from ..registry import every_estimator, make, target_for
+
+X, y, xy = simulate()
+
+
+def variances(model):
+    if hasattr(model, "coef_"):
+        surfaces = np.concatenate([model.intercept_[..., None], model.coef_], axis=-1)
+        return surfaces.reshape(len(surfaces), -1).var(axis=0)
+    return getattr(model, "statistics_", getattr(model, "explained_variance_", None)).var(axis=0)
+
+
+@every_estimator
+def test_equals_refitting_permuted_rows(estimator):
+    if isinstance(estimator, gw.GWSummaryStatistics):
+        estimator = make(estimator, statistics=["mean", "correlation", "spearman", 0.9])
+    target, weight = target_for(estimator, y), np.linspace(1, 2, 150)
+    model = make(estimator, bandwidth=90).fit(X, target, xy, sample_weight=weight)
+    if isinstance(model, gw.GWDA):
+        with pytest.raises(TypeError, match="no local coefficients"):
+            monte_carlo_test(model)
+        return
+    result, rng = monte_carlo_test(model, 3, random_state=0), np.random.RandomState(0)
+    assert_close(result.table["variance"], variances(model))
+    for found in result.permuted.to_numpy():
+        order = rng.permutation(150)
+        refit = make(estimator, bandwidth=90).fit(X[order], target[order], xy, weight[order])
+        assert_close(found, variances(refit), 1e-5)
+
+
+def test_choosing_the_bandwidth_again():
+    model = gw.GWRRegressor().fit(X, y, coords=xy)
+    result, order = (
+        monte_carlo_test(model, 2, reselect_bandwidth=True, random_state=1),
+        np.random.RandomState(1).permutation(150),
+    )
+    expected = variances(gw.GWRRegressor().fit(X[order], y[order], coords=xy))
+    assert result.permuted.iloc[0].tolist() == pytest.approx(expected)
+
+
+def test_n_jobs_changes_nothing():
+    model = gw.GWRRegressor(bandwidth=150).fit(*simulate(3000, 4))
+    one, two = (monte_carlo_test(model, 19, random_state=0, n_jobs=n) for n in (1, 2))
+    assert one.permuted.equals(two.permuted)
+    assert (one.table["pvalue"][:4] == 0.05).all()
+    assert one.table["pvalue"]["x3"] > 0.2
+
+
+def test_size():
+    rng, model, pvalues = np.random.default_rng(0), gw.GWRRegressor(bandwidth=60), []
+    for seed in range(100):
+        model.fit(X, X.sum(axis=1) + rng.normal(size=150), coords=xy)
+        pvalues.append(monte_carlo_test(model, 19, random_state=seed).table["pvalue"])
+    assert 0.02 < (np.array(pvalues) <= 0.05).mean() < 0.09
