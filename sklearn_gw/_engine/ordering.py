@@ -8,7 +8,6 @@ from .._typing import Array
 
 # From this many places at one address, one shared window beats a window each.
 _CROWD_SIZE = 128
-_SMALLEST_RUN = 8
 
 
 @dataclass(frozen=True)
@@ -28,18 +27,18 @@ def lay_out(points: Array, *, share: bool) -> Layout:
     return Layout(np.flatnonzero(alone)[kd_order(points[alone])], crowds)
 
 
-def kd_order(points: Array) -> Array:
+def kd_order(points: Array, smallest_run: int = 8) -> Array:
     """Order points so that every aligned run of 2**j of them is a cell of a k-d tree."""
     order = np.arange(len(points))
-    if len(points) > _SMALLEST_RUN:
-        _order_run(np.array(points.T, dtype=float, order="C"), order)
+    if len(points) > smallest_run:
+        _order_run(np.array(points.T, dtype=float, order="C"), order, smallest_run)
     return order
 
 
-def _order_run(axes: Array, order: Array) -> None:
+def _order_run(axes: Array, order: Array, smallest_run: int) -> None:
     n_points = len(order)
     run = 1 << (n_points - 1).bit_length()
-    while run > _SMALLEST_RUN:
+    while run > smallest_run:
         whole = n_points - n_points % run
         if whole:
             _halve(axes[:, :whole], order[:whole], run, run // 2)
@@ -48,8 +47,8 @@ def _order_run(axes: Array, order: Array) -> None:
         run //= 2
         if n_points > run >= 1 << 15:
             # Finishing one half before the other keeps the work in the cache.
-            _order_run(axes[:, :run], order[:run])
-            _order_run(axes[:, run:], order[run:])
+            _order_run(axes[:, :run], order[:run], smallest_run)
+            _order_run(axes[:, run:], order[run:], smallest_run)
             return
 
 

@@ -43,6 +43,7 @@ class Objective:
     # Bisection stops at this relative width; 0 asks for all the precision that is affordable.
     tolerance: float = 0.0
     # About how many times dearer than least squares a window is; samples shrink to suit.
+    # 0 means that a sample would save nothing.
     cost: float = 1.0
 
     def scores(self, bandwidths: Sequence[float]) -> list[float]:
@@ -105,15 +106,19 @@ def _radius(windows: Windows) -> Arrays:
     return {"radius": windows.radius}
 
 
-def search(engine: Engine, objective: Objective, near: float | None = None) -> SearchResult:
-    """Find the bandwidth with the lowest score; infinity, the global model, is a candidate.
+def search(engine: Engine, objective: Objective) -> SearchResult:
+    """Find the bandwidth with the lowest score; infinity, the global model, is a candidate."""
+    state = _Search(engine, objective, bandwidth_range(engine, objective.fewest_neighbours))
+    return state.result(state.run())
 
-    With ``near``, only walk downhill from that bandwidth, in steps of the objective's tolerance.
+
+def descend(engine: Engine, objective: Objective, start: float | None) -> SearchResult:
+    """Walk downhill on a fixed ladder, whose steps are the objective's tolerance.
+
+    This suits a search that is repeated. Without a start, a few rungs are compared to find one.
     """
     state = _Search(engine, objective, bandwidth_range(engine, objective.fewest_neighbours))
-    scores = state.run() if near is None else state.walk(near)
-    best = _best(scores)
-    return SearchResult(best, state.span.low, dict(sorted(scores.items())), state.terms[best][1])
+    return state.result(state.walk(start))
 
 
 @dataclass
@@ -140,8 +145,14 @@ class _Search:
             return self.refine(self.compare(ladder, self.n_rows), self.n_rows)
         return self.explore(ladder)
 
-    def walk(self, start: float) -> dict[float, float]:
+    def result(self, scores: dict[float, float]) -> SearchResult:
+        best = _best(scores)
+        return SearchResult(best, self.span.low, dict(sorted(scores.items())), self.terms[best][1])
+
+    def walk(self, start: float | None) -> dict[float, float]:
         rungs = [*self.span.ladder(1 + self.objective.tolerance), np.inf]
+        if start is None:
+            start = _best(self.compare(rungs[::-6], self.sample_size(rungs[-2])))
         here = min(int(np.searchsorted(rungs, start)), len(rungs) - 1)
         size = self.sample_size(rungs[here])
         scores: dict[float, float] = {}
@@ -219,6 +230,8 @@ class _Search:
         minimize_scalar(score, bounds=bounds, method="bounded", options={"xatol": 1e-6 * bounds[0]})
 
     def sample_size(self, bandwidth: float) -> int:
+        if not self.objective.cost:
+            return self.n_rows
         affordable = max(_MOST_PAIRS / self.span.neighbours(bandwidth), _FEWEST_PLACES)
         size = min(affordable, _MOST_PLACES) / np.sqrt(self.objective.cost)
         return int(min(size, self.n_rows))

@@ -1,6 +1,7 @@
 """The training locations, and the only neighbour search in the package."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -45,6 +46,12 @@ class Sites:
         ranks = np.empty(len(self), dtype=np.intp)
         ranks[self.order] = np.arange(len(self))
         return ranks
+
+    def merged(self, members: Any) -> "Sites":
+        """One site at the middle of each group of rows, which is a row of a sparse matrix."""
+        merged = Sites(members @ self.points / members.sum(axis=1)[:, None], Metric())
+        merged.metric = self.metric
+        return merged
 
     def lay_out(self, points: Array, *, share: bool) -> Layout:
         if self.metric.searchable:

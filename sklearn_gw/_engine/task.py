@@ -10,6 +10,7 @@ from .._typing import Array, Arrays
 from .kernels import TIE_TOLERANCE, Kernel
 from .metrics import Metric
 from .resources import single_threaded_blas
+from .selection import order_statistics
 from .tiles import Tiles
 from .windows import Windows, marked_columns
 
@@ -107,6 +108,18 @@ class Task:
         else:
             distances = self.job.metric.squared_distances(points, self.sites.take(rows, axis=0))
         radii, nearest = self._squared_radii(distances)
+        if self.job.adaptive and self.job.kernel.is_compact and np.isfinite(self.tiles.reach[0]):
+            # Candidates were found before the radii were known, and many lie beyond them all.
+            rows, distances = _within(radii[:, -1], rows, distances)
+        # Few tiles with all their bandwidths, so that the rows' products are formed once.
+        step = max(self._capacity(rows.shape[1]) // (len(self.bandwidths) * places.shape[1]), 1)
+        parts = places, rows, distances, radii, nearest
+        for first in range(0, len(rows), step):
+            yield from self._run_blocks(*(part[first : first + step] for part in parts))
+
+    def _run_blocks(
+        self, places: Array, rows: Array, distances: Array, radii: Array, nearest: Array
+    ) -> Iterator[Block]:
         step = 1 if self.shared else max(self._capacity(rows.shape[1]) // places.size, 1)
         for first in range(0, len(self.bandwidths), step):
             some = slice(first, first + step)
@@ -131,12 +144,11 @@ class Task:
             shape = (n_tiles, len(self.bandwidths), per_tile)
             return np.broadcast_to(np.square(self.bandwidths)[:, None], shape), zero
         ranks = np.minimum(self.bandwidths, self.job.n_sites).astype(int) - 1
-        ranked = np.partition(distances, ranks[0]) if len(ranks) == 1 else np.sort(distances)
         stretch = np.square(np.maximum(self.bandwidths / self.job.n_sites, 1.0))
-        radii = (ranked[:, :, ranks] * stretch).swapaxes(1, 2)
+        radii = (order_statistics(distances, ranks) * stretch).swapaxes(1, 2)
         if self.own is not None and self.job.metric.searchable:
             return radii, zero
-        return radii, ranked[:, None, :, : ranks[0] + 1].min(axis=3)
+        return radii, distances.min(axis=2)[:, None]
 
     def _weigh(self, distances: Array, radii: Array, nearest: Array) -> Array:
         n_tiles, _, n_candidates = distances.shape
@@ -153,3 +165,13 @@ class Task:
             starved = (radii[tied] == 0) | (weights[tied].max(axis=1) < np.sqrt(TIE_TOLERANCE))
             weights[tied] = np.where(starved[:, None], equally_far, weights[tied])
         return weights.reshape(n_tiles, -1, n_candidates)
+
+
+def _within(radii: Array, rows: Array, distances: Array) -> tuple[Array, Array]:
+    """The candidates that some place of their tile reaches, and their distances."""
+    reached = distances <= radii[:, :, None] * (1 + TIE_TOLERANCE)
+    columns = marked_columns(reached.max(axis=1))
+    kept = np.empty((*distances.shape[:2], columns.shape[1]))
+    for tile, some, out in zip(distances, columns, kept, strict=True):
+        tile.take(some, axis=1, out=out, mode="clip")
+    return np.take_along_axis(rows, columns, axis=1), kept

@@ -1,14 +1,15 @@
 """Backfitting: each column's coefficient is a local regression of its partial residual on it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from .._engine.engine import Engine, Request
-from .._engine.matrices import MOST_STORED, kernel_entries, operator
+from .._engine.kernel_cache import KernelCache
+from .._engine.matrices import weight_matrix
 from .._engine.search import Objective
 from .._engine.windows import Windows
 from .._typing import Array, Arrays
@@ -18,6 +19,11 @@ from ._least_squares import LeastSquares
 _STATE_FLOATS = 1 << 23
 # Keeps each column's system regular: a smoother leaves a constant coefficient unchanged.
 _DAMPING = 1 - 1e-9
+# How closely coefficients are solved for: directly, and where each step costs a wide smoothing.
+_TOLERANCE = 1e-10
+_CORRECTED_TOLERANCE = 1e-5
+# A rough search tries bandwidths that are this share apart.
+_RUNG_STEP = 0.1
 
 
 @dataclass(frozen=True)
@@ -34,10 +40,14 @@ class ColumnSmoother:
 
 
 class Backfitter:
-    """Coefficients are (n_columns, n_rows, n_targets) changes to the global fit."""
+    """Coefficients are (n_columns, n_rows, n_targets) changes to the global fit.
 
-    def __init__(self, engine: Engine, problem: LeastSquares) -> None:
+    On large data the smoothers of wide bandwidths are approximate, except in `fit` and `smooth`.
+    """
+
+    def __init__(self, engine: Engine, problem: LeastSquares, *, exact: bool = False) -> None:
         self.engine, self.problem = engine.quiet(), problem
+        self.kernels = KernelCache(self.engine, problem.x.shape[1], exact=exact)
         self.x = np.ascontiguousarray(problem.x.T)
         self.residual = problem.y - problem.x @ problem.global_fit.coef[:, 0]
         self._smoothers: dict[int, tuple[float, ColumnSmoother]] = {}
@@ -45,8 +55,7 @@ class Backfitter:
     def smoother(self, column: int, bandwidth: float) -> ColumnSmoother:
         if self._smoothers.get(column, (None,))[0] != bandwidth:
             self._smoothers.pop(column, None)
-            most = 0 if bandwidth == np.inf else 5 * MOST_STORED / max(len(self.x), 5)
-            kernel = operator(self.engine, Request(kernel_entries, {}), bandwidth, most)
+            kernel = self.kernels[bandwidth]
             weighted = self.x[column] * self.problem.weight
             total = kernel @ (weighted * self.x[column])
             smoother = ColumnSmoother(kernel, weighted, np.where(total > 0, total, np.inf))
@@ -61,8 +70,36 @@ class Backfitter:
         parts = self.x * coef[:, :, 0]
         return (self.residual - parts.sum(axis=0) + parts).T
 
+    def fit(self, bandwidths: Sequence[float]) -> tuple[Array, bool]:
+        """The partial residuals of the exact solution, and whether it was reached."""
+        targets = self.residual[:, None]
+        merged = [k for k, b in enumerate(bandwidths) if self.kernels.cell_size(b) > 1]
+        coef, converged = self.solve(bandwidths, targets, 1e-3 if merged else _TOLERANCE)
+        # Add what the approximate smoothers miss and solve again, until that stops changing.
+        missed, change = np.zeros(coef.shape), np.inf
+        while merged:
+            residuals, before = self.partial_residuals(coef), missed.copy()
+            for k in merged:
+                exact = self.smooth(k, bandwidths[k], residuals[:, k], None)["slope"]
+                missed[k] = exact[:, None] - self.smoother(k, bandwidths[k])(residuals[:, [k]])
+            change, previous = float(np.linalg.norm(missed - before)), change
+            coef, converged = self.solve(
+                bandwidths, targets, _CORRECTED_TOLERANCE / 100, coef, missed
+            )
+            if change > previous / 2:
+                return Backfitter(self.engine, self.problem, exact=True).fit(bandwidths)
+            next_change = change * (change / previous if previous < np.inf else 1)
+            if next_change <= _CORRECTED_TOLERANCE * np.linalg.norm(coef):
+                break
+        return self.partial_residuals(coef), converged
+
     def solve(
-        self, bandwidths: Sequence[float], targets: Array, tol: float, start: Array | None = None
+        self,
+        bandwidths: Sequence[float],
+        targets: Array,
+        tol: float,
+        start: Array | None = None,
+        offsets: Array | None = None,
     ) -> tuple[Array, bool]:
         """The fixed point of backfitting, by GMRES, which needs far fewer sweeps."""
         smoothers, shape = self.smoothers(bandwidths), (*self.x.shape, targets.shape[1])
@@ -70,7 +107,7 @@ class Backfitter:
         def unexplained(flat: Array) -> Array:
             return flat - self._sweep(smoothers, flat.reshape(shape).copy(), 0.0).ravel()
 
-        first = self._sweep(smoothers, np.zeros(shape), targets).ravel()
+        first = self._sweep(smoothers, np.zeros(shape), targets, offsets).ravel()
         system = LinearOperator((first.size, first.size), unexplained, dtype=float)
         restart = int(np.clip(8 * _STATE_FLOATS // first.size, 8, 80))
         guess = None if start is None else start.ravel()
@@ -79,11 +116,19 @@ class Backfitter:
         )
         return coef.reshape(shape), not failed
 
-    def _sweep(self, smoothers: list[ColumnSmoother], coef: Array, targets: Array | float) -> Array:
+    def _sweep(
+        self,
+        smoothers: list[ColumnSmoother],
+        coef: Array,
+        targets: Array | float,
+        offsets: Array | None = None,
+    ) -> Array:
         residual = targets - np.einsum("kn,knm->nm", self.x, coef)
-        for smoother, x, column in zip(smoothers, self.x[:, :, None], coef, strict=True):
+        for k, (x, column) in enumerate(zip(self.x[:, :, None], coef, strict=True)):
             residual += x * column
-            column[:] = smoother(residual)
+            column[:] = smoothers[k](residual)
+            if offsets is not None:
+                column += offsets[k]
             residual -= x * column
         return coef
 
@@ -92,8 +137,10 @@ class Backfitter:
         identity = np.eye(self.x.shape[1])
         # Each column's coefficients as a function of the final residuals.
         gains = np.empty((len(self.x), *identity.shape))
-        for gain, smoother, x in zip(gains, self.smoothers(bandwidths), self.x, strict=True):
-            dense = smoother(identity)
+        for gain, bandwidth, x in zip(gains, bandwidths, self.x, strict=True):
+            dense = weight_matrix(self.engine, bandwidth).toarray() * (x * self.problem.weight)
+            total = dense @ x
+            dense /= np.where(total > 0, total, np.inf)[:, None]
             gain[:] = np.linalg.solve(identity - _DAMPING * dense * x, dense)
         residual_maker = np.linalg.inv(identity + np.einsum("kn,knm->nm", self.x, gains))
         for gain in gains:
@@ -138,7 +185,7 @@ class Backfitter:
         }
 
     def column_objective(
-        self, column: int, target: Array, other_params: float, criterion: str
+        self, column: int, target: Array, other_params: float, criterion: str, *, rough: bool
     ) -> Objective:
         """The whole model's criterion as a function of one column's bandwidth."""
         problem, x = self.problem, self.x[column]
@@ -150,7 +197,14 @@ class Backfitter:
             leverage = terms["leverage"] + other_params / len(x)
             return problem.criteria.score(criterion, len(x), terms | {"leverage": leverage})
 
-        return Objective(self.engine.searcher(request), score, len(self.x) + 2)
+        def stored_terms(bandwidths: Sequence[float], subset: Array | None) -> list[Arrays]:
+            sums = (self.kernels[bandwidth] @ rows["products"] for bandwidth in bandwidths)
+            return [_terms(_ratio(s), 1.0, **places, leave_out=criterion == "cv") for s in sums]
+
+        objective = Objective(self.engine.searcher(request), score, len(self.x) + 2)
+        if rough and self.kernels.stores_all:
+            return replace(objective, terms=stored_terms, tolerance=_RUNG_STEP, cost=0)
+        return replace(objective, tolerance=_RUNG_STEP, cost=16) if rough else objective
 
     def smooth(self, column: int, bandwidth: float, target: Array, at: Array | None) -> Arrays:
         """One column's local coefficient at any places."""
@@ -160,16 +214,23 @@ class Backfitter:
 
 
 def _slope(windows: Windows, products: Array) -> Arrays:
-    total, cross = windows.sum(products).T
+    return _ratio(windows.sum(products))
+
+
+def _ratio(sums: Array) -> Arrays:
+    total, cross = sums.T
     total = np.where(total > 0, total, np.inf)
     return {"slope": cross / total, "total": total}
 
 
-def _assess(
-    windows: Windows, products: Array, x: Array, target: Array, weight: Array, *, leave_out: bool
+def _assess(windows: Windows, products: Array, *, leave_out: bool, **places: Array) -> Arrays:
+    return _terms(_slope(windows, products), windows.own_weight(), **places, leave_out=leave_out)
+
+
+def _terms(
+    local: Arrays, own: Array | float, x: Array, target: Array, weight: Array, *, leave_out: bool
 ) -> Arrays:
-    local = _slope(windows, products)
-    leverage = windows.own_weight() * weight * np.square(x) / local["total"]
+    leverage = own * weight * np.square(x) / local["total"]
     error = target - x * local["slope"]
     if leave_out:
         error = np.where(leverage < 1 - 1e-9, error / np.maximum(1 - leverage, 1e-9), target)

@@ -14,7 +14,7 @@ from .._base import Query
 from .._declaration import documented, public_estimator
 from .._engine.engine import Request
 from .._engine.progress import progress
-from .._engine.search import search
+from .._engine.search import descend, search
 from .._sklearn_compat import Interval, StrOptions
 from .._summary import Summary
 from .._typing import Array, Arrays, Data
@@ -26,7 +26,6 @@ from ._smoother import BaseLinearSmoother
 _EXACT_FLOATS = 1 << 24
 # Above this many rows a column's bandwidth is searched roughly, and near its last value.
 _THOROUGH_ROWS = 500
-_ROUGH_TOLERANCE = 0.08
 
 
 @public_estimator
@@ -141,7 +140,7 @@ class MultiscaleGWR(BaseLinearSmoother):
 
     def _search(self, bandwidths: list[float], free: list[int]) -> int:
         """Improve the free bandwidths in place, one at a time, until none moves."""
-        fitter, thorough = Backfitter(self._engine(), self._problem), len(self._y) <= _THOROUGH_ROWS
+        fitter, rough = Backfitter(self._engine(), self._problem), len(self._y) > _THOROUGH_ROWS
         coef, n_params = np.zeros((*fitter.x.shape, 1)), np.ones(len(bandwidths))
         seen: list[list[float]] = []
         # Starting from the basic model keeps the first column from taking the others' variation.
@@ -158,11 +157,14 @@ class MultiscaleGWR(BaseLinearSmoother):
                 for column in free:
                     target = fitter.partial_residuals(coef)[:, column]
                     others = n_params.sum() - n_params[column]
-                    objective = fitter.column_objective(column, target, others, self.criterion)
-                    if not thorough:
-                        objective = replace(objective, tolerance=_ROUGH_TOLERANCE, cost=4)
-                    near = None if thorough or len(seen) == 1 else bandwidths[column]
-                    result = search(fitter.engine, objective, near)
+                    objective = fitter.column_objective(
+                        column, target, others, self.criterion, rough=rough
+                    )
+                    if rough:
+                        last = bandwidths[column] if len(seen) > 1 else None
+                        result = descend(fitter.engine, objective, last)
+                    else:
+                        result = search(fitter.engine, objective)
                     bandwidths[column] = result.best
                     n_params[column] = len(target) * result.terms["leverage"].mean()
                     coef[column] = fitter.smoother(column, result.best)(target[:, None])
@@ -178,13 +180,12 @@ class MultiscaleGWR(BaseLinearSmoother):
     def _calibrate(self) -> None:
         fitter = Backfitter(self._engine(), self._problem)
         bandwidths = list(self.bandwidths_[self._design.order])
-        coef, converged = fitter.solve(bandwidths, fitter.residual[:, None], 1e-10)
+        self._partial_residuals, converged = fitter.fit(bandwidths)
         if not converged:
             warn(
                 "Backfitting did not converge. Use wider bandwidths, or drop collinear features.",
                 ConvergenceWarning,
             )
-        self._partial_residuals = fitter.partial_residuals(coef)
         if len(self._y) * fitter.x.size <= _EXACT_FLOATS:
             inference = fitter.exact_inference(bandwidths)
         else:

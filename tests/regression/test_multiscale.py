@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from mgwr.gwr import MGWR
 from mgwr.sel_bw import Sel_BW
+from sklearn.base import clone
 
-from sklearn_gw import MultiscaleGWR
+from sklearn_gw import GWRRegressor, MultiscaleGWR
+from sklearn_gw._engine import kernel_cache
 from sklearn_gw.datasets import load_georgia, make_gw_regression
-from sklearn_gw.regression import _backfitting, _multiscale
+from sklearn_gw.regression import _multiscale
 
 from .. import oracle
 from ..helpers import assert_close, errors, simulate, terms
@@ -70,7 +72,7 @@ def test_estimated_inference_is_near_the_exact_one(monkeypatch):
     params = {"bandwidth": [60, 100, 300, np.inf], "n_probes": 200}
     exact = MultiscaleGWR(**params).fit(X, y, coords=xy)
     monkeypatch.setattr(_multiscale, "_EXACT_FLOATS", 0)
-    monkeypatch.setattr(_backfitting, "MOST_STORED", 0)
+    monkeypatch.setattr(kernel_cache, "MOST_STORED", 0)
     estimated = MultiscaleGWR(**params).fit(X, y, coords=xy)
     assert_close(estimated.coef_, exact.coef_)
     assert np.abs(errors(estimated) / errors(exact) - 1).mean() < 0.06
@@ -81,3 +83,22 @@ def test_the_list_must_have_one_entry_for_each_term():
     X, y, xy = simulate()
     with pytest.raises(ValueError, match="4 terms: intercept, x0"):
         MultiscaleGWR(bandwidth=[30, 40, 50]).fit(X, y, coords=xy)
+
+
+def test_merged_cells_change_no_coefficient(monkeypatch):
+    X, y, coords = simulate(1200)
+    model = MultiscaleGWR(bandwidth=[60, 450, 900, 1200])
+    exact = clone(model).fit(X, y, coords)
+    monkeypatch.setattr(kernel_cache, "_COARSE_ENTRIES", 1000)
+    monkeypatch.setattr(_multiscale, "_EXACT_FLOATS", 0)
+    merged = model.fit(X, y, coords)
+    assert 0 < np.abs(merged.coef_ - exact.coef_).max() < 1e-5
+    assert np.median(merged.coef_se_ / exact.coef_se_) == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize("params", [{}, {"adaptive": False}, {"kernel": lambda z: np.exp(-z * z)}])
+def test_the_rough_search_finds_the_scales(params):
+    X, y, coords = simulate(520, 4)
+    model = MultiscaleGWR(**params).fit(X[:, [0, 3]], y, coords)
+    assert model.bandwidths_[1] < model.bandwidths_[2]
+    assert model.aicc_ < GWRRegressor(**params).fit(X[:, [0, 3]], y, coords).aicc_
