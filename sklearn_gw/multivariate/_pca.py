@@ -87,7 +87,7 @@ class GWPCA(BaseGWTransformer):
 
         Returns
         -------
-        X_original : ndarray of shape (n_queries, n_features_in_)
+        X_original : ndarray of shape (n_queries, n_features)
             In the columns that `fit` saw.
         """
         check_is_fitted(self)

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.collections import PatchCollection
+from matplotlib.cbook import normalize_kwargs
+from matplotlib.collections import PatchCollection, PathCollection
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
+from matplotlib.ticker import FuncFormatter
 
 from .. import _coordinates as coordinates
 from .._base import BaseGW
@@ -120,7 +122,8 @@ class Canvas:
             patches = [Patch(color=shade) for shade in cmap.colors]
             legend(ax, patches, list(labels), loc="upper left", bbox_to_anchor=(1, 1))
             return Display(ax, [artist])
-        bar = ax.figure.colorbar(artist, cax=ax.inset_axes((1.03, 0.05, 0.04, 0.9)), format="%.3g")
+        ticks = None if classes == "continuous" else FuncFormatter(_short_number)
+        bar = ax.figure.colorbar(artist, cax=ax.inset_axes((1.03, 0.05, 0.04, 0.9)), format=ticks)
         return Display(ax, [artist], [bar])
 
     def frame(self, ax: Axes, title: str) -> None:
@@ -137,7 +140,10 @@ class Canvas:
             )
             return _image(ax, edges, (row, column), numbers, style)
         size = np.clip(6000 / len(numbers), 1, 40)
-        style = {"s": size, "linewidths": 0, "rasterized": len(numbers) > 5000} | style
+        defaults: dict[str, Any] = {"s": size, "rasterized": len(numbers) > 5000}
+        # Large markers get an outline, or those in the pale middle of a scale would vanish.
+        defaults |= {"linewidths": 0.3, "edgecolors": "0.5"} if size > 15 else {"linewidths": 0}
+        style = normalize_kwargs(defaults, PathCollection) | normalize_kwargs(style, PathCollection)
         return ax.scatter(self.xy[:, 0], self.xy[:, 1], c=numbers, plotnonfinite=True, **style)
 
     def _polygons(self, ax: Axes, numbers: Array, style: dict[str, Any]) -> Any:
@@ -172,9 +178,14 @@ class Canvas:
         edges, sites = self._edges(self.resolution), Sites(self.xy, Metric())
         centres = np.stack(np.meshgrid(*((edge[1:] + edge[:-1]) / 2 for edge in edges)), axis=-1)
         gaps = sites.nearest(self.xy[:: len(self.xy) // 5000 + 1], k=min(3, len(self.xy)))
-        reach = max(np.quantile(gaps, 0.9), 1.5 * (edges[0][1] - edges[0][0]))
+        cell, extent = edges[0][1] - edges[0][0], np.ptp(self.xy, axis=0).max()
+        reach = max(np.quantile(gaps, 0.9), 1.5 * cell, 0.015 * extent)
         near = sites.nearest(centres.reshape(-1, 2)).reshape(centres.shape[:2]) <= reach
         return centres[near], np.nonzero(near)
+
+
+def _short_number(value: float, position: int | None) -> str:
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.3g}"
 
 
 def _image(
