@@ -2,7 +2,7 @@
 
 Criterion curves have many local minima, so small problems try every neighbour count. Larger
 ones climb a geometric ladder while the score improves, screen the remaining rungs on a sample
-of places, and then bisect around the best few bandwidths.
+of places, and then narrow in on the best few bandwidths.
 """
 
 from collections.abc import Callable, Sequence
@@ -40,7 +40,7 @@ class Objective:
     score: Callable[[Arrays], float]
     fewest_neighbours: int
     exhaustive_rows: int = 500
-    # Bisection stops at this relative width; 0 asks for all the precision that is affordable.
+    # Narrowing stops at this relative width; 0 asks for all the precision that is affordable.
     tolerance: float = 0.0
     # About how many times dearer than least squares a window is; samples shrink to suit.
     # 0 means that a sample would save nothing.
@@ -195,18 +195,22 @@ class _Search:
         return None
 
     def refine(self, scores: dict[float, float], size: int) -> dict[float, float]:
-        """Bisect the gaps beside the best few bandwidths until none is left."""
+        """Split the gaps beside the best few bandwidths until none is left."""
         exact = size == self.n_rows and not self.objective.tolerance
         tolerance = self.objective.tolerance or (0.0 if exact and self.span.adaptive else 0.02)
         beam = 1 if not exact else 8 if self.n_rows <= _SMALL_PROBLEM else 3
+        # For a cheap model a pass costs far more than one more bandwidth in it.
+        is_cheap = exact and self.objective.cost <= 1 and self.n_rows > _SMALL_PROBLEM
+        cuts = (0.25, 0.5, 0.75) if is_cheap else (0.5,)
         while True:
             leaders = [
                 b for b in sorted(scores, key=scores.__getitem__)[:beam] if scores[b] < np.inf
             ]
             middles = {
-                self.span.snap(np.sqrt(low * high))
+                self.span.snap(low * (high / low) ** cut)
                 for low, high in pairwise(sorted(scores))
                 if (low in leaders or high in leaders) and low * (1 + tolerance) < high < np.inf
+                for cut in cuts
             }
             if not (untried := sorted(middles - set(scores))):
                 break

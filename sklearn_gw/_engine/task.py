@@ -10,12 +10,12 @@ from .._typing import Array, Arrays
 from .kernels import TIE_TOLERANCE, Kernel
 from .metrics import Metric
 from .resources import single_threaded_blas
-from .selection import order_statistics
+from .selection import order_statistics, take_columns
 from .tiles import Tiles
 from .windows import Windows, marked_columns
 
 # Place-row pairs in a block: enough to hide the cost of each NumPy call, few enough for the cache.
-BLOCK_PAIRS = 1 << 19
+BLOCK_PAIRS = 1 << 20
 # Wide windows get blocks up to this size, as a block of very few places is slow.
 _LARGEST_BLOCK = 1 << 22
 # Numbers in one stack of per-window matrices.
@@ -85,7 +85,7 @@ class Task:
         while len(order):
             size, count = self.tiles.size[order], self.tiles.count[order]
             padding = np.cumsum(count[0] - count) * size[0]
-            alike = np.count_nonzero((size == size[0]) & (padding < BLOCK_PAIRS / 8))
+            alike = np.count_nonzero((size == size[0]) & (padding < BLOCK_PAIRS / 16))
             taken = min(alike, max(self._capacity(count[0]) // size[0], 1))
             yield order[:taken]
             order = order[taken:]
@@ -171,7 +171,4 @@ def _within(radii: Array, rows: Array, distances: Array) -> tuple[Array, Array]:
     """The candidates that some place of their tile reaches, and their distances."""
     reached = distances <= radii[:, :, None] * (1 + TIE_TOLERANCE)
     columns = marked_columns(reached.max(axis=1))
-    kept = np.empty((*distances.shape[:2], columns.shape[1]))
-    for tile, some, out in zip(distances, columns, kept, strict=True):
-        tile.take(some, axis=1, out=out, mode="clip")
-    return np.take_along_axis(rows, columns, axis=1), kept
+    return np.take_along_axis(rows, columns, axis=1), take_columns(distances, columns)
