@@ -20,8 +20,8 @@ from .task import BLOCK_PAIRS, STACK_FLOATS, Block, Job, Task
 from .tiles import Tiler, Tiles
 
 # A task is short, so that workers finish together and Ctrl-C is heard soon.
-_TASK_PAIRS = 2 * BLOCK_PAIRS
-_TASK_TILES = 96
+_TASK_PAIRS = 4 * BLOCK_PAIRS
+_TASK_TILES = 192
 # Bandwidths within this ratio of each other share tiles and distances.
 _SHARING_RATIO = 2.4
 

@@ -8,7 +8,7 @@ of places, and then narrow in on the best few bandwidths.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import pairwise
+from itertools import count, pairwise
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -202,10 +202,10 @@ class _Search:
         # For a cheap model a pass costs far more than one more bandwidth in it.
         is_cheap = exact and self.objective.cost <= 1 and self.n_rows > _SMALL_PROBLEM
         cuts = (0.25, 0.5, 0.75) if is_cheap else (0.5,)
-        while True:
-            leaders = [
-                b for b in sorted(scores, key=scores.__getitem__)[:beam] if scores[b] < np.inf
-            ]
+        for n_rounds in count():
+            ranked = [b for b in sorted(scores, key=scores.__getitem__) if scores[b] < np.inf]
+            # Rungs of the ladder differ by far more than the curve's ripples.
+            leaders = (_dips(scores, ranked) if is_cheap and not n_rounds else ranked)[:beam]
             middles = {
                 self.span.snap(low * (high / low) ** cut)
                 for low, high in pairwise(sorted(scores))
@@ -270,6 +270,13 @@ class _Search:
         scattered = rng.choice(self.n_rows, _SCREENING_PLACES, replace=False)
         keys[scattered] = -rng.random(len(scattered))
         return self.engine.sites.order[np.argsort(keys, kind="stable")]
+
+
+def _dips(scores: dict[float, float], bandwidths: list[float]) -> list[float]:
+    """Those of some bandwidths that score no worse than the ones on either side."""
+    tried = sorted(scores)
+    beside = {b: tried[max(i - 1, 0) : i + 2] for i, b in enumerate(tried)}
+    return [b for b in bandwidths if scores[b] <= min(map(scores.__getitem__, beside[b]))]
 
 
 def _best(scores: dict[float, float]) -> float:

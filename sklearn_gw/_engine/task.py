@@ -10,7 +10,7 @@ from .._typing import Array, Arrays
 from .kernels import TIE_TOLERANCE, Kernel
 from .metrics import Metric
 from .resources import single_threaded_blas
-from .selection import order_statistics, take_columns
+from .selection import FEW_RANKS, bracket_gaps, order_statistics, pick_between
 from .tiles import Tiles
 from .windows import Windows, marked_columns
 
@@ -85,7 +85,7 @@ class Task:
         while len(order):
             size, count = self.tiles.size[order], self.tiles.count[order]
             padding = np.cumsum(count[0] - count) * size[0]
-            alike = np.count_nonzero((size == size[0]) & (padding < BLOCK_PAIRS / 16))
+            alike = np.count_nonzero((size == size[0]) & (padding < BLOCK_PAIRS / 8))
             taken = min(alike, max(self._capacity(count[0]) // size[0], 1))
             yield order[:taken]
             order = order[taken:]
@@ -103,14 +103,8 @@ class Task:
 
     def _run_stack(self, places: Array, rows: Array) -> Iterator[Block]:
         points = self.points.take(places[:, :1] if self.shared else places, axis=0)
-        if self.bandwidths[0] == np.inf:
-            distances = np.zeros((*points.shape[:2], rows.shape[1]))
-        else:
-            distances = self.job.metric.squared_distances(points, self.sites.take(rows, axis=0))
-        radii, nearest = self._squared_radii(distances)
-        if self.job.adaptive and self.job.kernel.is_compact and np.isfinite(self.tiles.reach[0]):
-            # Candidates were found before the radii were known, and many lie beyond them all.
-            rows, distances = _within(radii[:, -1], rows, distances)
+        rows, distances, radii = self._measure(points, rows)
+        radii, nearest = np.ascontiguousarray(radii.swapaxes(1, 2)), self._nearest(distances)
         # Few tiles with all their bandwidths, so that the rows' products are formed once.
         step = max(self._capacity(rows.shape[1]) // (len(self.bandwidths) * places.shape[1]), 1)
         parts = places, rows, distances, radii, nearest
@@ -136,19 +130,33 @@ class Task:
             result = self.job.function(windows, **self.rows, **at_places)
             yield Block(self.bandwidth_ids[some], self.place_ids[places], result)
 
-    def _squared_radii(self, distances: Array) -> tuple[Array, Array]:
-        """Radii (n_tiles, n_bandwidths, m), and nearest distances (0 where ties cannot matter)."""
-        n_tiles, per_tile, _ = distances.shape
-        zero = np.zeros((n_tiles, 1, per_tile))
-        if not self.job.adaptive or self.bandwidths[0] == np.inf:
-            shape = (n_tiles, len(self.bandwidths), per_tile)
-            return np.broadcast_to(np.square(self.bandwidths)[:, None], shape), zero
-        ranks = np.minimum(self.bandwidths, self.job.n_sites).astype(int) - 1
-        stretch = np.square(np.maximum(self.bandwidths / self.job.n_sites, 1.0))
-        radii = (order_statistics(distances, ranks) * stretch).swapaxes(1, 2)
-        if self.own is not None and self.job.metric.searchable:
-            return radii, zero
-        return radii, distances.min(axis=2)[:, None]
+    def _measure(self, points: Array, rows: Array) -> tuple[Array, Array, Array]:
+        """The candidates worth weighing, their squared distances, and the squared radii."""
+        job, metric = self.job, self.job.metric
+        radii = np.tile(np.square(self.bandwidths), (*points.shape[:2], 1))
+        if self.bandwidths[0] == np.inf:
+            return rows, np.zeros((*points.shape[:2], rows.shape[1])), radii
+        sites = self.sites.take(rows, axis=0)
+        if not job.adaptive:
+            return rows, metric.squared_distances(points, sites), radii
+        ranks = np.minimum(self.bandwidths, job.n_sites).astype(int) - 1
+        is_bounded = job.kernel.is_compact and np.isfinite(self.tiles.reach[0])
+        if is_bounded and metric.p == 2 and len(ranks) <= FEW_RANKS:
+            # Candidates were found before the radii were known, and half lie beyond them all.
+            *bounds, columns = bracket_gaps(points, sites, ranks)
+            rows = np.take_along_axis(rows, columns, axis=1)
+            distances = metric.squared_distances(points, self.sites.take(rows, axis=0))
+            low, high = (np.square(metric.distance(gap)) for gap in bounds)
+            return rows, distances, pick_between(distances, low, high, ranks)
+        distances = metric.squared_distances(points, sites)
+        stretch = np.square(np.maximum(self.bandwidths / job.n_sites, 1.0))
+        return rows, distances, order_statistics(distances, ranks) * stretch
+
+    def _nearest(self, distances: Array) -> Array:
+        """Each place's least squared distance; 0 where ties with it cannot matter."""
+        if not self.job.adaptive or (self.own is not None and self.job.metric.searchable):
+            return np.zeros((len(distances), 1, distances.shape[1]))
+        return distances.min(axis=2)[:, None]
 
     def _weigh(self, distances: Array, radii: Array, nearest: Array) -> Array:
         n_tiles, _, n_candidates = distances.shape
@@ -165,10 +173,3 @@ class Task:
             starved = (radii[tied] == 0) | (weights[tied].max(axis=1) < np.sqrt(TIE_TOLERANCE))
             weights[tied] = np.where(starved[:, None], equally_far, weights[tied])
         return weights.reshape(n_tiles, -1, n_candidates)
-
-
-def _within(radii: Array, rows: Array, distances: Array) -> tuple[Array, Array]:
-    """The candidates that some place of their tile reaches, and their distances."""
-    reached = distances <= radii[:, :, None] * (1 + TIE_TOLERANCE)
-    columns = marked_columns(reached.max(axis=1))
-    return np.take_along_axis(rows, columns, axis=1), take_columns(distances, columns)

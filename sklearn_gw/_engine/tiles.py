@@ -11,7 +11,7 @@ from .sites import Sites
 # Up to this many rows, weighing them all is quicker than searching.
 _FEW_SITES = 512
 # A tile is split when that could save more pairs than a block of its own costs.
-_WASTE_WORTH_A_SPLIT = 24_000
+_WASTE_WORTH_A_SPLIT = 80_000
 
 
 @dataclass(frozen=True)

@@ -65,7 +65,7 @@ class BaseGLM(BaseCoefficientModel):
         n_predictors = self._family().contrasts.shape[1]
         footprint = (n_predictors * len(self._design)) ** 2
         return Request(
-            function, self._rows, own, at, depth=3 + n_predictors**2, footprint=footprint
+            function, self._rows, own, at, depth=1 + n_predictors**2, footprint=footprint
         )
 
     def _objective(self) -> Objective:

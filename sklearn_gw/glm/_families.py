@@ -31,6 +31,8 @@ class Family:
     link: Link
 
     links: ClassVar[tuple[str, ...]] = ("identity", "log", "inverse", "sqrt")
+    # The link, if any, under which the mean's slope is its variance.
+    canonical_link: ClassVar[Link | None] = None
     mean_range: ClassVar[tuple[float, float]] = (-np.inf, np.inf)
     # Whether targets may sit at the edge of that range, where estimates can run off to infinity.
     reaches_edge: ClassVar[bool] = False
@@ -64,6 +66,8 @@ class Family:
         if not self.link.unit_free:
             outside = eta[0] <= 0 if self.link.needs_positive_predictor else mean != unclipped
             deviance = np.where(outside, BARRIER, deviance)
+        if self.link == self.canonical_link:
+            return Terms(deviance, (y - mean)[None], slope[None, None])
         gain = slope / self.variance(mean)
         information = np.broadcast_to(gain * slope, mean.shape)
         return Terms(deviance, ((y - mean) * gain)[None], information[None, None])
@@ -75,6 +79,7 @@ class Family:
 
 class Poisson(Family):
     links = ("log", "identity", "sqrt")
+    canonical_link: ClassVar[Link | None] = LINKS["log"]
     mean_range = (0.0, np.inf)
     reaches_edge = True
     free_dispersion = False
@@ -90,6 +95,8 @@ class Poisson(Family):
 class NegativeBinomial(Poisson):
     theta: float = 1.0
 
+    canonical_link = None
+
     def variance(self, mean: Array) -> Array:
         return mean + np.square(mean) / self.theta
 
@@ -102,6 +109,7 @@ class NegativeBinomial(Poisson):
 
 class Binomial(Family):
     links = ("logit", "probit", "cloglog")
+    canonical_link = LINKS["logit"]
     mean_range = (0.0, 1.0)
     reaches_edge = True
     free_dispersion = False
@@ -110,6 +118,10 @@ class Binomial(Family):
         return mean * (1 - mean)
 
     def deviance(self, y: Array, mean: Array) -> Array:
+        if ((y == 0) | (y == 1)).all():
+            # One logarithm, of the probability of what happened.
+            chance = np.abs(mean + (y - 1))
+            return np.multiply(np.log(chance, out=chance), -2, out=chance)
         saturated = xlogy(y, y) + xlogy(1 - y, 1 - y)
         return 2 * (saturated - y * np.log(mean) - (1 - y) * np.log(1 - mean))
 

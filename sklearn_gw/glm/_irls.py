@@ -37,6 +37,9 @@ class Sample:
     def terms(self, family: Family, coef: Array) -> Terms:
         """For coefficients of shape (n_windows, n_predictors * n_columns)."""
         by_predictor = self.windows.by_tile(coef.reshape(len(coef), -1, self.x.shape[1]))
+        if (coef == coef[0]).all():
+            # As at the start: one set of terms serves every window of a tile.
+            by_predictor = by_predictor[:, :1]
         eta = np.ascontiguousarray(np.moveaxis(by_predictor, 2, 0)) @ self.x
         eta += self.offset
         return family.terms(self.y, eta)

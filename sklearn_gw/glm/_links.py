@@ -28,7 +28,9 @@ def _exp(eta: Array) -> tuple[Array, Array]:
 
 
 def _logistic(eta: Array) -> tuple[Array, Array]:
-    mean = 1 / (1 + np.exp(-eta.clip(-34, 34)))
+    mean = eta.clip(-34, 34)
+    np.exp(np.negative(mean, out=mean), out=mean)
+    np.reciprocal(np.add(mean, 1, out=mean), out=mean)
     return mean, mean * (1 - mean)
 
 

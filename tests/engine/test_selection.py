@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from sklearn_gw._engine.selection import order_statistics
+from sklearn_gw._engine.selection import bracket_gaps, order_statistics, pick_between
 
 
 @pytest.mark.parametrize("ranks", [[0], [137], [3, 50, 299]])
@@ -19,3 +19,22 @@ def test_far_columns_do_not_change_low_ranks():
     rng = np.random.default_rng(0)
     values = np.square(rng.random((3, 20, 1)) / 50 - rng.random((3, 1, 4000)).round(3))
     assert_array_equal(order_statistics(values, np.array([5, 90])), np.sort(values)[..., [5, 90]])
+
+
+@pytest.mark.parametrize("n_axes", [1, 2, 7])
+@pytest.mark.parametrize(("scale", "shift"), [(1e-60, 0), (1.0, 5e6), (1e60, 0), (0.0, 3)])
+def test_brackets_hold_the_exact_gaps(n_axes, scale, shift):
+    rng, ranks = np.random.default_rng(0), np.array([1, 20, 150])
+    sites = rng.random((3, 400, n_axes))
+    # A tight cluster among far rows, and a grid with repeats.
+    sites[1, 10:300] *= 1e-7
+    sites[2] = sites[2].round(1)
+    sites = scale * sites + shift
+    points = sites[:, :30]
+    gaps = np.sqrt(np.square(points[:, :, None] - sites[:, None]).sum(axis=3))
+    low, high, columns = bracket_gaps(points, sites, ranks)
+    kept = np.take_along_axis(gaps, columns[:, None], axis=2)
+    expected = np.sort(gaps)[..., ranks]
+    assert_array_equal(pick_between(kept, low, high, ranks), expected)
+    reach = expected[..., -1:] * (1 + 1e-9)
+    assert_array_equal((kept <= reach).sum(axis=2), (gaps <= reach).sum(axis=2))
