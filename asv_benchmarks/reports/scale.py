@@ -74,7 +74,9 @@ def prediction() -> Iterator[tuple[str, str]]:
 
 def workers() -> Iterator[tuple[str, str]]:
     rows = simulated(200_000)
-    one, two = (seconds(make(n_jobs=n).fit, *rows, repeats=7) for n in (1, 2))
+    # Alternating the two keeps a drift in the machine's speed out of the ratio.
+    pairs = [[seconds(make(n_jobs=n).fit, *rows, repeats=1) for n in (1, 2)] for _ in range(7)]
+    one, two = np.median(pairs, axis=0)
     yield "Two workers against one, 200,000 rows", f"{two:.2f} s, {one / two:.2f} times as fast"
 
 

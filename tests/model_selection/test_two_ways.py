@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 from sklearn import config_context, get_config
 from sklearn.compose import ColumnTransformer, TransformedTargetRegressor
 from sklearn.ensemble import StackingRegressor
@@ -55,8 +56,20 @@ def test_side_input_in_parallel_cross_validation(routing):
     model = make_pipeline(StandardScaler(), GWRRegressor(bandwidth=50, n_jobs=2))
     named = cross_validate(model, X, y, cv=3, params={"coords": xy}, scoring=scoring, n_jobs=2)
     assert_close(named["test_mse"], errors)
-    own = cross_validate(model, X, y, cv=3, params={"coords": xy})
+    own = cross_validate(side, X, y, cv=3, params={"coords": xy})
     assert_close(own["test_score"], named["test_r2"])
+
+
+@pytest.mark.skipif(
+    tuple(map(int, sklearn.__version__.split(".")[:2])) < (1, 8),
+    reason="scikit-learn's default scorer routed nothing through a Pipeline",
+)
+def test_side_input_reaches_a_pipelines_own_score(routing):
+    pipeline, alone = (
+        cross_validate(model, X, y, cv=3, params={"coords": xy})["test_score"]
+        for model in (make_pipeline(StandardScaler(), side), side)
+    )
+    assert_close(pipeline, alone)
 
 
 def test_side_input_in_grid_search(routing):
