@@ -66,6 +66,19 @@ class Metric:
     def squared_distances(self, points: Array, sites: Array) -> Array:
         return self.squared_gaps(points, sites)
 
+    def ball_test(self, centres: Array, radii: Array, sites: Array) -> Callable[[Array], Array]:
+        """A function that marks the sites in some of the balls. Rounding may let in a few more."""
+        if self.p != 2:
+            most = np.square(radii)[:, None]
+            return lambda some: self.squared_gaps(centres[None, some], sites[None])[0] <= most[some]
+        origin = centres[len(centres) // 2, :, None]
+        axes = (np.subtract(each.T, origin, order="C") for each in (centres, sites))
+        left, right = gap_factors(*axes, dtype=np.float64)
+        # Shrinking the squared lengths outweighs the product's rounding.
+        left[:, :2] *= 1 - 1e-15 * left.shape[1]
+        left[:, 0] -= np.square(radii)
+        return lambda some: left[some] @ right <= 0
+
     def _axis_term(self, difference: Array) -> Array:
         if self.p == 2:
             return np.square(difference, out=difference)
@@ -137,6 +150,25 @@ class UserMetric(Metric):
                 "Give pairs that are not connected a large finite distance."
             )
         return distances
+
+
+def gap_factors(points: Array, sites: Array, *, dtype: type) -> tuple[Array, Array]:
+    """Matrices whose product is the squared Euclidean gaps, of (..., d, m) and (..., d, c).
+
+    The product is quick, but exact only to a rounding of the squared lengths. The left matrix's
+    first two columns carry those of the points and of the sites.
+    """
+
+    def extend(axes: Array, length_row: int) -> Array:
+        factor = np.ones((*axes.shape[:-2], axes.shape[-2] + 2, axes.shape[-1]), dtype)
+        rounded = factor[..., 2:, :]
+        rounded[:] = axes
+        factor[..., length_row, :] = np.einsum("...dn,...dn->...n", rounded, rounded)
+        return factor
+
+    left, right = extend(points, 0), extend(sites, 1)
+    left[..., 2:, :] *= -2
+    return left.swapaxes(-1, -2), right
 
 
 def make_metric(metric: MetricLike, params: dict[str, Any] | None) -> Metric:

@@ -8,6 +8,7 @@ from .._typing import Array
 
 # From this many places at one address, one shared window beats a window each.
 _CROWD_SIZE = 128
+_GOLDEN_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 
 
 @dataclass(frozen=True)
@@ -66,13 +67,13 @@ def _halve(axes: Array, order: Array, run: int, first: int) -> None:
 def _find_crowds(points: Array) -> list[Array]:
     if len(points) < _CROWD_SIZE:
         return []
-    # Sorting one irrational blend of the axes is far cheaper than sorting rows.
+    # Counting hashes of one irrational blend of the axes is far cheaper than sorting rows.
     keys = np.zeros(len(points))
     for axis in points.T:
         keys = keys * np.pi + axis
-    ranked = np.sort(keys)
-    last = ranked[_CROWD_SIZE - 1 :]
-    suspects = np.flatnonzero(np.isin(keys, np.unique(last[last == ranked[: len(last)]])))
+    n_bits = (len(points) // 16).bit_length()
+    hashes = (keys.view(np.uint64) * _GOLDEN_MULTIPLIER >> (64 - n_bits)).view(np.int64)
+    suspects = np.flatnonzero((np.bincount(hashes) >= _CROWD_SIZE)[hashes])
     suspects = suspects[np.lexsort(points[suspects].T)]
     changes = np.flatnonzero(np.diff(points[suspects], axis=0).any(axis=1)) + 1
     return [group for group in np.split(suspects, changes) if len(group) >= _CROWD_SIZE]

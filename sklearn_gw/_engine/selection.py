@@ -7,11 +7,14 @@ are found there, which brackets each exact value, and the exact value is then pi
 import numpy as np
 
 from .._typing import Array
+from .metrics import gap_factors
 from .windows import marked_columns
 
 # For more ranks than this, or fewer numbers, one sort in full precision is quicker.
 FEW_RANKS = 16
 _MANY_NUMBERS = 1 << 14
+# NumPy orders up to this many numbers in vector registers. On some CPUs, more are far slower.
+_SHORT_RUN = 512
 
 
 def order_statistics(values: Array, ranks: Array) -> Array:
@@ -22,16 +25,19 @@ def order_statistics(values: Array, ranks: Array) -> Array:
         return np.sort(values)[..., ranks]
     with np.errstate(over="ignore"):
         rough = values.astype(np.float32)
-    ranked = _rank_roughly(rough, ranks)
+    ranked = _rank_roughly(rough.copy(), ranks)
     return np.dstack([_pick(values, rough == ranked[..., [i]], r) for i, r in enumerate(ranks)])
 
 
 def bracket_gaps(points: Array, sites: Array, ranks: Array) -> tuple[Array, Array, Array]:
     """Bounds on each place's Euclidean gaps at some ranks, and the columns within the last."""
-    rough, unit, offsets = _rough_squared_gaps(points, sites)
+    left, right, unit = _rough_factors(points, sites)
+    rough, offsets = left @ right, left[..., :1]
     ranked = _rank_roughly(rough, ranks).clip(min=0)
     error = np.float32(1e-6 * (points.shape[2] + 2)) * (ranked + 4 * offsets) + np.float32(1e-30)
-    columns = marked_columns((rough <= (ranked + 2 * error)[..., -1:]).max(axis=1))
+    # Ranking shuffled the gaps. Forming them again, less each radius, is quicker than a copy.
+    offsets -= (ranked + 3 * error)[..., -1:]
+    columns = marked_columns(np.matmul(left, right, out=rough).min(axis=1) <= 0)
     low, high = (np.sqrt(bound.clip(min=0)) * unit for bound in (ranked - error, ranked + error))
     return low, high, columns
 
@@ -42,24 +48,28 @@ def pick_between(values: Array, low: Array, high: Array, ranks: Array) -> Array:
     return np.dstack([_pick(values, near, rank) for near, rank in zip(matches, ranks, strict=True)])
 
 
-def _rough_squared_gaps(points: Array, sites: Array) -> tuple[Array, Array, Array]:
-    """By one matrix product; also their unit, and each place's squared gap from the origin."""
-    origin, per_tile = points[:, points.shape[1] // 2, None], points.shape[1]
-    axes = np.ascontiguousarray((np.hstack([points, sites]) - origin).swapaxes(1, 2))
+def _rough_factors(points: Array, sites: Array) -> tuple[Array, Array, Array]:
+    """`gap_factors` in single precision, about a place of each tile; and the gaps' unit."""
+    origin, per_tile = points[:, points.shape[1] // 2, :, None], points.shape[1]
+    axes = np.subtract(np.hstack([points, sites]).swapaxes(1, 2), origin, order="C")
     unit = np.abs(axes).max(axis=(1, 2), keepdims=True, initial=1e-150)
-    axes = (axes / unit).astype(np.float32)
-    squares = np.square(axes).sum(axis=1, keepdims=True)
-    ones = np.ones_like(squares)
-    left = np.hstack([squares[..., :per_tile], ones[..., :per_tile], -2 * axes[..., :per_tile]])
-    right = np.hstack([ones[..., per_tile:], squares[..., per_tile:], axes[..., per_tile:]])
-    return left.swapaxes(1, 2) @ right, unit, left[:, 0, :, None]
+    axes *= 1 / unit
+    return *gap_factors(axes[..., :per_tile], axes[..., per_tile:], dtype=np.float32), unit
 
 
 def _rank_roughly(rough: Array, ranks: Array) -> Array:
     # Positive floats order like their bits, and integers need no check for NaN.
-    bits = rough.view(np.int32)
-    ranked = np.partition(bits, ranks[0]) if len(ranks) == 1 else np.sort(bits)
-    return ranked[..., ranks].view(np.float32)
+    bits, last = rough.view(np.int32), ranks[-1]
+    if (dropped := _SHORT_RUN - last - 1) >= _SHORT_RUN // 4:
+        # Each run passes its lowest values on to the next, which overlaps it.
+        while bits.shape[2] > _SHORT_RUN:
+            bits[..., -_SHORT_RUN:].partition(last)
+            bits = bits[..., :-dropped]
+    if len(ranks) == 1:
+        bits.partition(last)
+    else:
+        bits.sort()
+    return bits[..., ranks].view(np.float32)
 
 
 def _pick(values: Array, matches: Array, rank: int) -> Array:

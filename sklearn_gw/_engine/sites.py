@@ -7,12 +7,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from .._typing import Array
+from .cells import SLACK, Balls, Cells
 from .kernels import Kernel
 from .metrics import Metric
 from .ordering import Layout, lay_out
-
-# Covers rounding in the tree, and the kernels' tolerance for ties.
-_SLACK = 1 + 1e-8
 
 
 class Sites:
@@ -47,6 +45,10 @@ class Sites:
         ranks[self.order] = np.arange(len(self))
         return ranks
 
+    @cached_property
+    def cells(self) -> Cells:
+        return Cells(self.points.take(self.order, axis=0), self.metric)
+
     def merged(self, members: Any) -> "Sites":
         """One site at the middle of each group of rows, which is a row of a sparse matrix."""
         merged = Sites(members @ self.points / members.sum(axis=1)[:, None], Metric())
@@ -78,7 +80,7 @@ class Sites:
             # Tails are cut relative to the nearest row but one, as a place's own may be left out.
             nearest = self.metric.distance(self._kth_gap(centres, 2, workers) + extents)
             radius = kernel.support * bandwidth + nearest
-        return (radius + extents) * _SLACK
+        return (radius + extents) * SLACK
 
     def nearest(self, coords: Array, k: int = 1) -> Array:
         """The distance from each place to its k-th nearest site."""
@@ -93,25 +95,9 @@ class Sites:
         """Sorted rows that include all within reach of any centre; None stands for every row."""
         if counts.max() > len(self) // 2:
             return None
+        rows = np.sort(self.order[self.cells.near(Balls(centres, reach))])
         # A task with no row in reach still gets one, which weighs nothing.
-        parts = self._cover_with_balls(centres, reach, counts) if counts.any() else [np.arange(1)]
-        rows = np.sort(np.concatenate(parts))
-        return rows[np.diff(rows, prepend=-1) > 0]
-
-    def _cover_with_balls(self, centres: Array, reach: Array, counts: Array) -> list[Array]:
-        middle = (centres.min(axis=0) + centres.max(axis=0)) / 2
-        offsets = np.linalg.norm(centres - middle, ord=self.metric.p, axis=1)
-        radius = (offsets + reach).max() * _SLACK
-        # One ball is cheap to list, unless it takes in a cluster that no centre reaches.
-        if len(centres) == 1 or self.count(middle, radius) <= counts.sum() / 4 + 2 * counts.max():
-            rows = self.tree.query_ball_point(middle, radius, p=self.metric.p, return_sorted=False)
-            return [np.fromiter(rows, dtype=np.intp, count=len(rows))]
-        half = len(centres) // 2
-        return [
-            part
-            for side in (slice(half), slice(half, None))
-            for part in self._cover_with_balls(centres[side], reach[side], counts[side])
-        ]
+        return rows if len(rows) else np.arange(1)
 
     def _kth_gap(self, centres: Array, k: int, workers: int) -> Array:
         return self.tree.query(centres, k=[k], p=self.metric.p, workers=workers)[0][:, 0]

@@ -12,12 +12,14 @@ from .metrics import Metric
 from .resources import single_threaded_blas
 from .selection import FEW_RANKS, bracket_gaps, order_statistics, pick_between
 from .tiles import Tiles
-from .windows import Windows, marked_columns
+from .windows import Windows, marked_columns, take_columns
 
 # Place-row pairs in a block: enough to hide the cost of each NumPy call, few enough for the cache.
 BLOCK_PAIRS = 1 << 20
 # Wide windows get blocks up to this size, as a block of very few places is slow.
 _LARGEST_BLOCK = 1 << 22
+# Pairs that a block may waste on padding its tiles to one length.
+_MOST_PADDING = 1 << 19
 # Numbers in one stack of per-window matrices.
 STACK_FLOATS = 1 << 20
 
@@ -71,13 +73,11 @@ class Task:
             places, rows = np.arange(len(self.place_ids))[None], np.arange(len(self.sites))[None]
             yield from [(places, rows)] if self.shared else self._slices(places, rows)
             return
-        gaps = self.job.metric.squared_gaps(tiles.centre[None], self.sites[None])[0]
-        within = gaps <= np.square(tiles.reach)[:, None]
-        del gaps
+        within = self.job.metric.ball_test(tiles.centre, tiles.reach, self.sites)
         for group in self._similar_tiles():
             first = tiles.start[group] - tiles.start[0]
             places = first[:, None] + np.arange(tiles.size[group[0]])
-            yield from self._slices(places, marked_columns(within[group]))
+            yield from self._slices(places, marked_columns(within(group)))
 
     def _similar_tiles(self) -> Iterator[Array]:
         """Group tiles of one size and about one count, so that padding wastes little."""
@@ -85,7 +85,7 @@ class Task:
         while len(order):
             size, count = self.tiles.size[order], self.tiles.count[order]
             padding = np.cumsum(count[0] - count) * size[0]
-            alike = np.count_nonzero((size == size[0]) & (padding < BLOCK_PAIRS / 8))
+            alike = np.count_nonzero((size == size[0]) & (padding < _MOST_PADDING))
             taken = min(alike, max(self._capacity(count[0]) // size[0], 1))
             yield order[:taken]
             order = order[taken:]
@@ -98,7 +98,7 @@ class Task:
 
     def _slices(self, places: Array, rows: Array) -> Iterator[tuple[Array, Array]]:
         n_slices = -(-places.shape[1] // self._capacity(rows.shape[1]))
-        for part in np.array_split(places, n_slices, axis=1):
+        for part in [places] if n_slices == 1 else np.array_split(places, n_slices, axis=1):
             yield part, rows
 
     def _run_stack(self, places: Array, rows: Array) -> Iterator[Block]:
@@ -133,24 +133,26 @@ class Task:
     def _measure(self, points: Array, rows: Array) -> tuple[Array, Array, Array]:
         """The candidates worth weighing, their squared distances, and the squared radii."""
         job, metric = self.job, self.job.metric
-        radii = np.tile(np.square(self.bandwidths), (*points.shape[:2], 1))
         if self.bandwidths[0] == np.inf:
-            return rows, np.zeros((*points.shape[:2], rows.shape[1])), radii
+            return rows, np.zeros((*points.shape[:2], rows.shape[1])), self._fixed_radii(points)
         sites = self.sites.take(rows, axis=0)
         if not job.adaptive:
-            return rows, metric.squared_distances(points, sites), radii
+            return rows, metric.squared_distances(points, sites), self._fixed_radii(points)
         ranks = np.minimum(self.bandwidths, job.n_sites).astype(int) - 1
         is_bounded = job.kernel.is_compact and np.isfinite(self.tiles.reach[0])
         if is_bounded and metric.p == 2 and len(ranks) <= FEW_RANKS:
             # Candidates were found before the radii were known, and half lie beyond them all.
             *bounds, columns = bracket_gaps(points, sites, ranks)
-            rows = np.take_along_axis(rows, columns, axis=1)
+            rows = take_columns(rows, columns)
             distances = metric.squared_distances(points, self.sites.take(rows, axis=0))
             low, high = (np.square(metric.distance(gap)) for gap in bounds)
             return rows, distances, pick_between(distances, low, high, ranks)
         distances = metric.squared_distances(points, sites)
         stretch = np.square(np.maximum(self.bandwidths / job.n_sites, 1.0))
         return rows, distances, order_statistics(distances, ranks) * stretch
+
+    def _fixed_radii(self, points: Array) -> Array:
+        return np.tile(np.square(self.bandwidths), (*points.shape[:2], 1))
 
     def _nearest(self, distances: Array) -> Array:
         """Each place's least squared distance; 0 where ties with it cannot matter."""

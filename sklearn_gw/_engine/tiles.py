@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from .._typing import Array
+from .cells import enclose
 from .kernels import Kernel
 from .sites import Sites
 
@@ -103,11 +104,8 @@ class Tiler:
         members = points if len(positions) == len(points) else points[positions]
         first = np.flatnonzero(np.diff(cells, prepend=-1))
         sizes = np.diff(first, append=len(positions))
-        centre = (np.minimum.reduceat(members, first) + np.maximum.reduceat(members, first)) / 2
-        offsets = self.sites.metric.squared_gaps(
-            members[:, None], np.repeat(centre, sizes, axis=0)[:, None]
-        )
-        reach = self._reach(centre, np.sqrt(np.maximum.reduceat(offsets.ravel(), first)))
+        centre, extent = enclose(members, first, self.sites.metric)
+        reach = self._reach(centre, extent)
         count = self.sites.count(centre, reach, self._workers_for(centre))
         return Tiles(positions[first], sizes, centre, reach, count)
 

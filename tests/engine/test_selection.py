@@ -15,6 +15,15 @@ def test_single_precision_selection_is_exact(ranks, scale):
     assert_array_equal(order_statistics(values, np.array(ranks)), np.sort(values)[..., ranks])
 
 
+@pytest.mark.parametrize("n_columns", [512, 513, 900, 2500])
+@pytest.mark.parametrize("ranks", [[0], [199], [5, 383], [384], [511]])
+def test_long_rows_are_ranked_run_by_run(n_columns, ranks):
+    values = np.random.default_rng(0).random((3, 20, n_columns))
+    values[1].sort()
+    values[2] = values[1, :, ::-1]
+    assert_array_equal(order_statistics(values, np.array(ranks)), np.sort(values)[..., ranks])
+
+
 def test_far_columns_do_not_change_low_ranks():
     rng = np.random.default_rng(0)
     values = np.square(rng.random((3, 20, 1)) / 50 - rng.random((3, 1, 4000)).round(3))
