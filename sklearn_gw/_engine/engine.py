@@ -1,14 +1,13 @@
-"""The one parallel loop: plan tasks, run them through joblib, and collect the results."""
+"""The one parallel loop: plan tasks, run them, and collect the results."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, islice, pairwise
+from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from joblib import Parallel, delayed, effective_n_jobs
-from joblib.parallel import get_active_backend
+from joblib import effective_n_jobs
 
 from .._typing import Array, Arrays
 from .kernels import Kernel
@@ -18,6 +17,7 @@ from .resources import single_threaded_blas
 from .sites import Sites
 from .task import BLOCK_PAIRS, STACK_FLOATS, Block, Job, Task
 from .tiles import Tiler, Tiles
+from .workers import run_tasks
 
 # A task is short, so that workers finish together and Ctrl-C is heard soon.
 _TASK_PAIRS = 4 * BLOCK_PAIRS
@@ -84,7 +84,7 @@ class Engine:
         total = len(bandwidths) * self._count_places(request)
         tasks = _Planner(self, request).tasks(np.asarray(bandwidths, dtype=float))
         with single_threaded_blas(), progress(request.label, total, self.verbose) as advance:
-            for blocks in self._run(tasks):
+            for blocks in run_tasks(tasks, self.n_jobs):
                 advance(sum(len(block.bandwidths) * block.places.size for block in blocks))
                 yield from blocks
 
@@ -96,19 +96,6 @@ class Engine:
 
     def quiet(self) -> "Engine":
         return replace(self, verbose=0)
-
-    def _run(self, tasks: Iterator[Task]) -> Iterable[list[Block]]:
-        first = list(islice(tasks, 2))
-        if len(first) < 2 or effective_n_jobs(self.n_jobs) == 1:
-            return map(Task.run, chain(first, tasks))
-        streams = getattr(get_active_backend()[0], "supports_return_generator", False)
-        parallel = Parallel(
-            self.n_jobs,
-            prefer="threads",
-            return_as="generator" if streams else "list",
-            batch_size=1,
-        )
-        return parallel(delayed(Task.run)(task) for task in chain(first, tasks))
 
     def _count_places(self, request: Request) -> int:
         if request.at is not None:
@@ -170,7 +157,8 @@ class _Planner:
         if self.request.subset is not None:
             ranks = self.sites.ranks[self.request.subset[order]]
             order, ranks = order[np.argsort(ranks)], np.sort(ranks)
-        tiles = tiler.tile(order[:, None] if tiler.needs_every_row else self.points[order], ranks)
+        points = order[:, None] if tiler.needs_every_row else self.points.take(order, axis=0)
+        tiles = tiler.tile(points, ranks)
         pairs = tiles.size * tiles.count * self.job.depth * np.sqrt(n_bandwidths)
         load = np.cumsum(np.maximum(pairs / _TASK_PAIRS, 1 / _TASK_TILES))
         # An even number of equal tasks keeps two workers busy to the end.

@@ -27,7 +27,8 @@ class Sites:
 
     @cached_property
     def tree(self) -> cKDTree:
-        return cKDTree(self.points, leafsize=32, balanced_tree=False)
+        """Of the rows in `order`, which makes it twice as quick to build."""
+        return cKDTree(self.points.take(self.order, axis=0), leafsize=32, balanced_tree=False)
 
     @cached_property
     def layout(self) -> Layout:
@@ -47,7 +48,7 @@ class Sites:
 
     @cached_property
     def cells(self) -> Cells:
-        return Cells(self.points.take(self.order, axis=0), self.metric)
+        return Cells(self.tree.data, self.metric)
 
     def merged(self, members: Any) -> "Sites":
         """One site at the middle of each group of rows, which is a row of a sparse matrix."""
@@ -85,6 +86,9 @@ class Sites:
     def nearest(self, coords: Array, k: int = 1) -> Array:
         """The distance from each place to its k-th nearest site."""
         return self.metric.distance(self._kth_gap(self.metric.embed(coords), k, 1))
+
+    def nearest_rows(self, coords: Array) -> Array:
+        return self.order[self.tree.query(self.metric.embed(coords), p=self.metric.p)[1]]
 
     def count(self, centres: Array, reach: Array, workers: int = 1) -> Array:
         return self.tree.query_ball_point(

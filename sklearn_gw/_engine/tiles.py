@@ -13,6 +13,8 @@ from .sites import Sites
 _FEW_SITES = 512
 # A tile is split when that could save more pairs than a block of its own costs.
 _WASTE_WORTH_A_SPLIT = 80_000
+# Up to this many queries of the tree, starting threads costs more than it saves.
+_FEW_QUERIES = 512
 
 
 @dataclass(frozen=True)
@@ -133,4 +135,4 @@ class Tiler:
         )
 
     def _workers_for(self, centres: Array) -> int:
-        return self.workers if len(centres) > 64 else 1
+        return self.workers if len(centres) > _FEW_QUERIES else 1

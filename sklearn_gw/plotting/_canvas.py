@@ -83,7 +83,7 @@ class Canvas:
 
     def nearest_rows(self) -> Array:
         """The training row nearest to each cell of a surface."""
-        return Sites(self.xy, Metric()).tree.query(self._grid[0])[1]
+        return Sites(self.xy, Metric()).nearest_rows(self._grid[0])
 
     def draw(
         self,
