@@ -11,7 +11,7 @@ from .metrics import gap_factors
 from .windows import marked_columns
 
 # For more ranks than this, or fewer numbers, one sort in full precision is quicker.
-FEW_RANKS = 16
+FEW_RANKS = 3
 _MANY_NUMBERS = 1 << 14
 # NumPy orders up to this many numbers in vector registers. On some CPUs, more are far slower.
 _SHORT_RUN = 512

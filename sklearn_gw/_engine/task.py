@@ -140,16 +140,19 @@ class Task:
             return rows, metric.squared_distances(points, sites), self._fixed_radii(points)
         ranks = np.minimum(self.bandwidths, job.n_sites).astype(int) - 1
         is_bounded = job.kernel.is_compact and np.isfinite(self.tiles.reach[0])
-        if is_bounded and metric.p == 2 and len(ranks) <= FEW_RANKS:
-            # Candidates were found before the radii were known, and half lie beyond them all.
-            *bounds, columns = bracket_gaps(points, sites, ranks)
-            rows = take_columns(rows, columns)
-            distances = metric.squared_distances(points, self.sites.take(rows, axis=0))
-            low, high = (np.square(metric.distance(gap)) for gap in bounds)
-            return rows, distances, pick_between(distances, low, high, ranks)
-        distances = metric.squared_distances(points, sites)
-        stretch = np.square(np.maximum(self.bandwidths / job.n_sites, 1.0))
-        return rows, distances, order_statistics(distances, ranks) * stretch
+        if not is_bounded or metric.p != 2:
+            distances = metric.squared_distances(points, sites)
+            stretch = np.square(np.maximum(self.bandwidths / job.n_sites, 1.0))
+            return rows, distances, order_statistics(distances, ranks) * stretch
+        # Candidates were found before the radii were known, and half lie beyond them all.
+        are_few = len(ranks) <= FEW_RANKS
+        *bounds, columns = bracket_gaps(points, sites, ranks if are_few else ranks[-1:])
+        rows = take_columns(rows, columns)
+        distances = metric.squared_distances(points, self.sites.take(rows, axis=0))
+        if not are_few:
+            return rows, distances, order_statistics(distances, ranks)
+        low, high = (np.square(metric.distance(gap)) for gap in bounds)
+        return rows, distances, pick_between(distances, low, high, ranks)
 
     def _fixed_radii(self, points: Array) -> Array:
         return np.tile(np.square(self.bandwidths), (*points.shape[:2], 1))
