@@ -33,9 +33,13 @@ def seconds(work: Callable[..., Any], *args: Any, repeats: int = 3) -> float:
     return timed(work, *args, repeats=repeats)[0]
 
 
+def fresh_processes(count: int) -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(count, mp_context=get_context("spawn"))
+
+
 def peak_memory(work: Callable[..., Any], *args: Any) -> str:
     """The peak resident memory of a new process that does the work, imports and data included."""
-    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
+    with fresh_processes(1) as pool:
         return pool.submit(_run_and_read_peak, work, *args).result()
 
 

@@ -14,7 +14,7 @@ from sklearn_gw.diagnostics import f_tests, moran_test
 from sklearn_gw.plotting import plot_coefficients
 
 from ..benchmarks.workloads import N_JOBS, NEIGHBOURS, Rows, lucas, make, simulated
-from .measure import peak_memory, report, seconds, timed
+from .measure import fresh_processes, peak_memory, report, seconds, timed
 
 MILLION = 1_000_000
 # Noise that puts the best bandwidth of a million rows under 1,000 neighbours.
@@ -72,12 +72,17 @@ def prediction() -> Iterator[tuple[str, str]]:
     yield "Predict 1,000,000 grid points from it", result
 
 
+def time_fit(n_jobs: int) -> float:
+    return seconds(make(n_jobs=n_jobs).fit, *simulated(200_000), repeats=1)
+
+
 def workers() -> Iterator[tuple[str, str]]:
-    rows = simulated(200_000)
-    # Alternating the two keeps a drift in the machine's speed out of the ratio.
-    pairs = [[seconds(make(n_jobs=n).fit, *rows, repeats=1) for n in (1, 2)] for _ in range(7)]
-    one, two = np.median(pairs, axis=0)
+    # Alternating the three keeps a drift in the machine's speed out of the ratios.
+    with fresh_processes(2) as pool:
+        rounds = [(time_fit(1), time_fit(2), max(pool.map(time_fit, [1, 1]))) for _ in range(15)]
+    one, two, apart = np.median(rounds, axis=0)
     yield "Two workers against one, 200,000 rows", f"{two:.2f} s, {one / two:.2f} times as fast"
+    yield "The machine's limit: two such fits in two processes", f"{2 * one / apart:.2f} times"
 
 
 def layouts() -> Iterator[tuple[str, str]]:
