@@ -6,6 +6,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sklearn_gw import GWRRegressor
+from sklearn_gw._engine.engine import Engine, Request
+from sklearn_gw._engine.kernels import KERNELS
+from sklearn_gw._engine.metrics import Metric
+from sklearn_gw._engine.sites import Sites
 from sklearn_gw.weights import kernel_weights
 
 from .. import oracle
@@ -42,6 +46,16 @@ def test_metrics(metric, params, adaptive, bandwidth):
     )
     expected = oracle.weights(xy, bandwidth, at, adaptive=adaptive, metric=metric, **params)
     assert_allclose(found.toarray(), expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("layout", ["uniform", "clustered"])
+@pytest.mark.parametrize("bandwidths", [[60, 90], [100, 50, 51, 64, 80, 115]])
+def test_bandwidths_that_share_a_pass_keep_their_own_weights(layout, bandwidths):
+    _, y, xy = simulate(1500, layout=layout)
+    engine = Engine(Sites(xy, Metric()), KERNELS["bisquare"], adaptive=True)
+    request = Request(lambda windows, y: {"sum": windows.sum(y)}, {"y": y})
+    for bandwidth, found in zip(bandwidths, engine.sweep(request, bandwidths), strict=True):
+        assert_close(found["sum"], oracle.weights(xy, bandwidth) @ y, 1e-10)
 
 
 @pytest.mark.parametrize("n_axes", [1, 3, 6])
