@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any, ClassVar, Self
 
@@ -21,6 +21,8 @@ from ._engine.metrics import METRICS, make_metric
 from ._engine.resources import require_memory, single_threaded_blas
 from ._engine.search import Objective, SearchResult, search
 from ._engine.sites import Sites
+from ._migration import FORMAT, migrate
+from ._repeats import find_copies, repeated_share
 from ._sklearn_compat import StrOptions
 from ._summary import Summary, format_number
 from ._typing import Array, Arrays, Data, KernelLike, MetricLike
@@ -32,10 +34,14 @@ from ._validation import (
     resolve_bandwidth,
     resolve_columns,
 )
-from ._warnings import one_warning, warn
+from ._warnings import held_warnings, one_warning, warn
 
 # Bytes for each squared feature: a stack of 16 windows, in about a dozen working copies.
 _BYTES_PER_SQUARED_FEATURE = 8 * 16 * 12
+# With fewer rows than this at repeated places, a criterion is not suspected of being fooled.
+_MANY_REPEATS = 0.3
+# It was fooled if its choice predicts other places this much worse than a wider bandwidth does.
+FOOLED_RATIO = 1.1
 
 
 @dataclass(frozen=True)
@@ -68,11 +74,14 @@ class BaseGW(BaseEstimator):
         "kernel": [StrOptions(set(KERNELS)), callable],
         "metric": [StrOptions({"auto", *METRICS}), callable],
         "metric_params": [dict, None],
-        "criterion": [StrOptions({"cv"})],
+        "criterion": [StrOptions({"cv", "place_cv"})],
         "coord_columns": ["array-like", str, Integral, None],
         "n_jobs": [Integral, None],
         "verbose": ["verbose"],
     }
+
+    # Stored arrays with an entry for each row, beside the coordinates.
+    _row_arrays: ClassVar[tuple[str, ...]] = ("_X", "_sample_weight")
 
     __metadata_request__fit = {"coords": True}
     __metadata_request__predict = {"coords": True}
@@ -139,7 +148,7 @@ class BaseGW(BaseEstimator):
         check_is_fitted(self)
         kernel, metric = self._window["kernel"], self._window["metric"]
         facts = {
-            "Rows": f"{len(self._X):,}",
+            "Rows": f"{self._sites.n_counted:,}",
             "Kernel": getattr(kernel, "__name__", str(kernel)),
             "Distance": getattr(metric, "__name__", str(metric)),
             "Bandwidth": self._describe_bandwidth(self.bandwidth_),
@@ -148,7 +157,7 @@ class BaseGW(BaseEstimator):
             facts["Chosen by"] = self.criterion
         summary = Summary(type(self).__name__, facts)
         with one_warning():
-            self._add_to_summary(summary)
+            self._without_ignored_rows()._add_to_summary(summary)
         return summary
 
     def _objective(self) -> Objective:
@@ -239,7 +248,51 @@ class BaseGW(BaseEstimator):
         self._X, self._coords = query.features, query.places.coords
         self._sample_weight = as_sample_weight(sample_weight, n_rows)
         self._search_scores: dict[float, float] = {}
+        self._format, self._ignored_y = FORMAT, None
         self._read_target(y, query, **side)
+        self._counted = None if self._sample_weight.all() else self._sample_weight > 0
+        self._copies = self._weighted_rows()._find_copies()
+
+    def _find_copies(self) -> Array | None:
+        *given, outcome = (getattr(self, n) for n in self._row_arrays if n != "_sample_weight")
+        copies = find_copies(self._coords, given, outcome)
+        if copies is not None:
+            warn(
+                f"{copies.sum():,} of {len(copies):,} rows are exact duplicates of others, as a "
+                "join makes them. An automatic bandwidth counts each once, but the fit counts them "
+                "all, so standard errors and criteria are too small. Use drop_duplicates first."
+            )
+        return copies
+
+    def _subset(self, rows: Array) -> Self:
+        """This model before its fit, holding only some rows."""
+        coords = self._coords[rows]
+        return self._variant(
+            _coords=coords[:, rows] if self._window["metric"] == "precomputed" else coords,
+            _counted=None,
+            _ignored_y=None,
+            _index=None if self._index is None else self._index[rows],
+            **{name: getattr(self, name)[rows] for name in self._row_arrays},
+        )
+
+    def _weighted_rows(self) -> Self:
+        return self if self._counted is None else self._subset(self._counted)
+
+    def _without_ignored_rows(self) -> Self:
+        """The same fit, had the rows of weight zero been dropped."""
+        model = self._weighted_rows()
+        if model is not self:
+            with held_warnings():
+                model._calibrate()
+        return model
+
+    def _independent_rows(self) -> tuple[Self, float]:
+        """The rows that a criterion can judge by, and how much wider a bandwidth is on all."""
+        model = self._weighted_rows()
+        if self._copies is None:
+            return model, 1.0
+        stretch = len(self._copies) / np.count_nonzero(~self._copies) if self.adaptive else 1.0
+        return model._subset(~self._copies)._variant(_copies=None), stretch
 
     def _read_query(self, X: Data, coords: Data, **aligned: Data) -> Query:
         check_is_fitted(self)
@@ -326,7 +379,43 @@ class BaseGW(BaseEstimator):
     def _choose_bandwidth(self) -> float:
         if not self._is_automatic:
             return self._resolve(self.bandwidth)
-        return self._accept(search(self._engine(), self._objective()))
+        model, stretch = self._independent_rows()
+        result = search(model._search_engine(), model._objective())
+        self._search_scores = {stretched(b, stretch): s for b, s in result.scores.items()}
+        best = self._resolve(stretched(result.best, stretch))
+        if not model._warn_if_fooled(result.best):
+            self._warn_of_optimum(result, best)
+        return best
+
+    def _warn_if_fooled(self, bandwidth: Data) -> bool:
+        """Rows at one place can predict each other well, and yet say little of other places."""
+        if is_fooled := (
+            self.criterion != "place_cv"
+            and np.min(bandwidth) < np.inf
+            and repeated_share(self._coords) >= _MANY_REPEATS
+            and self._predicts_other_places_badly(bandwidth)
+        ):
+            warn(
+                "Many rows share a place, as in a panel or a survey, and the bandwidth search took "
+                "them for independent. Its choice predicts other places worse than a wider one, "
+                "so the model probably fits noise. Use criterion='place_cv'."
+            )
+        return is_fooled
+
+    def _predicts_other_places_badly(self, bandwidth: Data) -> bool:
+        objective, order = self._variant(criterion="place_cv")._objective(), self._sites.order
+        sample = None if len(order) <= 4000 else order[:: len(order) // 2000]
+        bandwidths = [bandwidth * factor for factor in (1, 2, 4, 8, np.inf)]
+        chosen, *others = map(objective.score, objective.terms(bandwidths, sample))
+        return chosen > FOOLED_RATIO * min(others) > 0
+
+    @property
+    def _criterion(self) -> str:
+        """The formula of the score. What "place_cv" leaves out is up to `_search_engine`."""
+        return "cv" if self.criterion == "place_cv" else self.criterion
+
+    def _search_engine(self) -> Engine:
+        return replace(self._engine(), leaves_place_out=self.criterion == "place_cv")
 
     @property
     def _is_automatic(self) -> bool:
@@ -335,28 +424,31 @@ class BaseGW(BaseEstimator):
     def _score_bandwidths(self, bandwidths: Data) -> list[tuple[Data, float]]:
         """The criterion at given bandwidths, or at those that the search compares."""
         resolved = None if bandwidths is None else [self._resolve(b) for b in bandwidths]
-        objective = self._objective()
+        model, stretch = self._independent_rows()
+        objective = model._objective()
         if resolved is not None:
-            return list(zip(bandwidths, objective.scores(resolved), strict=True))
-        result, shift = search(self._engine(), objective), 0.0
-        if len(result.terms["loss"]) < len(self._X):
+            scores = objective.scores([stretched(b, 1 / stretch) for b in resolved])
+            return list(zip(bandwidths, scores, strict=True))
+        result, shift = search(model._search_engine(), objective), 0.0
+        if len(result.terms["loss"]) < len(model._X):
             # Scores from a sample of places are moved to meet the optimum's exact score.
             shift = objective.scores([result.best])[0] - result.scores[result.best]
-        return [(self._resolve(b), score + shift) for b, score in result.scores.items()]
+        return [
+            (self._resolve(stretched(b, stretch)), score + shift)
+            for b, score in result.scores.items()
+        ]
 
     def _left_out_losses(self) -> Array:
         """Each training row's part of the leave-one-out score, at ``bandwidth_``."""
-        objective = self._variant(criterion="cv")._objective()
+        criterion = "place_cv" if self.criterion == "place_cv" else "cv"
+        objective = self._variant(criterion=criterion)._objective()
         loss = objective.terms([self.bandwidth_], None)[0]["loss"]
         return loss if loss.ndim == 1 else loss[:, loss.sum(axis=0).argmin()]
 
     def _resolve(self, bandwidth: Data) -> float:
-        return resolve_bandwidth(bandwidth, self.adaptive, len(self._X))
+        return resolve_bandwidth(bandwidth, self.adaptive, self._sites.n_counted)
 
-    def _accept(self, result: SearchResult) -> float:
-        """Keep the search's curve, and say what is remarkable about its optimum."""
-        self._search_scores = result.scores
-        best = self._resolve(result.best)
+    def _warn_of_optimum(self, result: SearchResult, best: float) -> None:
         if result.scores[result.best] == np.inf:
             warn(
                 f"No bandwidth has a finite {self.criterion} on these {len(self._X)} rows, so the "
@@ -368,7 +460,6 @@ class BaseGW(BaseEstimator):
                 "allowed, so the model may be fitting noise. Look for repeated rows, or try "
                 "another criterion."
             )
-        return best
 
     def _describe_bandwidth(self, bandwidth: float) -> str:
         if bandwidth == np.inf:
@@ -380,7 +471,7 @@ class BaseGW(BaseEstimator):
     @transient
     def _sites(self) -> Sites:
         metric = make_metric(self._window["metric"], self._window["metric_params"])
-        return Sites(self._coords, metric)
+        return Sites(self._coords, metric, self._counted)
 
     def _engine(self) -> Engine:
         kernel = make_kernel(self._window["kernel"])
@@ -401,6 +492,14 @@ class BaseGW(BaseEstimator):
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "bandwidth_")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(migrate(type(self), state))
+
+
+def stretched(bandwidth: float, stretch: float) -> float:
+    is_kept = stretch == 1 or bandwidth == np.inf
+    return bandwidth if is_kept else float(max(round(bandwidth * stretch), 2))
 
 
 def unique_names(names: list[Data]) -> list[str]:

@@ -116,8 +116,9 @@ class GWClassifierMixin(ClassifierMixin):
         """Keep `classes_`, and return each row's position in it."""
         labels = as_labels(y, len(self._X))
         check_classification_targets(labels)
-        self.classes_, codes = np.unique(labels, return_inverse=True)
-        return codes
+        self.classes_ = np.unique(labels[self._sample_weight > 0])
+        # A label that only rows of weight zero have is no class.
+        return np.searchsorted(self.classes_, labels).clip(max=len(self.classes_) - 1)
 
     def _require_two_classes(self, codes: Array) -> None:
         if len(np.unique(codes[self._sample_weight > 0])) < 2:

@@ -16,7 +16,7 @@ coords : array-like of shape (n_samples, n_axes), GeoSeries or GeoDataFrame
     Where each row is, as (x, y) or (longitude, latitude). Polygons count by their
     centroids. Leave it out if `coord_columns` is set.
 sample_weight : array-like of shape (n_samples,), default=None
-    Multiplies the kernel weights. It does not change which rows are neighbours.""",
+    Multiplies the kernel weights. A row of weight zero gets results but affects none.""",
     "query_parameters": """\
 X : array-like of shape (n_queries, n_features)
     The features.
@@ -50,16 +50,20 @@ n_jobs : int, default=None
     Number of workers, as in joblib. Results do not depend on it.
 verbose : int, default=0
     Whether to show progress on stderr.""",
-    "intercept_parameter": """\
+    "slope_parameters": """\
 fit_intercept : bool, default=True
-    Whether each local model has an intercept.""",
+    Whether each local model has an intercept.
+max_leverage : float, default=2.0
+    Where a window's slopes would give a prediction more than about this many times the
+    error variance, they yield to the global ones. ``np.inf`` gives the textbook prediction.""",
     "global_features": """\
 global_features : list of str or int, default=None
     The columns of X, by name or position, whose coefficients are the same everywhere.
     "intercept" names the intercept.""",
     "linear_criterion": """\
-criterion : {"aicc", "aic", "bic", "cv", "gcv"}, default="aicc"
-    What the automatic bandwidth minimises; "cv" is the leave-one-out error.""",
+criterion : {"aicc", "aic", "bic", "cv", "gcv", "place_cv"}, default="aicc"
+    What the automatic bandwidth minimises; "cv" is the leave-one-out error.
+    "place_cv" leaves out all rows at a place together: use it for panels and surveys.""",
     "bandwidth_attribute": """\
 bandwidth_ : int or float
     The bandwidth in use: a neighbour count, a distance, or ``np.inf``.""",
@@ -83,8 +87,9 @@ effective_n_params_ : float
 sigma2_ : float
     The error variance of a row of average weight.""",
     "cv_criterion": """\
-criterion : {"cv"}, default="cv"
-    The automatic bandwidth minimises the leave-one-out error.""",
+criterion : {"cv", "place_cv"}, default="cv"
+    The automatic bandwidth minimises the leave-one-out error.
+    "place_cv" leaves out all rows at a place together: use it for panels and surveys.""",
     "alpha_parameter": """\
 alpha : float, "auto" or "local", default="auto"
     The penalty. "auto" takes the one with the least leave-one-out error, jointly with an
@@ -99,14 +104,19 @@ local_alpha_ : ndarray of shape (n_samples,)
 alpha : float, default=0.0
     Shrinks local coefficients toward the global fit. It adds ``alpha / 2`` times their
     squared standardised distance to each window's negative log-likelihood.
-criterion : {"aicc", "aic", "bic", "cv"}, default="aicc"
-    What the automatic bandwidth minimises; "cv" is the leave-one-out deviance.""",
+criterion : {"aicc", "aic", "bic", "cv", "place_cv"}, default="aicc"
+    What the automatic bandwidth minimises; "cv" is the leave-one-out deviance.
+    "place_cv" leaves out all rows at a place together: use it for panels and surveys.""",
     "glm_attributes": """\
 deviance_ : float
     The deviance at the training rows.
 dispersion_ : float
     1, or the Pearson estimate where the family has a free dispersion.
 degenerate_ : ndarray of shape (n_samples,)
-    True where a window had no finite estimate, and got a weak penalty.""",
+    True where a window had no finite estimate, and got a weak penalty.
+near_separation_ : ndarray of shape (n_samples,)
+    True where a window's estimate is finite but extreme.
+deviance_aicc_ : float
+    The AICc with the deviance in place of the likelihood, as GWR4 and mgwr report it.""",
 }
 SHARED_DOCS["window_parameters"] = _BANDWIDTH_DOC + SHARED_DOCS["other_window_parameters"]

@@ -36,8 +36,8 @@ def as_matrix(values: Data, name: str) -> Array:
     return matrix
 
 
-def as_vector(values: Data, name: str, n_rows: int) -> Array:
-    """A finite float copy of an input that has one number for each row."""
+def as_vector(values: Data, name: str, n_rows: int, weight: Array | None = None) -> Array:
+    """A float copy of an input that has one number for each row, finite where it has weight."""
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1 and name != "y":
         values = values.iloc[:, 0]
     if not isinstance(values, pd.Series):
@@ -50,8 +50,15 @@ def as_vector(values: Data, name: str, n_rows: int) -> Array:
     require_length(values, name, n_rows)
     label = name if values.name in (None, name) else f"{name} (column {values.name!r})"
     vector = _as_numbers(values, label)
-    _require_finite(vector, label)
+    _require_finite(vector if weight is None else np.where(weight > 0, vector, 0.0), label)
     return vector
+
+
+def set_aside(values: Array, weight: Array) -> tuple[Array, Array | None]:
+    """Values with a harmless one in each row of weight zero, and what those rows held."""
+    if weight.all():
+        return values, None
+    return np.where(weight > 0, values, values[weight.argmax()]), values[weight == 0]
 
 
 def as_labels(values: Data, n_rows: int) -> Array:

@@ -57,6 +57,8 @@ class Engine:
     adaptive: bool
     n_jobs: int | None = None
     verbose: int = 0
+    # Whether the rows at a place's own address weigh nothing in its window.
+    leaves_place_out: bool = False
 
     def map(self, request: Request, bandwidth: float) -> Arrays:
         """Run a function that returns per-place arrays, and join them in the places' order."""
@@ -121,8 +123,9 @@ class _Planner:
             self.sites.metric,
             engine.kernel,
             engine.adaptive,
-            len(self.sites),
+            self.sites.n_counted,
             request.leave_out,
+            engine.leaves_place_out,
             request.depth,
             max(request.footprint or widest**2, 1),
         )
@@ -134,7 +137,7 @@ class _Planner:
             widest = bandwidths[ids[-1]]
             kernel, adaptive = self.engine.kernel, self.engine.adaptive
             tiler = Tiler(self.sites, kernel, widest, adaptive, workers, len(self.points))
-            if widest == np.inf and self.share:
+            if widest == np.inf and self.share and not self.job.leave_place_out:
                 layout = Layout(np.arange(0), [np.arange(len(self.points))])
             elif layout is None:
                 layout = self._lay_out()
@@ -183,16 +186,28 @@ class _Planner:
         request = self.request
         source = places if request.subset is None else request.subset[places]
         own = source if request.at is None else None
-        sites, rows = self.sites.points, request.rows
+        sites, counted, rows = self.sites.points, self.sites.counted, request.rows
         needed = self.sites.cover(tiles.centre, tiles.reach, tiles.count)
         if needed is not None:
             sites = sites.take(needed, axis=0)
             rows = {name: values.take(needed, axis=0) for name, values in rows.items()}
+            counted = None if counted is None else counted[needed]
             own = None if own is None else np.searchsorted(needed, own)
         at_places = {name: v.take(source, axis=0) for name, v in (request.places or {}).items()}
         points = self.points.take(places, axis=0)
         return Task(
-            self.job, bandwidths, ids, tiles, shared, places, points, at_places, own, sites, rows
+            self.job,
+            bandwidths,
+            ids,
+            tiles,
+            shared,
+            places,
+            points,
+            at_places,
+            own,
+            sites,
+            counted,
+            rows,
         )
 
 

@@ -27,6 +27,11 @@ class Kernel:
     def is_compact(self) -> bool:
         return self.support == 1.0
 
+    @property
+    def peak(self) -> float:
+        """The weight of a row at the place itself."""
+        return float(self.weigh(np.zeros(1))[0])
+
 
 def _epanechnikov(z2: Array) -> Array:
     np.subtract(1.0, z2, out=z2)

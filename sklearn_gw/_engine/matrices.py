@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from scipy.sparse.linalg import LinearOperator
 
 from .._typing import Array, Arrays
 from .engine import Engine, Request
@@ -43,16 +43,39 @@ def kernel_entries(windows: Windows) -> Array:
 # n_candidates).
 
 
+class WindowMatrix(LinearOperator):
+    """A square matrix over the training rows, as something to multiply by."""
+
+    n_stored = 0
+
+    def dense(self) -> Array:
+        return self @ np.eye(self.shape[0])
+
+
 def operator(
     engine: Engine, entries: Request, bandwidth: float, most_stored: float = MOST_STORED
-) -> LinearOperator:
-    """The square matrix over the training rows, as something to multiply by."""
+) -> WindowMatrix:
     if most_stored and count_pairs(engine, bandwidth) <= most_stored:
-        return aslinearoperator(stored(engine, entries, bandwidth))
+        return _Stored(stored(engine, entries, bandwidth))
     return _Streamed(engine, entries, bandwidth)
 
 
-class _Streamed(LinearOperator):
+class _Stored(WindowMatrix):
+    def __init__(self, matrix: sparse.csr_array) -> None:
+        super().__init__(float, matrix.shape)
+        self.matrix, self.n_stored = matrix, matrix.nnz
+
+    def dense(self) -> Array:
+        return self.matrix.toarray()
+
+    def _matmat(self, vectors: Array) -> Array:
+        return self.matrix @ vectors
+
+    def _rmatmat(self, vectors: Array) -> Array:
+        return self.matrix.T @ vectors
+
+
+class _Streamed(WindowMatrix):
     def __init__(self, engine: Engine, entries: Request, bandwidth: float) -> None:
         super().__init__(float, (len(engine.sites), len(engine.sites)))
         self.engine, self.entries, self.bandwidth = engine, entries, bandwidth

@@ -28,6 +28,24 @@ def lay_out(points: Array, *, share: bool) -> Layout:
     return Layout(np.flatnonzero(alone)[kd_order(points[alone])], crowds)
 
 
+def row_keys(*tables: Array) -> Array:
+    """A 64-bit hash of each row of some tables side by side: far cheaper than sorting rows."""
+    keys = np.zeros(len(tables[0]), dtype=np.uint64)
+    for table in tables:
+        for column in table.reshape(len(table), -1).T:
+            # Adding 0.0 makes the two zeros one.
+            keys ^= (column + 0.0).view(np.uint64)
+            keys ^= keys >> 32
+            keys *= _GOLDEN_MULTIPLIER
+            keys ^= keys >> 29
+    return keys
+
+
+def group_ids(*tables: Array) -> Array:
+    """A number from 0 for each row, which equal rows share."""
+    return np.unique(row_keys(*tables), return_inverse=True)[1]
+
+
 def kd_order(points: Array, smallest_run: int = 8) -> Array:
     """Order points so that every aligned run of 2**j of them is a cell of a k-d tree."""
     order = np.arange(len(points))
@@ -67,12 +85,7 @@ def _halve(axes: Array, order: Array, run: int, first: int) -> None:
 def _find_crowds(points: Array) -> list[Array]:
     if len(points) < _CROWD_SIZE:
         return []
-    # Counting hashes of one irrational blend of the axes is far cheaper than sorting rows.
-    keys = np.zeros(len(points))
-    for axis in points.T:
-        keys = keys * np.pi + axis
-    n_bits = (len(points) // 16).bit_length()
-    hashes = (keys.view(np.uint64) * _GOLDEN_MULTIPLIER >> (64 - n_bits)).view(np.int64)
+    hashes = (row_keys(points) >> (64 - (len(points) // 16).bit_length())).view(np.int64)
     suspects = np.flatnonzero((np.bincount(hashes) >= _CROWD_SIZE)[hashes])
     suspects = suspects[np.lexsort(points[suspects].T)]
     changes = np.flatnonzero(np.diff(points[suspects], axis=0).any(axis=1)) + 1

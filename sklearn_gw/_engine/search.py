@@ -6,7 +6,7 @@ of places, and then narrow in on the best few bandwidths.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import count, pairwise
 
@@ -43,8 +43,11 @@ class Objective:
     # Narrowing stops at this relative width; 0 asks for all the precision that is affordable.
     tolerance: float = 0.0
     # About how many times dearer than least squares a window is; samples shrink to suit.
-    # 0 means that a sample would save nothing.
     cost: float = 1.0
+    # Whether a sample of places is any cheaper than all of them.
+    can_sample: bool = True
+    # No narrower bandwidth is tried.
+    narrowest: float = 0.0
 
     def scores(self, bandwidths: Sequence[float]) -> list[float]:
         return [self.score(terms) for terms in self.terms(bandwidths, None)]
@@ -79,6 +82,10 @@ class BandwidthRange:
 
 def bandwidth_range(engine: Engine, fewest_neighbours: int) -> BandwidthRange:
     n_rows = len(engine.sites)
+    if engine.leaves_place_out:
+        # Rows at one address tell about as much as one, and a place's own tell nothing.
+        ids = engine.sites.place_ids
+        fewest_neighbours = int(np.bincount(ids)[ids].mean() * fewest_neighbours)
     fewest = min(fewest_neighbours, n_rows)
     # A kernel with tails draws on rows well beyond its radius.
     spread = 1.0 if engine.kernel.is_compact else 3.0
@@ -106,9 +113,14 @@ def _radius(windows: Windows) -> Arrays:
     return {"radius": windows.radius}
 
 
+def _range_of(engine: Engine, objective: Objective) -> BandwidthRange:
+    span = bandwidth_range(engine, objective.fewest_neighbours)
+    return replace(span, low=min(max(span.low, objective.narrowest), span.high))
+
+
 def search(engine: Engine, objective: Objective) -> SearchResult:
     """Find the bandwidth with the lowest score; infinity, the global model, is a candidate."""
-    state = _Search(engine, objective, bandwidth_range(engine, objective.fewest_neighbours))
+    state = _Search(engine, objective, _range_of(engine, objective))
     return state.result(state.run())
 
 
@@ -117,7 +129,7 @@ def descend(engine: Engine, objective: Objective, start: float | None) -> Search
 
     This suits a search that is repeated. Without a start, a few rungs are compared to find one.
     """
-    state = _Search(engine, objective, bandwidth_range(engine, objective.fewest_neighbours))
+    state = _Search(engine, objective, _range_of(engine, objective))
     return state.result(state.walk(start))
 
 
@@ -234,7 +246,7 @@ class _Search:
         minimize_scalar(score, bounds=bounds, method="bounded", options={"xatol": 1e-6 * bounds[0]})
 
     def sample_size(self, bandwidth: float) -> int:
-        if not self.objective.cost:
+        if not self.objective.can_sample:
             return self.n_rows
         affordable = max(_MOST_PAIRS / self.span.neighbours(bandwidth), _FEWEST_PLACES)
         size = min(affordable, _MOST_PLACES) / np.sqrt(self.objective.cost)

@@ -10,14 +10,18 @@ from .._typing import Array
 from .cells import SLACK, Balls, Cells
 from .kernels import Kernel
 from .metrics import Metric
-from .ordering import Layout, lay_out
+from .ordering import Layout, group_ids, lay_out
 
 
 class Sites:
-    """Where the training rows are. The tree and the order are built on first use."""
+    """Where the training rows are. The tree and the order are built on first use.
 
-    def __init__(self, coords: Array, metric: Metric) -> None:
-        self.metric = metric
+    Rows that are not ``counted`` are places to fit at, but nobody's neighbours.
+    """
+
+    def __init__(self, coords: Array, metric: Metric, counted: Array | None = None) -> None:
+        self.metric, self.counted = metric, counted
+        self.n_counted = len(coords) if counted is None else int(counted.sum())
         self.points = metric.embed_sites(coords)
         # The training rows as places to fit at; only precomputed distances make them differ.
         self.as_places = self.points if metric.searchable else metric.embed(coords)
@@ -29,6 +33,15 @@ class Sites:
     def tree(self) -> cKDTree:
         """Of the rows in `order`, which makes it twice as quick to build."""
         return cKDTree(self.points.take(self.order, axis=0), leafsize=32, balanced_tree=False)
+
+    @cached_property
+    def _counted_tree(self) -> cKDTree:
+        return self.tree if self.counted is None else cKDTree(self.points[self.counted])
+
+    @cached_property
+    def place_ids(self) -> Array:
+        """A number from 0 for each row, which rows at one address share."""
+        return group_ids(self.as_places)
 
     @cached_property
     def layout(self) -> Layout:
@@ -104,4 +117,5 @@ class Sites:
         return rows if len(rows) else np.arange(1)
 
     def _kth_gap(self, centres: Array, k: int, workers: int) -> Array:
-        return self.tree.query(centres, k=[k], p=self.metric.p, workers=workers)[0][:, 0]
+        rank = [min(k, self.n_counted)]
+        return self._counted_tree.query(centres, rank, p=self.metric.p, workers=workers)[0][:, 0]

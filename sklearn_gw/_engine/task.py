@@ -33,6 +33,7 @@ class Job(NamedTuple):
     adaptive: bool
     n_sites: int
     leave_out: bool
+    leave_place_out: bool
     # Numbers that the model holds for each pair, and for each window.
     depth: int
     footprint: int
@@ -60,6 +61,7 @@ class Task:
     places: Arrays
     own: Array | None
     sites: Array
+    counted: Array | None
     rows: Arrays
 
     def run(self) -> list[Block]:
@@ -104,7 +106,7 @@ class Task:
     def _run_stack(self, places: Array, rows: Array) -> Iterator[Block]:
         points = self.points.take(places[:, :1] if self.shared else places, axis=0)
         rows, distances, radii = self._measure(points, rows)
-        radii, nearest = np.ascontiguousarray(radii.swapaxes(1, 2)), self._nearest(distances)
+        radii, nearest = np.ascontiguousarray(radii.swapaxes(1, 2)), self._nearest(distances, rows)
         # Few tiles with all their bandwidths, so that the rows' products are formed once.
         step = max(self._capacity(rows.shape[1]) // (len(self.bandwidths) * places.shape[1]), 1)
         parts = places, rows, distances, radii, nearest
@@ -117,7 +119,7 @@ class Task:
         step = 1 if self.shared else max(self._capacity(rows.shape[1]) // places.size, 1)
         for first in range(0, len(self.bandwidths), step):
             some = slice(first, first + step)
-            weights = self._weigh(distances, radii[:, some], nearest)
+            weights = self._weigh(distances, rows, radii[:, some], nearest)
             # Each bandwidth's windows follow the previous one's, as more places of the tile.
             repeated = np.tile(places, len(self.bandwidths[some])).ravel()
             own = None if self.own is None else self.own[repeated]
@@ -133,17 +135,18 @@ class Task:
     def _measure(self, points: Array, rows: Array) -> tuple[Array, Array, Array]:
         """The candidates worth weighing, their squared distances, and the squared radii."""
         job, metric = self.job, self.job.metric
-        if self.bandwidths[0] == np.inf:
+        is_global = self.bandwidths[0] == np.inf
+        if is_global and not job.leave_place_out:
             return rows, np.zeros((*points.shape[:2], rows.shape[1])), self._fixed_radii(points)
         sites = self.sites.take(rows, axis=0)
-        if not job.adaptive:
+        if is_global or not job.adaptive:
             return rows, metric.squared_distances(points, sites), self._fixed_radii(points)
         ranks = np.minimum(self.bandwidths, job.n_sites).astype(int) - 1
         is_bounded = job.kernel.is_compact and np.isfinite(self.tiles.reach[0])
-        if not is_bounded or metric.p != 2:
+        if not is_bounded or metric.p != 2 or self.counted is not None:
             distances = metric.squared_distances(points, sites)
             stretch = np.square(np.maximum(self.bandwidths / job.n_sites, 1.0))
-            return rows, distances, order_statistics(distances, ranks) * stretch
+            return rows, distances, order_statistics(self._ranked(distances, rows), ranks) * stretch
         # Candidates were found before the radii were known, and half lie beyond them all.
         are_few = len(ranks) <= FEW_RANKS
         *bounds, columns = bracket_gaps(points, sites, ranks if are_few else ranks[-1:])
@@ -157,16 +160,35 @@ class Task:
     def _fixed_radii(self, points: Array) -> Array:
         return np.tile(np.square(self.bandwidths), (*points.shape[:2], 1))
 
-    def _nearest(self, distances: Array) -> Array:
-        """Each place's least squared distance; 0 where ties with it cannot matter."""
-        if not self.job.adaptive or (self.own is not None and self.job.metric.searchable):
-            return np.zeros((len(distances), 1, distances.shape[1]))
-        return distances.min(axis=2)[:, None]
+    def _ranked(self, distances: Array, rows: Array) -> Array:
+        """The distances, with rows that are not counted beyond all others."""
+        if self.counted is None:
+            return distances
+        return np.where(self.counted[rows][:, None], distances, np.inf)
 
-    def _weigh(self, distances: Array, radii: Array, nearest: Array) -> Array:
+    def _nearest(self, distances: Array, rows: Array) -> Array:
+        """Each place's least squared distance; 0 where ties with it cannot matter."""
+        has_own_row = self.own is not None and self.job.metric.searchable and self.counted is None
+        if has_own_row or not self.job.adaptive:
+            return np.zeros((len(distances), 1, distances.shape[1]))
+        return self._ranked(distances, rows).min(axis=2)[:, None]
+
+    def _weigh(self, distances: Array, rows: Array, radii: Array, nearest: Array) -> Array:
         n_tiles, _, n_candidates = distances.shape
+        counted = None if self.counted is None else self.counted[rows][:, None, None]
+        elsewhere = distances[:, None] > 0 if self.job.leave_place_out else None
         if self.bandwidths[0] == np.inf:
-            return np.ones_like(distances)
+            weights = np.ones((n_tiles, radii.shape[1], *distances.shape[1:]))
+        else:
+            weights = self._apply_kernel(distances, counted, radii, nearest)
+        for kept in (counted, elsewhere):
+            if kept is not None:
+                weights *= kept
+        return weights.reshape(n_tiles, -1, n_candidates)
+
+    def _apply_kernel(
+        self, distances: Array, counted: Array | None, radii: Array, nearest: Array
+    ) -> Array:
         tied = np.nonzero(nearest >= radii * (1 - TIE_TOLERANCE))
         tile, _, place = tied
         equally_far = distances[tile, place] <= radii[tied][:, None] * (1 + TIE_TOLERANCE)
@@ -175,6 +197,7 @@ class Task:
         weights = self.job.kernel.weigh(z2)
         if len(tile):
             # When the k nearest are equally far and the kernel gives them nothing, they share.
-            starved = (radii[tied] == 0) | (weights[tied].max(axis=1) < np.sqrt(TIE_TOLERANCE))
-            weights[tied] = np.where(starved[:, None], equally_far, weights[tied])
-        return weights.reshape(n_tiles, -1, n_candidates)
+            given = weights[tied] if counted is None else weights[tied] * counted[tile, 0, 0]
+            starved = (radii[tied] == 0) | (given.max(axis=1) < np.sqrt(TIE_TOLERANCE))
+            weights[tied] = np.where(starved[:, None], equally_far, given)
+        return weights

@@ -53,7 +53,7 @@ class Tiler:
 
     @property
     def needs_every_row(self) -> bool:
-        n_sites = len(self.sites)
+        n_sites = self.sites.n_counted
         # Scattered places each need a search of their own, which soon costs more than it saves.
         widest_share = 1 / 2 if self.n_places * 64 > n_sites else 1 / 16
         return (

@@ -120,13 +120,14 @@ def f_tests(fitted: Any, *, n_probes: int | None = None, random_state: Data = 0)
         if (found := _coefficient_traces(smoother, term, probes)) is not None:
             (first, second), errors = found
             traces |= {f"tr G, {name}": (first, errors[0]), f"tr G^2, {name}": (second, errors[1])}
-            # What no window identifies does not vary, and has no test.
             varies = np.ptp(surface) > 0 and first > 0 and second > 0
             by_term[name] = (
                 _f_row(surface.var(ddof=0) / first / sigma2, first**2 / second, df_error)
                 if varies
                 else [0.0, 0.0, df_error, 1.0]
             )
+            if model._untestable[term]:
+                by_term[name] = [np.nan] * len(_COLUMNS)
     return FTests(
         pd.DataFrame.from_dict(tests, orient="index", columns=_COLUMNS),
         pd.DataFrame.from_dict(by_term, orient="index", columns=_COLUMNS),

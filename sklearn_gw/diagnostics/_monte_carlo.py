@@ -1,8 +1,9 @@
-"""The permutation test of spatial variation."""
+"""The Monte Carlo test of spatial variation."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from numbers import Integral
 from typing import Any
 
@@ -11,6 +12,7 @@ import pandas as pd
 from sklearn.utils import check_random_state, check_scalar
 
 from .._base import BaseGW
+from .._coefficients import BaseCoefficientModel
 from .._declaration import published_in
 from .._engine.engine import Request
 from .._engine.progress import progress
@@ -33,7 +35,7 @@ class MonteCarloTest(Report):
     ----------
     table : DataFrame
         For each coefficient, statistic or eigenvalue: its ``variance`` over the places, and the
-        ``pvalue``.
+        ``pvalue``, which is NaN for a term that no window identifies.
     permuted : DataFrame
         The same variances, with a row for each permutation.
     """
@@ -52,12 +54,13 @@ def monte_carlo_test(
     fitted: Any,
     n_permutations: int = 99,
     *,
+    null: str = "auto",
     reselect_bandwidth: bool = False,
     random_state: Data = None,
     n_jobs: int | None = None,
     verbose: int = 0,
 ) -> MonteCarloTest:
-    """Test whether local results vary more than they would if rows were placed at random.
+    """Test whether local results vary more than they would by chance.
 
     Parameters
     ----------
@@ -65,11 +68,15 @@ def monte_carlo_test(
         A fitted GW model with coefficients, a GWSummaryStatistics, or a GWPCA (for its
         eigenvalues).
     n_permutations : int, default=99
-        The smallest possible p-value is ``1 / (1 + n_permutations)``.
+        The number of draws. The smallest possible p-value is ``1 / (1 + n_permutations)``.
+    null : {"auto", "term", "all"}, default="auto"
+        "term" asks of each coefficient whether it varies, while the others may: targets are
+        drawn around the fit in which it alone is constant. "all" moves the rows to random
+        places, so that nothing varies. "auto" is "term" for models with coefficients.
     reselect_bandwidth : bool, default=False
-        Whether to choose the bandwidth again in each permutation, which costs a search each.
+        Whether to choose the bandwidth again for each draw, which costs a search each.
     random_state : int, RandomState or None, default=None
-        The seed of the permutations.
+        The seed of the draws.
     n_jobs : int, default=None
         Number of workers; by default the estimator's. Results do not depend on it.
     verbose : int, default=0
@@ -92,25 +99,67 @@ def monte_carlo_test(
     """
     model = fitted_model(fitted, BaseGW, "monte_carlo_test", "a fitted GW estimator")
     check_scalar(n_permutations, "n_permutations", Integral, min_val=1)
+    if null not in ("auto", "term", "all"):
+        raise ValueError(f"null must be 'auto', 'term' or 'all'; got {null!r}.")
+    has_terms = isinstance(model, BaseCoefficientModel)
+    if null == "term" and not has_terms:
+        raise ValueError(f"{type(model).__name__} has no terms to hold constant. Use null='all'.")
+    model = model._without_ignored_rows()._variant(n_jobs=n_jobs or model.n_jobs, verbose=0)
     surfaces, rng = model._surfaces(), check_random_state(random_state)
-    model = model._variant(n_jobs=n_jobs or model.n_jobs, verbose=0)
-    orders = (rng.permutation(len(surfaces)) for _ in range(n_permutations))
-    request = None if reselect_bandwidth else model._surface_request()
-    if request is None:
-        batches: Iterator[Array] = (_refit(model, order, reselect_bandwidth) for order in orders)
-    else:
-        batches = _with_shared_weights(model, request, orders)
-    variances = []
-    with held_warnings(), progress("Permuting", n_permutations, verbose) as advance:
-        for batch in batches:
-            variances.append(_variance(batch))
-            advance(batch.shape[1])
-    observed, permuted = _variance(surfaces.to_numpy()), np.vstack(variances)
+    draw = _draw_by_term if has_terms and null != "all" else _permute
+    with held_warnings():
+        permuted = draw(model, n_permutations, reselect_bandwidth, rng, verbose)
+    observed = _variance(surfaces.to_numpy())
     pvalues = (1 + (permuted >= observed * (1 - 1e-9)).sum(axis=0)) / (1 + n_permutations)
+    if has_terms:
+        pvalues[np.resize(model._untestable, len(pvalues))] = np.nan
     return MonteCarloTest(
         pd.DataFrame({"variance": observed, "pvalue": pvalues}, index=surfaces.columns),
         pd.DataFrame(permuted, columns=surfaces.columns),
     )
+
+
+def _draw_by_term(
+    model: Any, n_draws: int, reselect: bool, rng: np.random.RandomState, verbose: int
+) -> Array:
+    """(n_draws, n_surfaces): each term's variance on targets for which it is constant."""
+    observed, n_terms = _variance(model._surfaces().to_numpy()), len(model._term_names)
+    variances = np.zeros((n_draws, len(observed)))
+    with progress("Drawing", n_terms, verbose) as advance:
+        for term in range(n_terms):
+            # With several classes, a term has a surface for each.
+            own = slice(term, None, n_terms)
+            if observed[own].any():
+                predictor = model._predictor_without_variation(term)
+                trials = (model._redrawn(predictor, rng) for _ in range(n_draws))
+                surface_map = None if reselect else model._surface_map(term)
+                if surface_map is None:
+                    variances[:, own] = [_variance(_refit(t, reselect))[own] for t in trials]
+                else:
+                    size = max(_BATCH_FLOATS // len(predictor), 1)
+                    batches = iter(lambda: [t._y for t in islice(trials, size)], [])  # noqa: B023
+                    variances[:, term] = np.hstack(
+                        [_variance(surface_map(np.transpose(b))) for b in batches]
+                    )
+            advance(1)
+    return variances
+
+
+def _permute(
+    model: Any, n_permutations: int, reselect: bool, rng: np.random.RandomState, verbose: int
+) -> Array:
+    orders = (rng.permutation(len(model._X)) for _ in range(n_permutations))
+    request = None if reselect else model._surface_request()
+    if request is None:
+        batches: Iterator[Array] = (_refit(_moved(model, o), reselect)[:, None] for o in orders)
+    else:
+        batches = _with_shared_weights(model, request, orders)
+    variances = []
+    with progress("Permuting", n_permutations, verbose) as advance:
+        for batch in batches:
+            variances.append(_variance(batch))
+            advance(batch.shape[1])
+    return np.vstack(variances)
 
 
 def _variance(surfaces: Array) -> Array:
@@ -119,17 +168,22 @@ def _variance(surfaces: Array) -> Array:
     return (surfaces - surfaces[0]).var(axis=0)
 
 
-def _refit(model: BaseGW, order: Array, reselect_bandwidth: bool) -> Array:
+def _moved(model: BaseGW, order: Array) -> BaseGW:
     """Place i gets row ``order[i]``: the same as giving each row another row's coordinates."""
     moved = np.argsort(order)
     coords = model._coords[moved]
-    if model._window["metric"] == "precomputed":
-        coords = coords[:, moved]
-    trial = model._variant(_coords=coords, bandwidth="auto")
+    is_square = model._window["metric"] == "precomputed"
+    return model._variant(_coords=coords[:, moved] if is_square else coords)
+
+
+def _refit(trial: BaseGW, reselect_bandwidth: bool) -> Array:
     if reselect_bandwidth:
+        trial = trial._variant(bandwidth="auto", _copies=None)
         trial.bandwidth_ = trial._choose_bandwidth()
+    if (request := trial._surface_request()) is not None:
+        return next(iter(trial._map(request).values())).reshape(len(trial._X), -1)
     trial._calibrate()
-    return trial._surfaces().to_numpy()[:, None]
+    return trial._surfaces().to_numpy()
 
 
 def _with_shared_weights(

@@ -97,7 +97,8 @@ def moran_test(
     if alternative not in _ALTERNATIVES:
         raise ValueError(f"alternative must be one of {_ALTERNATIVES}; got {alternative!r}.")
     smoother = WeightedSmoother(fitted, "moran_test")
-    weights = _neighbour_matrix(smoother.model, neighbors)[smoother.rows][:, smoother.rows]
+    counted = np.flatnonzero(smoother.whole._precision)
+    weights = _neighbour_matrix(smoother.whole, neighbors)[counted][:, counted]
     weights = _normalise(weights, row_standardize)
     residual, n_rows = smoother.residual, len(smoother.rows)
     statistic = float(residual @ (weights @ residual) / (residual @ residual))

@@ -16,9 +16,11 @@ def local_pvalues(fitted: Any, correction: str | None = DEFAULT_CORRECTION) -> p
     ----------
     fitted : estimator
         A fitted GW model with standard errors.
-    correction : str or None, default="da-silva-fotheringham"
-        "bonferroni", "benjamini-hochberg", "benjamini-yekutieli", "fotheringham-byrne",
-        "da-silva-fotheringham", or None. Each term's places are one family of tests.
+    correction : str or None, default="auto"
+        "max-t" compares each t-value with the largest on simulated maps of noise. "auto" is
+        that where it is affordable, else "bonferroni". Also "benjamini-hochberg",
+        "benjamini-yekutieli", "fotheringham-byrne", "da-silva-fotheringham", or None. Each
+        term's places are one family of tests.
 
     Returns
     -------

@@ -54,7 +54,8 @@ class WeightedSmoother:
     """A fitted model on its rows of positive weight, scaled so that errors have one variance."""
 
     def __init__(self, fitted: Any, tool: str) -> None:
-        self.model = model = fitted_model(fitted, BaseLinearSmoother, tool, _NEEDS)
+        self.whole = fitted_model(fitted, BaseLinearSmoother, tool, _NEEDS)
+        self.model = model = self.whole._without_ignored_rows()
         if (hat := model._smoother()) is None:
             raise TypeError(f"{tool} needs {_NEEDS}; got {type(model).__name__}.")
         self.rows = np.flatnonzero(model._precision)

@@ -19,6 +19,7 @@ from .._summary import Summary
 from .._typing import Array, Arrays
 from .._warnings import warn
 from ..regression._base import explained_share
+from ..regression._least_squares import LeastSquares
 from ._families import Family
 from ._likelihood import LocalLikelihood
 
@@ -31,8 +32,12 @@ class BaseGLM(BaseCoefficientModel):
 
     _parameter_constraints = BaseCoefficientModel._parameter_constraints | {
         "alpha": [Interval(Real, 0, None, closed="left")],
-        "criterion": [StrOptions({"aicc", "aic", "bic", "cv"})],
+        "criterion": [StrOptions({"aicc", "aic", "bic", "cv", "place_cv"})],
     }
+
+    _row_arrays = (*BaseCoefficientModel._row_arrays, "_offset", "_y")
+
+    _class_weights = None
 
     def _family(self) -> Family:
         raise NotImplementedError
@@ -50,7 +55,9 @@ class BaseGLM(BaseCoefficientModel):
 
     @transient
     def _likelihood(self) -> LocalLikelihood:
-        return LocalLikelihood.of(self._design, self._family(), self._rows, self.alpha)
+        return LocalLikelihood.of(
+            self._design, self._family(), self._rows, self.alpha, self._class_weights
+        )
 
     @transient
     def _null_likelihood(self) -> LocalLikelihood:
@@ -69,10 +76,10 @@ class BaseGLM(BaseCoefficientModel):
         )
 
     def _objective(self) -> Objective:
-        request = self._request(self._likelihood.assess)._replace(leave_out=self.criterion == "cv")
+        request = self._request(self._likelihood.assess)._replace(leave_out=self._criterion == "cv")
         return Objective(
-            self._engine().searcher(request),
-            partial(self._criterion_value, self.criterion),
+            self._search_engine().searcher(request),
+            partial(self._criterion_value, self._criterion),
             len(self._likelihood.solver.prior) + 2,
             exhaustive_rows=0,
             tolerance=0.005,
@@ -82,26 +89,41 @@ class BaseGLM(BaseCoefficientModel):
     def _criterion_value(self, criterion: str, terms: Arrays) -> float:
         """Score per-place ``loss`` and ``leverage``, scaled up if the places are a sample."""
         deviance, k = (len(self._y) * float(terms[name].mean()) for name in ("loss", "leverage"))
-        n = np.count_nonzero(self._sample_weight)
         if criterion == "cv":
             return deviance
-        if self._has_free_dispersion():
-            # The deviance then has the target's units, so the dispersion is profiled out.
-            floor = 1e-16 * self._likelihood.solver.typical_deviance
-            deviance, k = n * np.log(max(deviance / n, floor)) + self._likelihood_constant, k + 1
+        return self._penalise(criterion, self._misfit(deviance), k + self._has_free_dispersion())
+
+    def _penalise(self, criterion: str, misfit: float, k: float) -> float:
+        n = np.count_nonzero(self._sample_weight)
         if criterion == "aicc":
-            return deviance + 2 * k * n / (n - k - 1) if n - k - 1 > 1e-6 else np.inf
-        return deviance + k * (2 if criterion == "aic" else np.log(n))
+            return misfit + 2 * k * n / (n - k - 1) if n - k - 1 > 1e-6 else np.inf
+        return misfit + k * (2 if criterion == "aic" else np.log(n))
+
+    def _misfit(self, deviance: float) -> float:
+        """Minus twice the log-likelihood."""
+        if not self._has_free_dispersion():
+            return deviance / self._design_effect + self._saturated_misfit
+        family, counted = self._family(), self._sample_weight > 0
+        y, weight = self._y[counted], self._sample_weight[counted]
+        deviance = max(deviance, 1e-16 * len(y) * self._likelihood.solver.typical_deviance)
+        if family.free_dispersion:
+            return family.misfit(deviance, y, weight)
+        # The extended quasi-likelihood, with its usual allowance for zeros.
+        return Family.misfit(family, deviance, y + 1 / 6, weight)
 
     @transient
-    def _likelihood_constant(self) -> float:
-        """What makes the criteria of Gaussian, gamma and inverse Gaussian fits comparable."""
-        family, counted = self._family(), self._sample_weight > 0
-        variance = family.variance(self._y[counted] + family.reaches_edge / 6)
-        return float((1 + np.log(2 * np.pi * variance / self._sample_weight[counted])).sum())
+    def _saturated_misfit(self) -> float:
+        return self._family().misfit(0.0, self._y, self._sample_weight)
+
+    @transient
+    def _design_effect(self) -> float:
+        return self._likelihood.design_effect(self._rows)
 
     def _calibrate(self) -> None:
-        estimates = self._map(self._request(self._likelihood.estimate))
+        request = self._request(self._likelihood.estimate)
+        if (pull := self._pull(None, None, self.bandwidth_)) is not None:
+            request = request._replace(places={**(request.places or {}), "pull": pull})
+        estimates = self._map(request)
         fit = self._infer(estimates)
         self.deviance_, self.dispersion_ = fit["Deviance"], fit["Dispersion"]
         self.aicc_, self.aic_, self.bic_ = fit["AICc"], fit["AIC"], fit["BIC"]
@@ -112,17 +134,27 @@ class BaseGLM(BaseCoefficientModel):
         self._eta, self._row_deviance = estimates["eta"].T + self._offset, estimates["loss"]
         self.fitted_values_ = self._family().mean(self._eta).T
         self.degenerate_ = estimates["degenerate"]
+        self.near_separation_ = estimates["near_separation"]
+        self.deviance_aicc_ = fit["Deviance AICc"]
         self._keep_coefficients(_with_errors(estimates, self.dispersion_))
         if np.isnan(self.dispersion_):
             warn("Every row is fitted exactly, so standard errors are NaN. Use a wider bandwidth.")
+        if not self._has_free_dispersion():
+            self._warn_if_overdispersed(estimates)
+
+    def _warn_if_overdispersed(self, estimates: Arrays) -> None:
+        """For the families in which that can be seen."""
+
+    def _pearson(self, estimates: Arrays) -> Array:
+        """Each row's squared Pearson residual."""
+        terms = self._family().terms(self._y, estimates["eta"].T + self._offset)
+        return self._sample_weight * np.square(terms.score[0]) / terms.information[0, 0]
 
     def _infer(self, estimates: Arrays) -> dict[str, float]:
         n_params, dispersion = float(estimates["leverage"].sum()), 1.0
         if self._has_free_dispersion():
-            terms = self._family().terms(self._y, estimates["eta"].T + self._offset)
-            pearson = self._sample_weight @ (np.square(terms.score[0]) / terms.information[0, 0])
             spare = np.count_nonzero(self._sample_weight) - n_params
-            dispersion = float(pearson / spare) if spare > 1e-6 else np.nan
+            dispersion = float(self._pearson(estimates).sum() / spare) if spare > 1e-6 else np.nan
         return {
             "Deviance": float(estimates["loss"].sum()),
             "Dispersion": dispersion,
@@ -131,16 +163,33 @@ class BaseGLM(BaseCoefficientModel):
                 n: float(self._criterion_value(n.lower(), estimates))
                 for n in ("AICc", "AIC", "BIC")
             },
+            "Deviance AICc": self._penalise("aicc", float(estimates["loss"].sum()), n_params),
         }
 
-    def _predictors(self, query: Query) -> Array:
-        """(n_predictors, n_queries), without the offset."""
+    def _predict_locally(self, query: Query) -> Arrays:
+        """With ``eta``, (n_queries, n_predictors), which lacks the offset."""
         request = self._request(self._likelihood.predict, query.places.coords)
-        estimates = self._map(
-            request._replace(places={"own_x": self._design.standardise(query.features)})
-        )
-        self._warn_unidentified(estimates)
-        return estimates["eta"].T
+        places = {"own_x": self._design.standardise(query.features)}
+        if (pull := self._pull(query.features, query.places.coords, self.bandwidth_)) is not None:
+            places["pull"] = pull
+        estimates = self._map(request._replace(places=places))
+        estimates |= {} if pull is None else {"held": pull.any(axis=1)}
+        self._warn_of_windows(estimates)
+        return estimates
+
+    def _linearised(self) -> LeastSquares:
+        x, prior = self._rows["x"], self._likelihood.solver.prior
+        eta = prior.reshape(-1, x.shape[1]) @ x.T + self._offset
+        information = np.trace(self._family().terms(self._y, eta).information)
+        return LeastSquares(self._design, self._X, self._y, self._observations * information)
+
+    @property
+    def _observations(self) -> Array:
+        """The sample weights without any class weights."""
+        if self._class_weights is None:
+            return self._sample_weight
+        own = self._class_weights[self._y.astype(int)]
+        return self._sample_weight / np.where(own > 0, own, 1.0)
 
     def _warn_unidentified(self, estimates: Arrays) -> None:
         super()._warn_unidentified(estimates)
@@ -151,18 +200,28 @@ class BaseGLM(BaseCoefficientModel):
                 "toward the global fit; see the 'degenerate' column of local_results. Use a wider "
                 "bandwidth, or set alpha above 0."
             )
+        if count := np.count_nonzero(estimates["near_separation"]):
+            warn(
+                f"{count:,} of {len(estimates['degenerate']):,} windows are near separation: their "
+                "coefficients are extreme, and say little but their sign; see the "
+                "'near_separation' column of local_results. Use a wider bandwidth, or set alpha "
+                "to about 1."
+            )
         if self._likelihood.globally_degenerate:
             warn("The global model has no finite estimate, and got a weak penalty toward zero.")
 
     def _columns(self, at: Array | None) -> dict[str, Any]:
         if at is None:
-            estimates = self._kept_coefficients() | {"degenerate": self.degenerate_}
+            estimates = self._kept_coefficients() | {
+                "degenerate": self.degenerate_,
+                "near_separation": self.near_separation_,
+            }
         else:
             estimates = self._map(self._request(self._likelihood.estimate, at))
             estimates = _with_errors(estimates, self.dispersion_)
-            self._warn_unidentified(estimates)
+            self._warn_of_windows(estimates)
         columns = self._coefficient_columns(estimates) | self._local_fit(at)
-        columns |= {name: estimates[name] for name in ("rank", "degenerate")}
+        columns |= {name: estimates[name] for name in ("rank", "degenerate", "near_separation")}
         if at is None:
             columns |= self._residual_columns() | {"leverage": self.leverage_}
         return columns
@@ -183,12 +242,12 @@ class BaseGLM(BaseCoefficientModel):
     def _scalar_residuals(self) -> dict[str, Any]:
         family, root = self._family(), np.sqrt(self._sample_weight)
         mean, slope = family.mean(self._eta), family.link.mean(self._eta[0])[1]
-        error = self._y - mean
+        error, counted_error = self._observed - mean, self._y - mean
         return {
             "fitted": mean,
             "residual": error,
-            "pearson_residual": error * root / np.sqrt(family.variance(mean)),
-            "deviance_residual": np.sign(error) * np.sqrt(self._row_deviance),
+            "pearson_residual": counted_error * root / np.sqrt(family.variance(mean)),
+            "deviance_residual": np.sign(counted_error) * np.sqrt(self._row_deviance),
             "working_residual": error / slope,
         }
 
@@ -203,6 +262,8 @@ class BaseGLM(BaseCoefficientModel):
         table.loc["Deviance explained"] = table.loc["Deviance"].map(self._explained)
         if self.degenerate_.any():
             summary.facts["Degenerate windows"] = f"{self.degenerate_.sum():,}"
+        if self.near_separation_.any():
+            summary.facts["Windows near separation"] = f"{self.near_separation_.sum():,}"
         summary.tables["Fit"] = table
         overall = _with_errors(overall, table.loc["Dispersion", "global"])
         summary.tables[self._coefficient_heading()] = self._coefficient_table(overall)

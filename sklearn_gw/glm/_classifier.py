@@ -1,6 +1,6 @@
 """Geographically weighted logistic, probit and multinomial regression."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from sklearn.utils.class_weight import compute_sample_weight
@@ -29,10 +29,10 @@ class GGWRClassifier(GWClassifierMixin, BaseGLM):
     link : {"logit", "probit"}, default="logit"
         "probit" is for two classes only.
     class_weight : dict, "balanced" or None, default=None
-        Multiplies the weights of each class's rows.
+        Multiplies the weights of each class's rows. Standard errors and criteria allow for it.
     {glm_parameters}
     {window_parameters}
-    {intercept_parameter}
+    {slope_parameters}
 
     Attributes
     ----------
@@ -68,11 +68,14 @@ class GGWRClassifier(GWClassifierMixin, BaseGLM):
             raise ValueError(
                 f"link='probit' is for 2 classes; y has {len(self.classes_)}. Use 'logit'."
             )
+        self._class_weights = None
         if self.class_weight == "balanced":
             totals = np.bincount(codes, self._sample_weight)
-            self._sample_weight *= totals.mean() / np.where(totals > 0, totals, 1.0)[codes]
+            self._class_weights = totals.mean() / totals
         elif self.class_weight is not None:
-            self._sample_weight *= compute_sample_weight(self.class_weight, self.classes_[codes])
+            self._class_weights = compute_sample_weight(self.class_weight, self.classes_)
+        if self._class_weights is not None:
+            self._sample_weight *= self._class_weights[codes]
         self._require_two_classes(codes)
         self._y, self._offset = codes.astype(float), np.zeros(len(codes))
 
@@ -83,7 +86,7 @@ class GGWRClassifier(GWClassifierMixin, BaseGLM):
 
     def _decide(self, query: Query) -> Array:
         # Rounding error must not break a tie one way here and another in the probabilities.
-        scores = (self._family().contrasts @ self._predictors(query)).T.round(13)
+        scores = (self._family().contrasts @ self._predict_locally(query)["eta"].T).T.round(13)
         return scores[:, 0] if len(self.classes_) == 2 else scores
 
     def _probabilities(self, query: Query) -> Array:
@@ -92,6 +95,19 @@ class GGWRClassifier(GWClassifierMixin, BaseGLM):
             return np.exp(log_probabilities(scores))
         mean = self._family().mean(scores[None])
         return np.column_stack([1 - mean, mean])
+
+    def _redrawn(self, predictor: Array, rng: np.random.RandomState) -> Self:
+        if len(self.classes_) == 2:
+            mean = self._family().mean(predictor.T)
+            odds = np.column_stack([1 - mean, mean])
+        else:
+            odds = np.exp(log_probabilities(predictor))
+        tilt = np.ones(odds.shape[1]) if self._class_weights is None else self._class_weights
+        below = (odds / np.where(tilt > 0, tilt, np.inf)).cumsum(axis=1)
+        codes = (below[:, :-1] < rng.random((len(odds), 1)) * below[:, -1:]).sum(axis=1)
+        return self._variant(
+            _y=codes.astype(float), _sample_weight=self._observations * tilt[codes]
+        )
 
     def _coefficient_names(self) -> list[str]:
         if len(self.classes_) == 2:

@@ -9,7 +9,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy.linalg import helmert
-from scipy.special import xlogy
+from scipy.special import betaln, gammaln, xlogy
 
 from .._typing import Array
 from ._links import LINKS, Link
@@ -49,6 +49,18 @@ class Family:
     def deviance(self, y: Array, mean: Array) -> Array:
         return np.square(y - mean)
 
+    def misfit(self, deviance: float, y: Array, weight: Array) -> float:
+        """Minus twice the log-likelihood, for rows of positive weight and their total deviance.
+
+        A free dispersion is taken as the mean deviance.
+        """
+        dispersion = deviance / len(y)
+        return float((1 + np.log(2 * np.pi * dispersion * self.variance(y) / weight)).sum())
+
+    def draw(self, mean: Array, dispersion: Array, rng: np.random.RandomState) -> Array:
+        """Random targets whose variance is ``dispersion`` times the family's."""
+        return rng.normal(mean, np.sqrt(dispersion))
+
     def mean(self, eta: Array) -> Array:
         return self._inside(self.link.mean(eta[0])[0])
 
@@ -56,7 +68,7 @@ class Family:
         """Constant predictors that about fit the targets."""
         mean = np.average(y, weights=weight)
         if self.reaches_edge:
-            mean += (0.5 - mean) / (1 + len(y)) * (mean in self.mean_range)
+            mean += (0.5 - mean) / (1 + np.count_nonzero(weight)) * (mean in self.mean_range)
         return np.array([self.link.predictor(mean) - np.average(offset, weights=weight)])
 
     def terms(self, y: Array, eta: Array) -> Terms:
@@ -76,6 +88,15 @@ class Family:
         low, high = self.mean_range
         return mean if self.link.unit_free else mean.clip(low + 1e-50, high - 1e-15)
 
+    def weighted_information(self, eta: Array, class_weights: Array) -> Array:
+        """The scores' variance when each class's rows are weighted, for one unit of weight."""
+        total, shape = 0.0, eta.shape[1:]
+        for label, weight in enumerate(class_weights):
+            terms = self.terms(np.full(shape, float(label)), eta)
+            chance = np.exp(-terms.deviance / 2)
+            total = total + weight * chance * terms.score[:, None] * terms.score
+        return np.asarray(total)
+
 
 class Poisson(Family):
     links = ("log", "identity", "sqrt")
@@ -89,6 +110,12 @@ class Poisson(Family):
 
     def deviance(self, y: Array, mean: Array) -> Array:
         return 2 * (mean - y * np.log(mean) + (xlogy(y, y) - y))
+
+    def misfit(self, deviance: float, y: Array, weight: Array) -> float:
+        return deviance - 2 * float(weight @ (xlogy(y, y) - y - gammaln(y + 1)))
+
+    def draw(self, mean: Array, dispersion: Array, rng: np.random.RandomState) -> Array:
+        return dispersion * rng.poisson(np.minimum(mean / dispersion, 1e15))
 
 
 @dataclass(frozen=True)
@@ -105,6 +132,16 @@ class NegativeBinomial(Poisson):
         return 2 * (
             xlogy(y, y) - y * np.log(mean) + shifted * np.log((mean + self.theta) / shifted)
         )
+
+    def misfit(self, deviance: float, y: Array, weight: Array) -> float:
+        theta = self.theta
+        ways = -betaln(theta, y + 1) - np.log(y + theta)
+        saturated = ways - theta * np.log1p(y / theta) + xlogy(y, y / (y + theta))
+        return deviance - 2 * float(weight @ saturated)
+
+    def draw(self, mean: Array, dispersion: Array, rng: np.random.RandomState) -> Array:
+        shape = self.theta / dispersion
+        return super().draw(rng.gamma(shape, mean / shape), dispersion, rng)
 
 
 class Binomial(Family):
@@ -125,6 +162,14 @@ class Binomial(Family):
         saturated = xlogy(y, y) + xlogy(1 - y, 1 - y)
         return 2 * (saturated - y * np.log(mean) - (1 - y) * np.log(1 - mean))
 
+    def misfit(self, deviance: float, y: Array, weight: Array) -> float:
+        ways = gammaln(weight + 1) - gammaln(weight * y + 1) - gammaln(weight * (1 - y) + 1)
+        return deviance - 2 * float(ways.sum() + weight @ (xlogy(y, y) + xlogy(1 - y, 1 - y)))
+
+    def draw(self, mean: Array, dispersion: Array, rng: np.random.RandomState) -> Array:
+        trials = np.maximum(np.round(1 / dispersion), 1).astype(int)
+        return rng.binomial(trials, mean) / trials
+
 
 class Gamma(Family):
     links = ("log", "inverse", "identity", "sqrt")
@@ -137,6 +182,15 @@ class Gamma(Family):
         ratio = y / mean
         return 2 * (ratio - 1 - np.log(ratio))
 
+    def misfit(self, deviance: float, y: Array, weight: Array) -> float:
+        shape = np.minimum(weight * len(y) / deviance, 1e8)
+        # What Stirling's formula, on which the general form rests, leaves out.
+        rest = gammaln(shape) - (shape - 0.5) * np.log(shape) + shape - np.log(2 * np.pi) / 2
+        return super().misfit(deviance, y, weight) + 2 * float(rest.sum())
+
+    def draw(self, mean: Array, dispersion: Array, rng: np.random.RandomState) -> Array:
+        return mean * np.maximum(rng.gamma(1 / dispersion, dispersion), 1e-12)
+
 
 class InverseGaussian(Family):
     links = ("log", "inverse_squared", "inverse", "identity")
@@ -147,6 +201,9 @@ class InverseGaussian(Family):
 
     def deviance(self, y: Array, mean: Array) -> Array:
         return np.square(y / mean - 1) / y
+
+    def draw(self, mean: Array, dispersion: Array, rng: np.random.RandomState) -> Array:
+        return np.maximum(rng.wald(mean, 1 / dispersion), 1e-12 * mean)
 
 
 @dataclass(frozen=True)
@@ -171,7 +228,10 @@ class Multinomial(Family):
 
     def start(self, y: Array, offset: Array, weight: Array) -> Array:
         totals = np.bincount(y.astype(int), weight, self.n_classes)
-        return np.log(totals + 0.5 * weight.mean()) @ self.contrasts
+        return np.log(totals + 0.5 * weight[weight > 0].mean()) @ self.contrasts
+
+    def misfit(self, deviance: float, y: Array, weight: Array) -> float:
+        return deviance
 
     def terms(self, y: Array, eta: Array) -> Terms:
         contrasts, probability = self.contrasts, self.mean(eta)

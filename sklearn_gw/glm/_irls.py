@@ -35,6 +35,9 @@ class Sample:
         return cls(windows, *(windows.gather(rows[name]) for name in ("x", "y", "offset")))
 
     def terms(self, family: Family, coef: Array) -> Terms:
+        return family.terms(self.y, self.predictors(coef))
+
+    def predictors(self, coef: Array) -> Array:
         """For coefficients of shape (n_windows, n_predictors * n_columns)."""
         by_predictor = self.windows.by_tile(coef.reshape(len(coef), -1, self.x.shape[1]))
         if (coef == coef[0]).all():
@@ -42,7 +45,7 @@ class Sample:
             by_predictor = by_predictor[:, :1]
         eta = np.ascontiguousarray(np.moveaxis(by_predictor, 2, 0)) @ self.x
         eta += self.offset
-        return family.terms(self.y, eta)
+        return eta
 
     def total(self, values: Array) -> Array:
         return np.einsum("tmc,tmc->tm", self.windows.weights, values).ravel()

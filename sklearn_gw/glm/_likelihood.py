@@ -11,6 +11,10 @@ from .._engine.windows import Windows
 from .._typing import Array, Arrays
 from ._families import Family
 from ._irls import Sample, Solution, Solver, fit_globally
+from ._links import LINKS
+
+# On the logit or log scale, a slope or a spread beyond this all but separates the outcomes.
+_EXTREME = 10.0
 
 
 @dataclass(frozen=True)
@@ -22,18 +26,38 @@ class LocalLikelihood:
     design: Design
     solver: Solver
     globally_degenerate: bool
+    # Weights that tilt the fit toward some classes, and so are no extra observations.
+    class_weights: Array | None
 
     @classmethod
-    def of(cls, design: Design, family: Family, rows: Arrays, alpha: float) -> Self:
+    def of(
+        cls,
+        design: Design,
+        family: Family,
+        rows: Arrays,
+        alpha: float,
+        class_weights: Array | None = None,
+    ) -> Self:
         solver, solution = fit_globally(family, design.anchored, rows, alpha)
-        return cls(design, solver, bool(solution.degenerate[0]))
+        return cls(design, solver, bool(solution.degenerate[0]), class_weights)
 
     def coefficients(self, windows: Windows, **rows: Array) -> Arrays:
         return self._describe(self._solve(windows, rows))
 
-    def predict(self, windows: Windows, own_x: Array, **rows: Array) -> Arrays:
+    def predict(
+        self, windows: Windows, own_x: Array, pull: Array | None = None, **rows: Array
+    ) -> Arrays:
         solution = self._solve(windows, rows)
-        return self._describe(solution) | {"eta": self._eta(solution.coef, own_x).T}
+        return self._describe(solution) | {"eta": self._eta(solution.coef, own_x, pull).T}
+
+    def design_effect(self, rows: Arrays) -> float:
+        """How many times too large class weights make a difference in deviance."""
+        if self.class_weights is None:
+            return 1.0
+        eta, weight = self._eta(self.solver.prior[None], rows["x"]), rows["weight"]
+        plain = self.solver.family.terms(rows["y"], eta).information
+        weighted = self.solver.family.weighted_information(eta, self.class_weights)
+        return float(np.trace(np.linalg.solve(plain @ weight, weighted @ weight)) / len(eta))
 
     def estimate(self, windows: Windows, **arrays: Array) -> Arrays:
         """Coefficients and their variances; at training rows, also `assess`."""
@@ -42,8 +66,12 @@ class LocalLikelihood:
         if "own_y" in arrays:
             result |= self._assess(windows, solution, arrays)
         sample = Sample.of(_weighted(windows.squared(), arrays), arrays)
-        terms = sample.terms(self.solver.family, solution.coef)
-        noise = sample.information(terms.information, sample.windows.weights)
+        family, eta = self.solver.family, sample.predictors(solution.coef)
+        if self.class_weights is None:
+            information = family.terms(sample.y, eta).information
+        else:
+            information = family.weighted_information(eta, self.class_weights)
+        noise = sample.information(information, sample.windows.weights)
         covariance = product(product(solution.inverse, noise), solution.inverse)
         variance = diagonal(self._to_user @ covariance @ self._to_user.T).clip(min=0.0)
         return result | {"variance": variance.reshape(result["coef"].shape)}
@@ -74,8 +102,9 @@ class LocalLikelihood:
     def _solve(self, windows: Windows, arrays: Arrays) -> Solution:
         return self.solver.solve(_weighted(windows, arrays), arrays)
 
-    def _eta(self, coef: Array, x: Array) -> Array:
-        return apply(coef.reshape(len(coef), -1, x.shape[1]), x).T
+    def _eta(self, coef: Array, x: Array, pull: Array | None = None) -> Array:
+        eta = apply(coef.reshape(len(coef), -1, x.shape[1]), x).T
+        return eta if pull is None else eta - self._eta(coef - self.solver.prior, pull)
 
     def _describe(self, solution: Solution) -> Arrays:
         coef = (solution.coef @ self._to_user.T).reshape(len(solution.coef), -1, len(self.design))
@@ -84,11 +113,25 @@ class LocalLikelihood:
             "rank": solution.identified.rank,
             "unidentified": self.design.unidentified(solution.identified, solution.grams),
             "degenerate": solution.degenerate,
+            "near_separation": self._is_extreme(solution),
         }
+
+    def _is_extreme(self, solution: Solution) -> Array:
+        family, grams = self.solver.family, solution.grams
+        if not (family.reaches_edge and family.link.unit_free):
+            return np.zeros(len(grams), dtype=bool)
+        # The level of a log rate depends on the exposure's unit, so only its change counts.
+        coef = solution.coef - (self.solver.prior if family.link == LINKS["log"] else 0.0)
+        coef = family.contrasts @ coef.reshape(len(coef), -1, len(self.design))
+        coef = coef * (1.7 if family.link == LINKS["probit"] else 1.0)
+        total = grams[:, 0, 0] if self.design.anchored else diagonal(grams).mean(axis=1)
+        squares = np.einsum("nki,nij,nkj->nk", coef, grams, coef).max(axis=1)
+        slopes = np.abs(coef[:, :, int(self.design.anchored) :]).max(axis=(1, 2), initial=0.0)
+        return (squares > _EXTREME**2 * total) | (slopes > _EXTREME)
 
     def _assess(self, windows: Windows, solution: Solution, arrays: Arrays) -> Arrays:
         x, weight = arrays["own_x"], arrays["own_weight"]
-        eta = self._eta(solution.coef, x)
+        eta = self._eta(solution.coef, x, arrays.get("pull"))
         terms = self.solver.family.terms(arrays["own_y"], eta + arrays["own_offset"])
         inverse = solution.inverse.reshape(-1, len(eta), x.shape[1], len(eta), x.shape[1])
         spread = np.einsum("nabj,nj->abn", np.einsum("naibj,ni->nabj", inverse, x), x)

@@ -27,7 +27,7 @@ class GGWRPoisson(BaseGLMRegressor):
         The column of X that holds the exposure, instead of passing ``exposure``.
     {glm_parameters}
     {window_parameters}
-    {intercept_parameter}
+    {slope_parameters}
 
     Attributes
     ----------
@@ -55,6 +55,7 @@ class GGWRPoisson(BaseGLMRegressor):
         "exposure_column": [str, Integral, None],
     }
     _side = "exposure"
+    _offset_formula = np.log
 
     __metadata_request__fit = {"exposure": True}
     __metadata_request__predict = {"exposure": True}
@@ -137,4 +138,4 @@ class GGWRPoisson(BaseGLMRegressor):
                 f"exposure must be above 0, but is {values.min():g} at row {values.argmin()}. "
                 "Drop the rows with nothing at risk."
             )
-        return np.log(values)
+        return super()._to_offset(values)

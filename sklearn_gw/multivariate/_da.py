@@ -37,8 +37,9 @@ class GWDA(GWClassifierMixin, BaseGW):
     shrinkage : float or None, default=None
         From 0 to 1: how far covariances move toward a multiple of the identity.
     {window_parameters}
-    criterion : {"cv", "log_loss", "accuracy"}, default="cv"
+    criterion : {"cv", "place_cv", "log_loss", "accuracy"}, default="cv"
         The automatic bandwidth has the best leave-one-out log loss ("cv") or accuracy.
+        "place_cv" leaves out all rows at a place together.
 
     Attributes
     ----------
@@ -67,7 +68,7 @@ class GWDA(GWClassifierMixin, BaseGW):
     shrinkage: float | None = None
 
     _parameter_constraints = BaseGW._parameter_constraints | {
-        "criterion": [StrOptions({"cv", "log_loss", "accuracy"})],
+        "criterion": [StrOptions({"cv", "place_cv", "log_loss", "accuracy"})],
         "discriminant": [StrOptions({"linear", "quadratic"})],
         "local_means": ["boolean"],
         "local_covariances": ["boolean"],
@@ -75,6 +76,8 @@ class GWDA(GWClassifierMixin, BaseGW):
         "priors": ["array-like", None],
         "shrinkage": [Interval(Real, 0, 1, closed="both"), None],
     }
+
+    _row_arrays = (*BaseGW._row_arrays, "_labels")
 
     def _read_target(self, y: Data, query: Query, **side_inputs: Data) -> None:
         self._labels = self._read_classes(y)
@@ -129,7 +132,7 @@ class GWDA(GWClassifierMixin, BaseGW):
     def _objective(self) -> Objective:
         loss = "error" if self.criterion == "accuracy" else "loss"
         return Objective(
-            self._engine().searcher(self._assessment()),
+            self._search_engine().searcher(self._assessment()),
             lambda terms: float(terms[loss].mean()),
             self._X.shape[1] + len(self.classes_) + 2,
             cost=4,

@@ -183,7 +183,7 @@ class GWPCA(BaseGWTransformer):
             places={**(request.places or {}), "scale": weight / weight.mean()}
         )
         objective = Objective(
-            self._engine().searcher(request),
+            self._search_engine().searcher(request),
             lambda terms: len(weight) * float(terms["loss"].mean()),
             self.n_components_ + 3,
         )

@@ -43,10 +43,11 @@ class GWSummaryStatistics(BaseGWTransformer):
         "spearman", "median", "iqr" and "quantile_imbalance"; or "all". A number from 0 to 1
         is that quantile.
     {window_parameters}
-    criterion : {"cv"}, default="cv"
+    criterion : {"cv", "place_cv"}, default="cv"
         The automatic bandwidth minimises the leave-one-out squared error of the means, with
         each feature in units of its spread. If `statistics` has a quantile and not the mean,
-        it minimises the absolute error of the medians.
+        it minimises the absolute error of the medians. "place_cv" leaves out all rows at a
+        place together.
 
     Attributes
     ----------
@@ -117,7 +118,7 @@ class GWSummaryStatistics(BaseGWTransformer):
             depth=1 + by_median * x.shape[1],
         )
         return Objective(
-            self._engine().searcher(request),
+            self._search_engine().searcher(request),
             lambda terms: len(x) * float(terms["loss"].mean()),
             3,
             cost=1 + 4 * by_median * x.shape[1],

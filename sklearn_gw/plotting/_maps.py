@@ -90,7 +90,7 @@ def plot_coefficients(
         Which coefficients; by default all.
     significance : float or None, default=0.05
         The level after correction. None greys nothing, as for a model without standard errors.
-    correction : str or None, default="da-silva-fotheringham"
+    correction : str or None, default="auto"
         As for :func:`~sklearn_gw.diagnostics.local_pvalues`.
     kind, geometry, resolution : object
         As for :func:`plot_map`.
@@ -116,13 +116,14 @@ def plot_coefficients(
     else:
         table = pd.DataFrame(model._coefficient_columns(model._kept_coefficients()))
     greyed = np.zeros((len(table), len(names)), dtype=bool)
+    untestable = np.zeros(len(names), dtype=bool)
     if significance is not None and hasattr(model, "coef_se_"):
         if f"t_{names[0]}" in table:
             pvalues = model._pvalues(table[[f"t_{name}" for name in names]].to_numpy(), correction)
         else:
             # MultiscaleGWR has standard errors at its training rows only.
             pvalues = model._pvalues(None, correction)[canvas.nearest_rows()]
-        greyed = ~(pvalues < significance)
+        greyed, untestable = ~(pvalues < significance), np.isnan(pvalues).all(axis=0)
     axes, display = panels(ax, len(terms), canvas.panel_height), Display(None, [])
     for panel, term in zip(axes, terms, strict=True):
         grey = greyed[:, names.index(term)]
@@ -130,7 +131,8 @@ def plot_coefficients(
         display.artists_ += drawn.artists_
         display.colorbars_ += drawn.colorbars_
         if grey.any():
-            panel.set_xlabel("grey: not significant", color="0.4", fontsize="small")
+            reason = "testable" if untestable[names.index(term)] else "significant"
+            panel.set_xlabel(f"grey: not {reason}", color="0.4", fontsize="small")
     display.ax_ = axes
     return display
 

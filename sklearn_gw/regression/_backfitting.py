@@ -1,16 +1,15 @@
 """Backfitting: each column's coefficient is a local regression of its partial residual on it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from .._engine.engine import Engine, Request
 from .._engine.kernel_cache import KernelCache
-from .._engine.matrices import weight_matrix
-from .._engine.search import Objective
+from .._engine.matrices import WindowMatrix
 from .._engine.windows import Windows
 from .._typing import Array, Arrays
 from ._least_squares import LeastSquares
@@ -22,21 +21,22 @@ _DAMPING = 1 - 1e-9
 # How closely coefficients are solved for: directly, and where each step costs a wide smoothing.
 _TOLERANCE = 1e-10
 _CORRECTED_TOLERANCE = 1e-5
-# A rough search tries bandwidths that are this share apart.
-_RUNG_STEP = 0.1
 
 
 @dataclass(frozen=True)
 class ColumnSmoother:
     """Local regression on one column, at the training rows."""
 
-    kernel: LinearOperator
+    kernel: WindowMatrix
     weighted: Array
     # Each window's weighted sum of squares of the column; infinite where that is zero.
     total: Array
 
     def __call__(self, targets: Array) -> Array:
         return self.kernel @ (self.weighted[:, None] * targets) / self.total[:, None]
+
+    def dense(self) -> Array:
+        return self.kernel.dense() * self.weighted / self.total[:, None]
 
 
 class Backfitter:
@@ -116,6 +116,14 @@ class Backfitter:
         )
         return coef.reshape(shape), not failed
 
+    def coefficients(self, bandwidths: Sequence[float], targets: Array, tol: float) -> Array:
+        """The whole coefficients, global part included, for any columns of targets."""
+        problem = self.problem
+        overall = problem.global_fit.covariance @ (self.x * problem.weight) @ targets
+        n_batches = min(-(-targets.shape[1] * self.x.size // _STATE_FLOATS), targets.shape[1])
+        batches = np.array_split(targets - problem.x @ overall, n_batches, axis=1)
+        return np.dstack([self.solve(bandwidths, b, tol)[0] for b in batches]) + overall[:, None]
+
     def _sweep(
         self,
         smoothers: list[ColumnSmoother],
@@ -132,17 +140,17 @@ class Backfitter:
             residual -= x * column
         return coef
 
+    def gain(self, column: int, bandwidth: float) -> Array:
+        """The dense map from the final residuals to a column's coefficients."""
+        dense = self.smoother(column, bandwidth).dense()
+        return np.linalg.solve(np.eye(len(dense)) - _DAMPING * dense * self.x[column], dense)
+
     def exact_inference(self, bandwidths: Sequence[float]) -> Arrays:
         """Solve for every row's influence at once, with dense matrices: for small data only."""
-        identity = np.eye(self.x.shape[1])
-        # Each column's coefficients as a function of the final residuals.
-        gains = np.empty((len(self.x), *identity.shape))
-        for gain, bandwidth, x in zip(gains, bandwidths, self.x, strict=True):
-            dense = weight_matrix(self.engine, bandwidth).toarray() * (x * self.problem.weight)
-            total = dense @ x
-            dense /= np.where(total > 0, total, np.inf)[:, None]
-            gain[:] = np.linalg.solve(identity - _DAMPING * dense * x, dense)
-        residual_maker = np.linalg.inv(identity + np.einsum("kn,knm->nm", self.x, gains))
+        gains = np.array([self.gain(*pair) for pair in enumerate(bandwidths)])
+        residual_maker = np.linalg.inv(
+            np.eye(len(gains[0])) + np.einsum("kn,knm->nm", self.x, gains)
+        )
         for gain in gains:
             gain[:] = gain @ residual_maker
         parts = self.x * np.diagonal(gains, axis1=1, axis2=2)
@@ -184,54 +192,18 @@ class Backfitter:
             "spread": np.einsum("nm,nm->n", fitted, fitted),
         }
 
-    def column_objective(
-        self, column: int, target: Array, other_params: float, criterion: str, *, rough: bool
-    ) -> Objective:
-        """The whole model's criterion as a function of one column's bandwidth."""
-        problem, x = self.problem, self.x[column]
-        rows = {"products": (problem.weight * x)[:, None] * np.column_stack([x, target])}
-        places = {"x": x, "target": target, "weight": problem.weight}
-        request = Request(partial(_assess, leave_out=criterion == "cv"), rows, places)
-
-        def score(terms: Arrays) -> float:
-            leverage = terms["leverage"] + other_params / len(x)
-            return problem.criteria.score(criterion, len(x), terms | {"leverage": leverage})
-
-        def stored_terms(bandwidths: Sequence[float], subset: Array | None) -> list[Arrays]:
-            sums = (self.kernels[bandwidth] @ rows["products"] for bandwidth in bandwidths)
-            return [_terms(_ratio(s), 1.0, **places, leave_out=criterion == "cv") for s in sums]
-
-        objective = Objective(self.engine.searcher(request), score, len(self.x) + 2)
-        if rough and self.kernels.stores_all:
-            return replace(objective, terms=stored_terms, tolerance=_RUNG_STEP, cost=0)
-        return replace(objective, tolerance=_RUNG_STEP, cost=16) if rough else objective
-
     def smooth(self, column: int, bandwidth: float, target: Array, at: Array | None) -> Arrays:
         """One column's local coefficient at any places."""
         x = self.x[column]
         products = (self.problem.weight * x)[:, None] * np.column_stack([x, target])
-        return self.engine.map(Request(_slope, {"products": products}, at=at), bandwidth)
+        return self.engine.map(Request(local_slope, {"products": products}, at=at), bandwidth)
 
 
-def _slope(windows: Windows, products: Array) -> Arrays:
-    return _ratio(windows.sum(products))
+def local_slope(windows: Windows, products: Array) -> Arrays:
+    return slope_of(windows.sum(products))
 
 
-def _ratio(sums: Array) -> Arrays:
+def slope_of(sums: Array) -> Arrays:
     total, cross = sums.T
     total = np.where(total > 0, total, np.inf)
     return {"slope": cross / total, "total": total}
-
-
-def _assess(windows: Windows, products: Array, *, leave_out: bool, **places: Array) -> Arrays:
-    return _terms(_slope(windows, products), windows.own_weight(), **places, leave_out=leave_out)
-
-
-def _terms(
-    local: Arrays, own: Array | float, x: Array, target: Array, weight: Array, *, leave_out: bool
-) -> Arrays:
-    leverage = own * weight * np.square(x) / local["total"]
-    error = target - x * local["slope"]
-    if leave_out:
-        error = np.where(leverage < 1 - 1e-9, error / np.maximum(1 - leverage, 1e-9), target)
-    return {"loss": weight * np.square(error), "leverage": leverage}

@@ -1,6 +1,6 @@
 """What the regressions of a continuous target share."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from .._engine.engine import Request
 from .._engine.windows import Windows
 from .._summary import Summary
 from .._typing import Array, Arrays, Data
-from .._validation import as_vector, require_aligned
+from .._validation import as_vector, require_aligned, set_aside
 from .._warnings import one_warning
 
 
@@ -22,6 +22,7 @@ from .._warnings import one_warning
 class BaseGWRegressor(RegressorMixin, BaseCoefficientModel):
     """A subclass gives `_objective` and `_estimate`."""
 
+    _row_arrays = (*BaseCoefficientModel._row_arrays, "_y")
     # Per-place estimates that become columns of local_results as they are.
     _extra_columns: ClassVar[tuple[str, ...]] = ()
 
@@ -65,13 +66,8 @@ class BaseGWRegressor(RegressorMixin, BaseCoefficientModel):
         raise NotImplementedError
 
     def _read_target(self, y: Data, query: Query, **side_inputs: Data) -> None:
-        self._y = as_vector(y, "y", len(query.features))
-
-    @transient
-    def _precision(self) -> Array:
-        """The sample weights, scaled so that the rows that count average 1."""
-        weight = self._sample_weight
-        return weight * (np.count_nonzero(weight) / weight.sum())
+        y = as_vector(y, "y", len(query.features), self._sample_weight)
+        self._y, self._ignored_y = set_aside(y, self._sample_weight)
 
     def _calibrate(self) -> None:
         self._keep(self._estimate(None, None, self.bandwidth_))
@@ -83,18 +79,41 @@ class BaseGWRegressor(RegressorMixin, BaseCoefficientModel):
 
     def _with_predictions(self, estimates: Arrays, X: Array | None, at: Array | None) -> Arrays:
         """Add ``prediction`` from the coefficients, wherever the features are known."""
-        X = self._X if at is None else X
-        if X is None:
+        if at is not None and X is None:
             return estimates
         intercept, coef = self._split_terms(estimates["coef"])
-        return estimates | {"prediction": intercept + np.einsum("ni,ni->n", coef, X)}
+        prediction = intercept + np.einsum("ni,ni->n", coef, self._X if X is None else X)
+        return estimates | {"prediction": prediction}
+
+    def _held_back(self, estimates: Arrays, pull: Array | None, overall: Array) -> Arrays:
+        """Leave the standardised part ``pull`` of the queries to the coefficients ``overall``."""
+        if pull is None:
+            return estimates
+        change = np.linalg.solve(self._design.to_user, (estimates["coef"] - overall).T).T
+        prediction = estimates["prediction"] - np.einsum("ni,ni->n", pull, change)
+        return estimates | {"prediction": prediction, "held": pull.any(axis=1)}
+
+    def _left_out_errors(self) -> Array:
+        """Each training row's error, had it been left out."""
+        raise NotImplementedError
+
+    def _redrawn(self, predictor: Array, rng: np.random.RandomState) -> Self:
+        return self._variant(_y=self._draw(predictor, rng))
+
+    def _draw(self, predictor: Array, rng: np.random.RandomState) -> Array:
+        # Random signs keep each row's own error variance.
+        return predictor[:, 0] + self._errors * rng.choice([-1.0, 1.0], len(predictor))
+
+    @transient
+    def _errors(self) -> Array:
+        return self._left_out_errors()
 
     def _predict(self, query: Query) -> Array:
         return self._estimate_at(query.features, query.places.coords)["prediction"]
 
     def _estimate_at(self, X: Array | None, at: Array) -> Arrays:
         estimates = self._estimate(X, at, self.bandwidth_)
-        self._warn_unidentified(estimates)
+        self._warn_of_windows(estimates)
         return estimates
 
     def _columns(self, at: Array | None) -> dict[str, Any]:
@@ -110,7 +129,7 @@ class BaseGWRegressor(RegressorMixin, BaseCoefficientModel):
         return {name: estimates[name] for name in self._extra_columns}
 
     def _observation_columns(self) -> Arrays:
-        return {"fitted": self.fitted_values_, "residual": self._y - self.fitted_values_}
+        return {"fitted": self.fitted_values_, "residual": self._observed - self.fitted_values_}
 
     def _fit_weight(self) -> Array:
         """Each row's weight in measures of fit."""

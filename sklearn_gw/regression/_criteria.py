@@ -6,7 +6,7 @@ import numpy as np
 
 from .._typing import Array, Arrays
 
-LINEAR_CRITERIA = {"aicc", "aic", "bic", "cv", "gcv"}
+LINEAR_CRITERIA = {"aicc", "aic", "bic", "cv", "gcv", "place_cv"}
 
 
 @dataclass(frozen=True)
@@ -17,15 +17,25 @@ class GaussianCriteria:
     log_weight: float
     # Residuals below this are rounding noise, which must not choose the bandwidth.
     least_rss: float
+    # The share of the rows that a robust fit trusts; the sums cover only those.
+    trusted: float = 1.0
+    # What each other row is charged, in error variances, or dropping rows would always pay.
+    outlier_cost: float = 0.0
+    # Parameters beside those of the mean and one variance.
+    other_params: float = 0.0
 
     @classmethod
     def of(cls, y: Array, precision: Array, trust: Array | None = None) -> "GaussianCriteria":
-        counted = (precision > 0) * (1.0 if trust is None else trust)
-        log_weight = counted @ np.log(np.where(precision > 0, precision, 1.0))
-        return cls(float(counted.sum()), float(log_weight), 1e-26 * float(y @ y) + 1e-290)
+        counted = precision > 0
+        trusted = counted * (1.0 if trust is None else trust)
+        least_rss = 1e-26 * float(trusted @ np.square(y)) + 1e-290
+        n = float(counted.sum())
+        return cls(n, float(np.log(precision[counted]).sum()), least_rss, float(trusted.sum()) / n)
 
     def value(self, criterion: str, rss: float, trace: float) -> float:
-        n, rss = self.n, max(rss, self.least_rss)
+        n, rss = self.n, max(rss, self.least_rss) / self.trusted
+        trace = trace / self.trusted + self.other_params
+        rss *= np.exp((1 - self.trusted) * (self.outlier_cost - 1))
         if criterion == "cv":
             return rss
         if criterion == "gcv":
@@ -39,6 +49,6 @@ class GaussianCriteria:
     def score(self, criterion: str, n_rows: int, terms: Arrays) -> float:
         """Score per-place ``loss`` and ``leverage``, scaled up if the places are a sample."""
         rss, trace = (n_rows * float(terms[name].mean()) for name in ("loss", "leverage"))
-        if criterion != "cv" and trace >= self.n - 2:
+        if criterion != "cv" and trace >= self.n * self.trusted - 2:
             return np.inf
         return self.value(criterion, rss, trace)

@@ -15,7 +15,7 @@ class GWRRegressor(BaseLinearSmoother):
     ----------
     {window_parameters}
     {linear_criterion}
-    {intercept_parameter}
+    {slope_parameters}
 
     Attributes
     ----------

@@ -1,11 +1,13 @@
 """Geographically weighted regression whose error variance varies over the map."""
 
+from dataclasses import replace
 from numbers import Integral, Real
 
 import numpy as np
 
 from .._declaration import public_estimator, transient
 from .._engine.engine import Request
+from .._engine.windows import Windows
 from .._sklearn_compat import Interval
 from .._typing import Array, Arrays
 from ._base import fill_empty, window_means
@@ -31,7 +33,7 @@ class HeteroskedasticGWR(BaseReweighted):
         Refits stop when no local variance moves by more than this share.
     {window_parameters}
     {linear_criterion}
-    {intercept_parameter}
+    {slope_parameters}
 
     Attributes
     ----------
@@ -64,7 +66,18 @@ class HeteroskedasticGWR(BaseReweighted):
 
     @transient
     def _problem(self) -> LeastSquares:
-        return LeastSquares(self._design, self._X, self._y, self._learnt_precision)
+        return self._weighing(self._learnt_precision, self._variance_params(self.bandwidth_))
+
+    def _weighing(self, precision: Array, n_params: float) -> LeastSquares:
+        problem = LeastSquares(self._design, self._X, self._y, precision)
+        problem.criteria = replace(problem.criteria, other_params=n_params)
+        return problem
+
+    def _variance_params(self, bandwidth: float) -> float:
+        """The local variances are fitted too: the trace of their smoother, less the one usual."""
+        counted = (self._precision > 0).astype(float)
+        shares = self._engine().quiet().map(Request(_own_share, {"counted": counted}), bandwidth)
+        return max(float(counted @ shares["share"]) - 1, 0.0)
 
     def _calibrate(self) -> None:
         self._learnt_precision = self._settle_weights().precision
@@ -73,15 +86,16 @@ class HeteroskedasticGWR(BaseReweighted):
 
     def _reweigh(self, bandwidth: float) -> tuple[LeastSquares, int, bool]:
         variance = self._variance(self._residuals(self._unweighted(), bandwidth), bandwidth)
+        n_params = self._variance_params(bandwidth)
         for n_refits in range(1, self.max_iter + 1):
             precision = self._precision / variance
             precision *= np.count_nonzero(precision) / precision.sum()
-            problem = LeastSquares(self._design, self._X, self._y, precision)
+            problem = self._weighing(precision, n_params)
             before, variance = (
                 variance,
                 self._variance(self._residuals(problem, bandwidth), bandwidth),
             )
-            if np.abs(variance / before - 1).max() <= self.tol:
+            if np.abs(variance / before - 1)[self._precision > 0].max() <= self.tol:
                 return problem, n_refits, True
         return problem, self.max_iter, False
 
@@ -89,7 +103,7 @@ class HeteroskedasticGWR(BaseReweighted):
         counted = self._precision > 0
         values = np.column_stack([counted, self._precision * np.square(residual)])
         local = self._engine().map(Request(window_means, {"values": values}, at=at), bandwidth)
-        rounding = 1e-22 * np.mean(np.square(self._y)) + 1e-150
+        rounding = 1e-22 * np.mean(np.square(self._y[counted])) + 1e-150
         floor = max(_LEAST_VARIANCE * values[counted, 1].mean(), rounding)
         return np.maximum(fill_empty(local, values)[:, 0], floor)
 
@@ -104,3 +118,8 @@ class HeteroskedasticGWR(BaseReweighted):
     def _local_fit(self, at: Array | None) -> Arrays:
         variance = self._variance(self._y - self.fitted_values_, self.bandwidth_, at)
         return super()._local_fit(at) | {"local_variance": variance}
+
+
+def _own_share(windows: Windows, counted: Array) -> Arrays:
+    total = windows.sum(counted)
+    return {"share": windows.own_weight() / np.where(total > 0, total, np.inf)}

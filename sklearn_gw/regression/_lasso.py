@@ -6,7 +6,7 @@ import numpy as np
 
 from .._declaration import public_estimator
 from .._engine.solve import apply, diagonal
-from .._typing import Array
+from .._typing import Array, Arrays
 from ._penalized import BasePenalized, Covariances
 
 _MOST_ROUNDS = 500
@@ -74,7 +74,7 @@ class GWLasso(BasePenalized):
     {alpha_parameter}
     {window_parameters}
     {cv_criterion}
-    {intercept_parameter}
+    {slope_parameters}
 
     Attributes
     ----------
@@ -100,6 +100,13 @@ class GWLasso(BasePenalized):
         # No slope survives a penalty as large as the target's spread.
         spread = np.sqrt(self._z[:, -1] @ self._z[:, -1] / self._sample_weight.sum())
         return np.geomspace(1, 1e-4, 17) * (spread or 1.0)
+
+    def _stiffness(self, estimates: Arrays) -> Array:
+        # A slope that is held at zero cannot run wild; the others are barely steadied.
+        is_zero = (estimates["coef"][:, self._design.order] == 0) & (estimates["alpha"] > 0)[
+            :, None
+        ]
+        return is_zero * 1e3 * self._sample_weight.sum()
 
     def _columns(self, at: Array | None) -> dict[str, Any]:
         columns = super()._columns(at)

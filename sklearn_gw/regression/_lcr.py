@@ -1,6 +1,6 @@
 """Locally compensated ridge regression."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
 
@@ -35,9 +35,9 @@ class LCRGWRRegressor(BaseLinearSmoother):
     alpha : float, default=0.0
         The ridge in all other windows.
     {window_parameters}
-    criterion : {"cv", "aicc", "aic", "bic", "gcv"}, default="cv"
-        What the automatic bandwidth minimises; "cv" is the leave-one-out error.
-    {intercept_parameter}
+    criterion : {"cv", "place_cv", "aicc", "aic", "bic", "gcv"}, default="cv"
+        As for :class:`GWRRegressor`.
+    {slope_parameters}
 
     Attributes
     ----------
@@ -88,14 +88,16 @@ class LCRGWRRegressor(BaseLinearSmoother):
         return request._replace(rows=request.rows | {"raw": self._raw_terms})
 
     def _objective(self) -> Objective:
-        problem, leave_out = self._problem, self.criterion == "cv"
+        problem, leave_out = self._problem, self._criterion == "cv"
         assess = partial(self._ridge.assess, leave_out=leave_out)
         request = self._request(problem.request(assess, y=self._y, weight=problem.weight))
-        score = partial(problem.criteria.score, self.criterion, len(self._y))
-        return Objective(self._engine().searcher(request), score, len(self._design) + 2)
+        score = partial(problem.criteria.score, self._criterion, len(self._y))
+        return Objective(self._search_engine().searcher(request), score, len(self._design) + 2)
 
     def _estimate(self, X: Array | None, at: Array | None, bandwidth: float) -> Arrays:
-        request = self._request(self._problem.request(self._ridge.estimate, X, at))
+        problem = self._problem.restrained(self._restraint_for(X, at, bandwidth))
+        ridge = replace(self._ridge, global_fit=problem.global_fit)
+        request = self._request(problem.request(ridge.estimate, X, at))
         return self._engine().map(request, bandwidth)
 
     def _predict(self, query: Query) -> Array:
@@ -121,15 +123,22 @@ class _CompensatedRidge:
     threshold: float
     alpha: float
 
-    def estimate(self, windows: Windows, z: Array, raw: Array, x: Array | None = None) -> Arrays:
+    def estimate(
+        self,
+        windows: Windows,
+        z: Array,
+        raw: Array,
+        x: Array | None = None,
+        precision: Array | None = None,
+    ) -> Arrays:
         p, squared = len(self.from_scaled), windows.squared()
         moments = windows.moments(z)
         condition, ridge = self.compensate(squared.moments(raw), windows)
         coef, inverse = self.solve(moments, ridge)
         covariance = inverse.matrix @ squared.moments(z)[:, :p, :p] @ inverse.matrix
-        described = self.global_fit.describe(
-            windows, x, coef, covariance, inverse, moments[:, :p, :p]
-        )
+        grams = moments[:, :p, :p]
+        pull = self.global_fit.pull(windows, z, x, grams, inverse, precision)
+        described = self.global_fit.describe(windows, x, pull, coef, covariance, inverse, grams)
         return described | {"condition_number": condition, "local_alpha": ridge}
 
     def assess(

@@ -5,9 +5,10 @@ other, what cannot be identified keeps its global value.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Any
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import cached_property, partial, reduce
+from typing import Any, Self
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
@@ -18,6 +19,7 @@ from .._engine.matrices import MOST_STORED, operator
 from .._engine.search import Objective
 from .._engine.solve import Inverse, apply, dot, invert, product, whiten
 from .._engine.windows import Windows
+from .._restraint import Restraint, uneven
 from .._typing import Array, Arrays
 from ._criteria import GaussianCriteria
 
@@ -36,6 +38,8 @@ class GlobalFit:
     design: Design
     coef: Array  # (n_columns, n_targets)
     covariance: Array
+    # For predictions at new places.
+    restraint: Restraint | None = None
 
     def solve(self, moments: Array) -> tuple[Array, Inverse]:
         """Local coefficients (n_windows, n_columns, n_targets)."""
@@ -61,15 +65,42 @@ class GlobalFit:
         return coef, covariance, inverse, first[:, :p, :p]
 
     def estimate(
-        self, windows: Windows, z: Array, z_noise: Array | None = None, x: Array | None = None
+        self,
+        windows: Windows,
+        z: Array,
+        z_noise: Array | None = None,
+        x: Array | None = None,
+        precision: Array | None = None,
     ) -> Arrays:
         """Coefficients and their variances; with ``x``, predictions and theirs."""
-        return self.describe(windows, x, *self.solve_with_covariance(windows, z, z_noise))
+        coef, covariance, inverse, grams = self.solve_with_covariance(windows, z, z_noise)
+        pull = self.pull(windows, z, x, grams, inverse, precision)
+        return self.describe(windows, x, pull, coef, covariance, inverse, grams)
+
+    def pull(
+        self,
+        windows: Windows,
+        z: Array,
+        x: Array | None,
+        grams: Array,
+        inverse: Inverse,
+        precision: Array | None,
+    ) -> Array | None:
+        if self.restraint is None or x is None:
+            return None
+        return self.restraint.pull(windows, z, x, grams, inverse.matrix, precision)
+
+    def combine(self, coef: Array, x: Array, pull: Array | None) -> Array:
+        """Each target's prediction, with the part ``pull`` of x left to the global fit."""
+        if pull is None:
+            return apply(coef.swapaxes(1, 2), x)
+        return apply(coef.swapaxes(1, 2), x - pull) + pull @ self.coef
 
     def describe(
         self,
         windows: Windows,
         x: Array | None,
+        pull: Array | None,
         coef: Array,
         covariance: Array,
         inverse: Inverse,
@@ -82,19 +113,29 @@ class GlobalFit:
             "unidentified": self.design.unidentified(inverse, grams),
         }
         if x is not None:
-            result["prediction"] = dot(x, coef[:, :, 0])
-            result["spread"] = dot(x, apply(covariance, x)).clip(min=0.0)
+            result["prediction"] = self.combine(coef, x, pull)[:, 0]
+            local = x if pull is None else x - pull
+            spread = dot(local, apply(covariance, local))
+            if pull is not None:
+                # The local and the global fit have the global fit's covariance between them.
+                spread += dot(pull @ self.covariance, x + local)
+                result["held"] = pull.any(axis=1)
+            result["spread"] = spread.clip(min=0.0)
             if windows.own is not None:
                 result["self_weight"] = windows.own_weight() * dot(x, apply(inverse.matrix, x))
         return result
 
-    def predict(self, windows: Windows, z: Array, x: Array) -> Arrays:
+    def predict(
+        self, windows: Windows, z: Array, x: Array, precision: Array | None = None
+    ) -> Arrays:
         moments, p = windows.moments(z), len(self.coef)
         coef, inverse = self.solve(moments)
+        pull = self.pull(windows, z, x, moments[:, :p, :p], inverse, precision)
         return {
-            "predictions": apply(coef.swapaxes(1, 2), x),
+            "prediction": self.combine(coef, x, pull)[:, 0],
+            "rank": inverse.rank,
             "unidentified": self.design.unidentified(inverse, moments[:, :p, :p]),
-        }
+        } | ({} if pull is None else {"held": pull.any(axis=1)})
 
     def smooth(self, windows: Windows, z: Array, x: Array, weight: Array) -> Arrays:
         """Fitted values of every target, and the leverages, without a full inverse."""
@@ -112,6 +153,20 @@ class GlobalFit:
         """How much each row's target counts in ``x @ coef`` at each place."""
         inverse = invert(windows.moments(z), anchored=self.design.anchored)
         return windows.dots(apply(inverse.matrix, x), weighted) * windows.weights
+
+    def largest_z(self, windows: Windows, z: Array, loading: Array, noise: Array) -> Array:
+        """For each column of ``noise`` as the errors, each term's largest |z| in these windows."""
+        inverse = invert(windows.moments(z), anchored=self.design.anchored).matrix
+        is_whole = windows.rows.shape == (1, len(noise))
+        errors = noise[None] if is_whole else noise.take(windows.rows, axis=0)
+        largest = []
+        # Gradients, if there are any, follow the terms.
+        for term in self.design.to_user[: z.shape[1]]:
+            entries = windows.dots(inverse @ term, loading) * windows.weights
+            length = np.sqrt(np.einsum("tmc,tmc->tm", entries, entries))[:, :, None]
+            entries /= np.where(length > 0, length, 1.0)
+            largest.append(np.abs(entries.astype(noise.dtype) @ errors).max(axis=(0, 1)))
+        return np.array(largest)
 
     def assess(
         self, windows: Windows, z: Array, x: Array, y: Array, weight: Array, *, leave_out: bool
@@ -168,7 +223,17 @@ class LeastSquares:
         """A pass over the training rows, or over coordinates ``at`` with features ``X`` if any."""
         if at is None or X is not None:
             places["x"] = self.x if X is None else self.design.standardise(X)
-        return Request(function, {"z": self.z}, places, at)
+        rows = {} if self.global_fit.restraint is None else uneven(self.precision)
+        return Request(function, {"z": self.z, **rows}, places, at)
+
+    def restrained(self, restraint: Restraint | None) -> Self:
+        """This problem, with its predictions held back where windows cannot support them."""
+        if restraint is None:
+            return self
+        problem = copy(self)
+        restraint = replace(restraint, anchored=self.design.anchored)
+        problem.global_fit = replace(self.global_fit, restraint=restraint)
+        return problem
 
     def estimate(self, X: Array | None = None, at: Array | None = None) -> Request:
         request = self.request(self.global_fit.estimate, X, at)
@@ -209,6 +274,16 @@ class LeastSquares:
         assert request.places is not None
         left = request.places["x"] @ self.global_fit.covariance
         return aslinearoperator(left) @ aslinearoperator(request.rows["weighted"].T)
+
+    def largest_z(self, engine: Engine, bandwidth: float, at: Array, noise: Array) -> Array:
+        """(n_terms, n_draws): the largest |z| over some places, were the errors ``noise``."""
+        request = self.request(self.global_fit.largest_z, at=at)
+        root = np.sqrt(np.where(self.precision > 0, self.precision, 1.0))
+        request.rows["z"] = np.ascontiguousarray(self.z[:, : self.x.shape[1]])
+        request.rows.update(loading=self.x * (self.weight / root)[:, None], noise=noise)
+        footprint = len(self.global_fit.coef) ** 2 + noise.shape[1]
+        request = request._replace(share=False, depth=4, footprint=footprint)
+        return reduce(np.maximum, (block.result for block in engine.stream(request, [bandwidth])))
 
     def objective(self, engine: Engine, criterion: str) -> Objective:
         assess = partial(self.global_fit.assess, leave_out=criterion == "cv")

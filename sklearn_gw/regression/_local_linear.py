@@ -28,7 +28,7 @@ class LocalLinearGWR(BaseMixed):
     {global_features}
     {window_parameters}
     {linear_criterion}
-    {intercept_parameter}
+    {slope_parameters}
 
     Attributes
     ----------
@@ -61,7 +61,7 @@ class LocalLinearGWR(BaseMixed):
             )
         meridian = None
         if self._window["metric"] == "haversine":
-            meridian = circmean(self._coords[:, 0], high=180, low=-180)
+            meridian = circmean(self._coords[self._precision > 0, 0], high=180, low=-180)
         return partial(
             GradientLeastSquares,
             design,
@@ -89,6 +89,10 @@ class LocalLinearGWR(BaseMixed):
                 f"{count:,} windows cannot identify every gradient, as when places lie on a line; "
                 "those gradients have no standard error. Use a wider bandwidth, or GWRRegressor."
             )
+
+    def _single_tests(self) -> Array:
+        # Even at an infinite bandwidth a local term differs from place to place.
+        return self._is_global
 
     def _estimate_columns(self, estimates: Arrays) -> Arrays:
         axes = self._frame["names"] or [f"axis{j}" for j in range(self._frame["n_axes"])]

@@ -86,7 +86,7 @@ class BaseMixed(BaseLinearSmoother):
 
     def _objective(self) -> Objective:
         problem = self._mixed if self._is_global.any() else self._problem
-        return problem.objective(self._engine(), self.criterion)
+        return problem.objective(self._search_engine(), self._criterion)
 
     def _calibrate(self) -> None:
         if self._is_global.any():
@@ -97,6 +97,8 @@ class BaseMixed(BaseLinearSmoother):
         if not self._is_global.any():
             return self._merge(super()._estimate(X, at, bandwidth), {})
         problem, function, own = self._estimator
+        problem = problem.restrained(self._restraint_for(X, at, bandwidth))
+        function = partial(function, problem.global_fit)
         places = (
             {"columns": self._mixed.columns, "influence": own["influence"]} if at is None else {}
         )
@@ -128,6 +130,16 @@ class BaseMixed(BaseLinearSmoother):
     def _surface_request(self) -> Request | None:
         return None
 
+    def _largest_z(self) -> Array | None:
+        if (local := self._simulate_largest_z(self._problem, self.bandwidth_)) is None:
+            return None
+        largest = np.full((len(self._is_global), local.shape[1]), np.nan)
+        largest[~self._is_global] = local
+        return largest
+
+    def _single_tests(self) -> Array:
+        return self._is_global | super()._single_tests()
+
     def _smoother(self, term: int | None = None) -> LinearOperator | None:
         if term is not None and self._is_global[term]:
             return None
@@ -155,7 +167,7 @@ class MixedGWR(BaseMixed):
     {global_features}
     {window_parameters}
     {linear_criterion}
-    {intercept_parameter}
+    {slope_parameters}
 
     Attributes
     ----------

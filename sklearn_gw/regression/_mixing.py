@@ -15,7 +15,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from .._design import Design
 from .._engine.engine import Engine, Request
 from .._engine.search import Objective
-from .._engine.solve import apply, diagonal, dot
+from .._engine.solve import diagonal, dot
 from .._engine.windows import Windows
 from .._typing import Array, Arrays
 from ._least_squares import GlobalFit, LeastSquares
@@ -57,7 +57,7 @@ class MixedLeastSquares:
         }
 
     def estimator(self, weights: Array) -> tuple[LeastSquares, Callable[..., Arrays], Arrays]:
-        """The local problem and its window function, with the global terms' own estimates."""
+        """The local problem, a window function of its global fit, and the global estimates."""
         # M, times the errors' covariance.
         influence = weights / np.where(self.precision > 0, self.precision, np.inf)[:, None]
         coef, covariance = weights.T @ self.y, weights.T @ influence
@@ -69,7 +69,7 @@ class MixedLeastSquares:
             "variance": self.design.variances(covariance[None])[0],
             "influence": influence,
         }
-        return problem, partial(_estimate, problem.global_fit, coef, covariance), own
+        return problem, partial(_estimate, coef, covariance), own
 
     def smoother(self, local: LinearOperator, weights: Array, fitted: bool) -> LinearOperator:
         """Extend a map of the local terms alone by its path through the global coefficients."""
@@ -119,24 +119,27 @@ def _projector(left: Array, precision: Array) -> Array:
 
 
 def _estimate(
-    fit: GlobalFit,
     global_coef: Array,
     global_covariance: Array,
+    fit: GlobalFit,
     windows: Windows,
     z: Array,
     x: Array | None = None,
+    precision: Array | None = None,
     **places: Any,
 ) -> Arrays:
     """`GlobalFit.estimate`, allowing for the estimation of the global coefficients."""
     coef, covariance, inverse, grams = fit.solve_with_covariance(windows, z, None)
-    result = fit.describe(windows, x, coef, covariance, inverse, grams)
+    pull = fit.pull(windows, z, x, grams, inverse, precision)
+    result = fit.describe(windows, x, pull, coef, covariance, inverse, grams)
     of_columns, of_influence = np.split(np.ascontiguousarray(coef[:, :, 1:]), 2, axis=2)
     a, b = fit.design.to_user @ of_columns, fit.design.to_user @ of_influence
     added = diagonal((a @ global_covariance - 2 * b) @ a.swapaxes(1, 2))
     result["variance"] = (result["variance"] + added).clip(min=0.0)
     if x is not None:
-        left = places["columns"] - apply(of_columns.swapaxes(1, 2), x)
-        shared = 2 * apply(of_influence.swapaxes(1, 2), x) + left @ global_covariance
+        local_columns, local_influence = np.split(fit.combine(coef, x, pull)[:, 1:], 2, axis=1)
+        left = places["columns"] - local_columns
+        shared = 2 * local_influence + left @ global_covariance
         result["prediction"] += places["columns"] @ global_coef
         result["spread"] = (result["spread"] + dot(left, shared)).clip(min=0.0)
         if "self_weight" in result:

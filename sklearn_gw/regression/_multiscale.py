@@ -1,6 +1,6 @@
 """Multiscale geographically weighted regression."""
 
-from dataclasses import replace
+from collections.abc import Callable
 from numbers import Integral, Real
 from typing import Any
 
@@ -10,22 +10,21 @@ from scipy.sparse.linalg import LinearOperator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 
-from .._base import Query
+from .._base import FOOLED_RATIO, Query, stretched
 from .._declaration import documented, public_estimator
+from .._design import Design
 from .._engine.engine import Request
-from .._engine.progress import progress
-from .._engine.search import descend, search
 from .._sklearn_compat import Interval, StrOptions
 from .._summary import Summary
 from .._typing import Array, Arrays, Data
 from .._warnings import warn
 from ._backfitting import Backfitter
+from ._least_squares import LeastSquares
+from ._scales import ScaleSearch, support
 from ._smoother import BaseLinearSmoother
 
 # Inference is exact while a square matrix for each column takes at most this many numbers.
 _EXACT_FLOATS = 1 << 24
-# Above this many rows a column's bandwidth is searched roughly, and near its last value.
-_THOROUGH_ROWS = 500
 
 
 @public_estimator
@@ -50,7 +49,7 @@ class MultiscaleGWR(BaseLinearSmoother):
         The seed of those vectors. Coefficients and bandwidths do not depend on it.
     {other_window_parameters}
     {linear_criterion}
-    {intercept_parameter}
+    {slope_parameters}
 
     Attributes
     ----------
@@ -108,17 +107,21 @@ class MultiscaleGWR(BaseLinearSmoother):
     def _score_bandwidths(self, bandwidths: Data) -> list[tuple[Data, float]]:
         scored = []
         for given in ["auto"] if bandwidths is None else bandwidths:
-            trial = self._variant(bandwidth=given)
+            trial = self._weighted_rows()._variant(bandwidth=given)
             trial.bandwidth_ = trial._choose_bandwidth()
             trial._calibrate()
-            loss = self._precision * np.square(self._y - trial.fitted_values_)
-            loss = trial._left_out_losses() if self.criterion == "cv" else loss
+            loss = trial._precision * np.square(trial._y - trial.fitted_values_)
+            loss = trial._left_out_losses() if self._criterion == "cv" else loss
             terms = {"loss": loss, "leverage": trial.leverage_}
-            score = self._problem.criteria.score(self.criterion, len(loss), terms)
+            score = trial._problem.criteria.score(self._criterion, len(loss), terms)
             scored.append((trial.bandwidths_.tolist() if bandwidths is None else given, score))
         return scored
 
     def _left_out_losses(self) -> Array:
+        if self.criterion == "place_cv":
+            fitter = Backfitter(self._search_engine(), self._problem)
+            coef, _ = fitter.solve(self._column_bandwidths, fitter.residual[:, None], 1e-6)
+            return self._precision * np.square(fitter.residual - (fitter.x * coef[..., 0]).sum(0))
         error = (self._y - self.fitted_values_) / np.maximum(1 - self.leverage_, 1e-6)
         return self._precision * np.square(error)
 
@@ -135,58 +138,62 @@ class MultiscaleGWR(BaseLinearSmoother):
         bandwidths = [np.inf if k in free else self._resolve(b) for k, b in enumerate(given)]
         self._searched = bool(free)
         self.n_iter_ = self._search(bandwidths, free) if free else 1
+        self._warn_if_unsupported(bandwidths, free)
         self.bandwidths_ = np.array(bandwidths, dtype=float)[np.argsort(self._design.order)]
         return self._resolve(bandwidths[0]) if len(set(bandwidths)) == 1 else self.bandwidths_
 
     def _search(self, bandwidths: list[float], free: list[int]) -> int:
-        """Improve the free bandwidths in place, one at a time, until none moves."""
-        fitter, rough = Backfitter(self._engine(), self._problem), len(self._y) > _THOROUGH_ROWS
-        coef, n_params = np.zeros((*fitter.x.shape, 1)), np.ones(len(bandwidths))
-        seen: list[list[float]] = []
-        # Starting from the basic model keeps the first column from taking the others' variation.
-        basic = self._problem.objective(fitter.engine, self.criterion)
-        start = search(
-            fitter.engine, replace(basic, exhaustive_rows=0, tolerance=0.3, cost=16)
-        ).best
-        for column in free:
-            bandwidths[column] = start
-        while bandwidths not in seen and len(seen) < self.max_iter:
-            seen.append(list(bandwidths))
-            coef, _ = fitter.solve(bandwidths, fitter.residual[:, None], 1e-3, coef)
-            with progress(f"Search round {len(seen)}", len(free), self.verbose) as advance:
-                for column in free:
-                    target = fitter.partial_residuals(coef)[:, column]
-                    others = n_params.sum() - n_params[column]
-                    objective = fitter.column_objective(
-                        column, target, others, self.criterion, rough=rough
-                    )
-                    if rough:
-                        last = bandwidths[column] if len(seen) > 1 else None
-                        result = descend(fitter.engine, objective, last)
-                    else:
-                        result = search(fitter.engine, objective)
-                    bandwidths[column] = result.best
-                    n_params[column] = len(target) * result.terms["leverage"].mean()
-                    coef[column] = fitter.smoother(column, result.best)(target[:, None])
-                    advance(1)
-            if not self._window["adaptive"] and np.allclose(
-                bandwidths, seen[-1], rtol=1e-3, atol=0
-            ):
-                return len(seen)
-        if bandwidths not in seen:
+        """Choose the free bandwidths, in place."""
+        model, stretch = self._independent_rows()
+        given = [stretched(bandwidth, 1 / stretch) for bandwidth in bandwidths]
+        search = ScaleSearch(model._search_engine(), model._problem, self._criterion, given, free)
+        n_rounds, settled = search.run(self.max_iter)
+        if not settled:
             warn("The bandwidths had not settled. Raise max_iter.", ConvergenceWarning)
-        return len(seen)
+        for column in free:
+            bandwidths[column] = stretched(search.bandwidths[column], stretch)
+        model._warn_if_fooled(search.bandwidths)
+        return n_rounds
+
+    def _predicts_other_places_badly(self, bandwidth: Data) -> bool:
+        def score(bandwidths: Array) -> float:
+            in_terms = bandwidths[np.argsort(self._design.order)]
+            return (
+                self._variant(criterion="place_cv", bandwidths_=in_terms)._left_out_losses().sum()
+            )
+
+        chosen, *others = (score(np.multiply(bandwidth, factor)) for factor in (1, 4, np.inf))
+        return chosen > FOOLED_RATIO * min(others) > 0
+
+    def _warn_if_unsupported(self, bandwidths: list[float], free: list[int]) -> None:
+        if not (given := [k for k in range(len(bandwidths)) if k not in free]):
+            return
+        distinct = sorted({bandwidths[k] for k in given})
+        model = self._weighted_rows()
+        supported = support(model._engine(), model._problem, distinct)
+        names = np.array(self._term_names)[self._design.order]
+        if weak := [names[k] for k in given if not supported[distinct.index(bandwidths[k]), k]]:
+            warn(
+                f"These hardly vary inside many of their windows: {', '.join(weak)}. There they "
+                "act as a second intercept, and their coefficients mean little. Give them a wider "
+                "bandwidth, or 'auto'."
+            )
+
+    @property
+    def _column_bandwidths(self) -> list[float]:
+        return list(self.bandwidths_[self._design.order])
 
     def _calibrate(self) -> None:
-        fitter = Backfitter(self._engine(), self._problem)
-        bandwidths = list(self.bandwidths_[self._design.order])
+        is_small = len(self._y) ** 2 * len(self._design) <= _EXACT_FLOATS
+        fitter = Backfitter(self._engine(), self._problem, exact=is_small)
+        bandwidths = self._column_bandwidths
         self._partial_residuals, converged = fitter.fit(bandwidths)
         if not converged:
             warn(
                 "Backfitting did not converge. Use wider bandwidths, or drop collinear features.",
                 ConvergenceWarning,
             )
-        if len(self._y) * fitter.x.size <= _EXACT_FLOATS:
+        if is_small:
             inference = fitter.exact_inference(bandwidths)
         else:
             rng = check_random_state(self.random_state)
@@ -212,11 +219,20 @@ class MultiscaleGWR(BaseLinearSmoother):
             "rank": np.minimum((~empty).sum(axis=1), everywhere["rank"]),
             "unidentified": empty[:, np.argsort(design.order)] | everywhere["unidentified"],
         }
-        return self._with_predictions(estimates, X, at)
+        estimates = self._with_predictions(estimates, X, at)
+        if (restraint := self._restraint_for(X, at, self.bandwidths_.min())) is None:
+            return estimates
+        x = design.standardise(self._X if X is None else X)
+        totals = np.column_stack([column["total"] for column in local])
+        leverage = np.where(np.isinf(self._column_bandwidths), 0.0, restraint.peak * x * x / totals)
+        # The level stays local, as in the other models.
+        leverage[:, : int(design.anchored)] = 0.0
+        pull = x * restraint.yielded(leverage / 2)
+        return self._held_back(estimates, pull, design.to_user @ overall.coef[:, 0])
 
     def _estimate_at(self, X: Array | None, at: Array) -> Arrays:
         estimates = self._smooth(X, at)
-        self._warn_unidentified(estimates)
+        self._warn_of_windows(estimates)
         return estimates
 
     def _predict(self, query: Query) -> Array:
@@ -224,6 +240,31 @@ class MultiscaleGWR(BaseLinearSmoother):
 
     def _n_params_per_term(self) -> Array:
         return self.effective_n_params_per_term_
+
+    def _single_tests(self) -> Array:
+        single = np.isinf(self.bandwidths_)
+        if self._design.anchored:
+            # In the user's units the intercept takes a part of every centred term.
+            single[self._design.order[0]] = single.all()
+        return single
+
+    def _largest_z(self) -> Array | None:
+        design, largest = self._design, []
+        for column, x in enumerate(self._problem.x.T[:, :, None]):
+            bandwidth = self._column_bandwidths[column]
+            if column < design.anchored:
+                bandwidth = self.bandwidths_.min()
+            alone = LeastSquares(Design.of(x, False), x, self._y, self._precision)
+            if (own := self._simulate_largest_z(alone, bandwidth)) is None:
+                return None
+            largest.append(own[0])
+        return np.array(largest)[np.argsort(design.order)]
+
+    def _surface_map(self, term: int) -> Callable[[Array], Array]:
+        fitter, to_user = Backfitter(self._engine(), self._problem), self._design.to_user[term]
+        return lambda targets: np.tensordot(
+            to_user, fitter.coefficients(self._column_bandwidths, targets, 1e-4), axes=1
+        )
 
     def _window_bandwidth(self) -> float:
         return float(np.quantile(self.bandwidths_, 0.5, method="lower"))

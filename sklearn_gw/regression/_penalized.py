@@ -74,18 +74,18 @@ class BasePenalized(BaseGWRegressor):
         slopes = (inverse @ moments[columns, -1])[int(anchored) :]
         return _Path(type(self)._solver, self._design, self._level, moments, slopes)
 
-    def _errors_request(self, alphas: Array) -> Request:
+    def _errors_request(self, alphas: Array, *, signed: bool = False) -> Request:
         x = self._design.standardise(self._X)
         places = {"x": x, "y": self._y, "weight": self._precision}
         footprint = self._z.shape[1] ** 2 * len(alphas)
-        function = partial(self._path.left_out_errors, alphas)
+        function = partial(self._path.left_out_errors, alphas, signed)
         return Request(
             function, {"z": self._z}, places, footprint=footprint, label="Comparing alphas"
         )
 
     def _objective(self) -> Objective:
         alphas = self._alpha_grid() if isinstance(self.alpha, str) else np.array([self.alpha])
-        terms = self._engine().searcher(self._errors_request(alphas))
+        terms = self._search_engine().searcher(self._errors_request(alphas))
         cost, n_rows = 1 + self._cost_per_alpha * len(alphas), len(self._y)
         return Objective(
             terms,
@@ -132,7 +132,24 @@ class BasePenalized(BaseGWRegressor):
         if not estimates["converged"].all():
             count = np.count_nonzero(~estimates["converged"])
             warn(f"{count:,} windows did not converge. Raise alpha.", ConvergenceWarning)
-        return self._with_predictions(estimates, X, at)
+        estimates = self._with_predictions(estimates, X, at)
+        if self._restraint_for(X, at, bandwidth) is None:
+            return estimates
+        penalty = self._stiffness(estimates) / self._sample_weight[self._precision > 0].mean()
+        penalty = np.where(np.arange(len(self._design)) < self._design.anchored, 0.0, penalty)
+        alphas, position = np.unique(places["alpha"], return_inverse=True)
+        overall = self._path.solve(self._path.global_moments[None], alphas[None])[0][0]
+        overall = (overall @ self._design.to_user.T)[position]
+        return self._held_back(estimates, self._pull(X, at, bandwidth, penalty=penalty), overall)
+
+    def _stiffness(self, estimates: Arrays) -> Array:
+        """The ridge on each standardised column that would steady a window as the penalty does."""
+        return estimates["alpha"][:, None]
+
+    def _left_out_errors(self) -> Array:
+        errors = self._map(self._errors_request(self._alphas, signed=True))["error"]
+        chosen = (self.local_alpha_[:, None] == self._alphas).argmax(axis=1)
+        return errors[np.arange(len(errors)), chosen]
 
     def _add_to_summary(self, summary: Summary) -> None:
         low, high = map(format_number, (self.local_alpha_.min(), self.local_alpha_.max()))
@@ -182,8 +199,15 @@ class _Path:
         }
 
     def left_out_errors(
-        self, alphas: Array, windows: Windows, z: Array, x: Array, y: Array, weight: Array
+        self,
+        alphas: Array,
+        signed: bool,
+        windows: Windows,
+        z: Array,
+        x: Array,
+        y: Array,
+        weight: Array,
     ) -> Arrays:
         coef, _ = self.solve(windows.moments_without_own(z), np.tile(alphas, (len(x), 1)))
         errors = y[:, None] - (coef @ x[:, :, None])[:, :, 0]
-        return {"loss": weight[:, None] * np.square(errors)}
+        return {"error": errors} if signed else {"loss": weight[:, None] * np.square(errors)}

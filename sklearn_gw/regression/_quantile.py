@@ -36,9 +36,9 @@ class GWQuantileRegressor(BaseGWRegressor):
     quantile : float, default=0.5
         The quantile to predict, strictly between 0 and 1.
     {window_parameters}
-    criterion : {"cv"}, default="cv"
-        The automatic bandwidth minimises the leave-one-out pinball loss.
-    {intercept_parameter}
+    criterion : {"cv", "place_cv"}, default="cv"
+        The automatic bandwidth minimises the pinball loss, leaving out one row or one place.
+    {slope_parameters}
 
     Attributes
     ----------
@@ -77,13 +77,23 @@ class GWQuantileRegressor(BaseGWRegressor):
         fit = replace(fit, coef=fit.solve(Windows.over_all(len(self._y)), **rows)["coef"][0])
         return fit, rows | {"residual": self._y - start.x @ fit.coef}
 
-    def _objective(self) -> Objective:
+    def _errors_request(self) -> Request:
         fit, rows = self._problem
         places = {"x": rows["x_rows"], "y": self._y, "own_weight": self._precision}
-        request = Request(fit.assess, rows, places, leave_out=True, depth=_DEPTH)
-        n_rows = len(self._y)
+        return Request(fit.assess, rows, places, leave_out=True, depth=_DEPTH)
+
+    def _left_out_errors(self) -> Array:
+        return self._map(self._errors_request())["error"]
+
+    def _draw(self, predictor: Array, rng: np.random.RandomState) -> Array:
+        # Two-point weights that keep the errors' quantile at 0.
+        below = rng.random(len(predictor)) < self.quantile
+        return predictor[:, 0] + 2 * np.abs(self._errors) * (1 - self.quantile - below)
+
+    def _objective(self) -> Objective:
+        request, n_rows = self._errors_request(), len(self._y)
         return Objective(
-            self._engine().searcher(request),
+            self._search_engine().searcher(request),
             lambda terms: n_rows * float(terms["loss"].mean()),
             2 * len(self._design) + 2,
             exhaustive_rows=0,
@@ -96,7 +106,10 @@ class GWQuantileRegressor(BaseGWRegressor):
         estimates = self._engine().map(Request(fit.estimate, rows, at=at, depth=_DEPTH), bandwidth)
         if count := np.count_nonzero(~estimates["converged"]):
             warn(f"{count:,} windows did not converge. Use a wider bandwidth.", ConvergenceWarning)
-        return self._with_predictions(estimates, X, at)
+        estimates = self._with_predictions(estimates, X, at)
+        return self._held_back(
+            estimates, self._pull(X, at, bandwidth), self._design.to_user @ fit.coef
+        )
 
     def _surface_request(self) -> Request | None:
         return Request(self._problem[0].estimate, self._problem[1], depth=_DEPTH)
@@ -150,4 +163,4 @@ class _QuantileFit:
         self, windows: Windows, x: Array, y: Array, own_weight: Array, **rows: Array
     ) -> Arrays:
         error = y - dot(x, self.solve(windows, **rows)["coef"])
-        return {"loss": own_weight * pinball(error, self.quantile)}
+        return {"loss": own_weight * pinball(error, self.quantile), "error": error}

@@ -30,18 +30,18 @@ class BaseReweighted(BaseLinearSmoother):
         return LeastSquares(self._design, self._X, self._y, self._precision)
 
     def _residuals(self, problem: LeastSquares, bandwidth: float) -> Array:
-        return self._y - self._engine().map(problem.predict(), bandwidth)["predictions"][:, 0]
+        return self._y - self._engine().map(problem.predict(), bandwidth)["prediction"]
 
     def _objective(self) -> Objective:
         # Candidates are compared under one set of weights, or their scores would not be alike.
-        engine, pilot = self._engine(), None
-        objective = self._unweighted().objective(engine, self.criterion)
+        engine, pilot = self._search_engine(), None
+        objective = self._unweighted().objective(engine, self._criterion)
         for _ in range(_PILOT_ROUNDS):
             rough = replace(objective, exhaustive_rows=0, tolerance=_PILOT_TOLERANCE)
             previous, pilot = pilot, search(engine, rough).best
             if pilot == previous:
                 break
-            objective = self._reweigh(pilot)[0].objective(engine, self.criterion)
+            objective = self._reweigh(pilot)[0].objective(engine, self._criterion)
         return objective
 
     def _settle_weights(self) -> LeastSquares:
@@ -55,9 +55,8 @@ class BaseReweighted(BaseLinearSmoother):
         return problem
 
     def _left_out_losses(self) -> Array:
-        return self._problem.objective(self._engine(), "cv").terms([self.bandwidth_], None)[0][
-            "loss"
-        ]
+        objective = self._problem.objective(self._search_engine(), "cv")
+        return objective.terms([self.bandwidth_], None)[0]["loss"]
 
     def _surface_request(self) -> Request | None:
         return None

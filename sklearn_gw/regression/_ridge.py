@@ -30,7 +30,7 @@ class GWRidge(BasePenalized):
     {alpha_parameter}
     {window_parameters}
     {cv_criterion}
-    {intercept_parameter}
+    {slope_parameters}
 
     Attributes
     ----------

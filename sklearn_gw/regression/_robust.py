@@ -1,5 +1,6 @@
 """Geographically weighted regression that resists outliers."""
 
+from dataclasses import replace
 from numbers import Integral, Real
 
 import numpy as np
@@ -9,8 +10,17 @@ from .._sklearn_compat import Interval, StrOptions
 from .._summary import Summary
 from .._typing import Array, Arrays
 from ._least_squares import LeastSquares
+from ._resistant import resistant_residuals, resistant_scale
 from ._reweighting import BaseReweighted
 from ._smoother import residual_scale, studentize
+
+# In resistant scales: a root mean square that outliers have inflated, and the one used instead,
+# which is about that of ordinary heavy-tailed errors.
+_INFLATED = 1.75
+_ORDINARY = 1.5
+# On large data a few rows near a cut creep on for ever, so late refits get a looser tolerance.
+_PATIENCE = 10
+_LOOSENING = 100
 
 
 @public_estimator
@@ -24,17 +34,21 @@ class RobustGWR(BaseReweighted):
     method : {"reweight", "filter"}, default="reweight"
         "reweight" lowers the weight of large residuals and refits until the fit settles.
         "filter" drops rows with large external studentised residuals and refits once.
+    scale : {"resistant", "rms"}, default="resistant"
+        What residuals are measured in. "rms" is their root mean square, as published, which
+        gross or many outliers inflate. "resistant" is the same unless they have.
     lower_cut : float, default=2.0
-        With "reweight", residuals up to this many root mean squares keep their full weight.
+        With "reweight", residuals up to this many scales keep their full weight.
     upper_cut : float, default=3.0
         Residuals beyond this get no weight, under either method.
     max_iter : int, default=20
         The most refits.
     tol : float, default=1e-5
-        Refits stop when the mean squared residual moves by less than this share.
+        Refits stop when the mean squared residual moves by less than this share; from the
+        tenth refit on, by less than 100 times it.
     {window_parameters}
     {linear_criterion}
-    {intercept_parameter}
+    {slope_parameters}
 
     Attributes
     ----------
@@ -60,6 +74,7 @@ class RobustGWR(BaseReweighted):
     """
 
     method: str = "reweight"
+    scale: str = "resistant"
     lower_cut: float = 2.0
     upper_cut: float = 3.0
     max_iter: int = 20
@@ -67,6 +82,7 @@ class RobustGWR(BaseReweighted):
 
     _parameter_constraints = BaseReweighted._parameter_constraints | {
         "method": [StrOptions({"reweight", "filter"})],
+        "scale": [StrOptions({"resistant", "rms"})],
         "lower_cut": [Interval(Real, 0, None, closed="neither")],
         "upper_cut": [Interval(Real, 0, None, closed="neither")],
         "max_iter": [Interval(Integral, 1, None, closed="left")],
@@ -80,7 +96,9 @@ class RobustGWR(BaseReweighted):
     def _trusting(self, trust: Array) -> LeastSquares:
         if not (trust * self._precision).any():
             raise ValueError(f"upper_cut={self.upper_cut} makes every row an outlier. Raise it.")
-        return LeastSquares(self._design, self._X, self._y, self._precision, trust)
+        problem = LeastSquares(self._design, self._X, self._y, self._precision, trust)
+        problem.criteria = replace(problem.criteria, outlier_cost=min(self.upper_cut, 10) ** 2)
+        return problem
 
     def _calibrate(self) -> None:
         trust = self._settle_weights().trust
@@ -89,23 +107,57 @@ class RobustGWR(BaseReweighted):
         super()._calibrate()
 
     def _reweigh(self, bandwidth: float) -> tuple[LeastSquares, int, bool]:
-        problem = self._unweighted()
-        if self.method == "filter":
-            return self._filter(problem, bandwidth), 1, True
-        if self.lower_cut >= self.upper_cut:
+        if self.method == "reweight" and self.lower_cut >= self.upper_cut:
             raise ValueError(
                 f"lower_cut={self.lower_cut} must be less than upper_cut={self.upper_cut}."
             )
-        squares = self._precision * np.square(self._residuals(problem, bandwidth))
+        start = self._resistant_start(bandwidth)
+        if self.method == "reweight":
+            return self._refit_until_settled(bandwidth, start)
+        if start is None:
+            return self._filter(self._unweighted(), bandwidth), 1, True
+        return self._trusting((start[0] <= self.upper_cut**2 * start[1]).astype(float)), 1, True
+
+    def _refit_until_settled(
+        self, bandwidth: float, start: tuple[Array, float] | None
+    ) -> tuple[LeastSquares, int, bool]:
+        problem, n_rows = self._unweighted(), np.count_nonzero(self._precision)
+        squares, fixed = start or (self._squares(problem, bandwidth), np.inf)
+
+        def mean_square() -> float:
+            # Under a fixed scale, a rejected row must not hide the movement of the others.
+            kept = np.minimum(squares, self.upper_cut**2 * fixed)
+            return max(kept.sum(), problem.criteria.least_rss if start is None else 0.0) / n_rows
+
         for n_refits in range(1, self.max_iter + 1):
-            before = max(squares.sum(), problem.criteria.least_rss)
-            size = np.sqrt(squares * (np.count_nonzero(self._precision) / before))
+            before = mean_square()
+            size = np.sqrt(squares / (before if start is None else fixed))
             excess = ((size - self.lower_cut) / (self.upper_cut - self.lower_cut)).clip(0, 1)
             problem = self._trusting(np.square(1 - np.square(excess)))
-            squares = self._precision * np.square(self._residuals(problem, bandwidth))
-            if abs(max(squares.sum(), problem.criteria.least_rss) - before) <= self.tol * before:
+            squares = self._squares(problem, bandwidth)
+            tol = self.tol * (1 if n_refits < _PATIENCE else _LOOSENING)
+            if abs(mean_square() - before) <= tol * before:
                 return problem, n_refits, True
         return problem, self.max_iter, False
+
+    def _squares(self, problem: LeastSquares, bandwidth: float) -> Array:
+        return self._precision * np.square(self._residuals(problem, bandwidth))
+
+    def _resistant_start(self, bandwidth: float) -> tuple[Array, float] | None:
+        """Squared residuals and a squared scale, if outliers have inflated the usual ones."""
+        if self.scale == "rms":
+            return None
+        counted, root = self._precision > 0, np.sqrt(self._precision)
+
+        def residuals(trust: Array) -> Array:
+            problem = LeastSquares(self._design, self._X, self._y, self._precision, trust)
+            return root * self._residuals(problem, bandwidth)
+
+        residual = resistant_residuals(residuals, self._X, self._y, counted)
+        rounding = 1e-12 * np.median(np.abs(self._y[counted]))
+        scale = max(resistant_scale(residual[counted]), rounding)
+        is_inflated = np.mean(np.square(residual[counted])) > (_INFLATED * scale) ** 2 > 0
+        return (np.square(residual), (_ORDINARY * scale) ** 2) if is_inflated else None
 
     def _filter(self, problem: LeastSquares, bandwidth: float) -> LeastSquares:
         estimates = self._engine().map(problem.estimate(), bandwidth)

@@ -1,5 +1,6 @@
 """Regressions whose fitted values are linear in y, and so have the classical inference."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -70,15 +71,33 @@ class BaseLinearSmoother(BaseGWRegressor):
         return LeastSquares(self._design, self._X, self._y, self._precision)
 
     def _objective(self) -> Objective:
-        return self._problem.objective(self._engine(), self.criterion)
+        return self._problem.objective(self._search_engine(), self._criterion)
 
     def _estimate(self, X: Array | None, at: Array | None, bandwidth: float) -> Arrays:
-        return self._engine().map(self._problem.estimate(X, at), bandwidth)
+        problem = self._problem.restrained(self._restraint_for(X, at, bandwidth))
+        return self._engine().map(problem.estimate(X, at), bandwidth)
 
     def _predict(self, query: Query) -> Array:
-        estimates = self._map(self._problem.predict(query.features, query.places.coords))
-        self._warn_unidentified(estimates)
-        return estimates["predictions"][:, 0]
+        X, at = query.features, query.places.coords
+        problem = self._problem.restrained(self._restraint_for(X, at, self.bandwidth_))
+        estimates = self._map(problem.predict(X, at))
+        self._warn_of_windows(estimates)
+        return estimates["prediction"]
+
+    def _linearised(self) -> LeastSquares:
+        return self._problem
+
+    def _row_weights(self) -> Array:
+        return self._problem.weight
+
+    def _left_out_errors(self) -> Array:
+        errors = (self._y - self.fitted_values_) / np.maximum(1 - self.leverage_, 1e-6)
+        if (alone := self.leverage_ > 1 - 1e-6).any():
+            errors[alone] = (self._y - self._global_estimates()["prediction"])[alone]
+        return errors
+
+    def _surface_map(self, term: int) -> Callable[[Array], Array] | None:
+        return None if (smoother := self._smoother(term)) is None else smoother.matmat
 
     def _surface_request(self) -> Request | None:
         return Request(self._problem.global_fit.coefficients, {"z": self._problem.z})
@@ -118,7 +137,7 @@ class BaseLinearSmoother(BaseGWRegressor):
             "residual_scale": scale,
             "edf": edf,
             "sigma2": rss / edf if edf > 1e-6 else np.nan,
-            "n_params": problem.criteria.n - edf,
+            "n_params": float(counted.sum()) - edf,
             **{name: problem.criteria.value(name, rss, trace) for name in ("aicc", "aic", "bic")},
         }
 
@@ -146,7 +165,7 @@ class BaseLinearSmoother(BaseGWRegressor):
 
     def _observation_columns(self) -> Arrays:
         columns = super()._observation_columns()
-        weighted = columns["residual"] * np.sqrt(self._problem.precision)
+        weighted = (self._y - self.fitted_values_) * np.sqrt(self._problem.precision)
         internal, external = studentize(weighted, self._residual_scale, self.sigma2_, self._edf)
         return columns | {
             "studentized_residual": internal,

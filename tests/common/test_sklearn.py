@@ -27,7 +27,7 @@ def for_checks(estimator):
 
 def expected_failures(estimator):
     # The other models fit that check's 15 rows and 30 columns exactly, whatever the windows.
-    names = "LCRGWRRegressor GWRidge GWLasso GGWRClassifier GWDA GWSummaryStatistics"
+    names = "LCRGWRRegressor GWRidge GWLasso GGWRClassifier GWDA GWPCA GWSummaryStatistics"
     if type(estimator).__name__ not in names.split():
         return {}
     return {

@@ -156,7 +156,7 @@ def test_corrections():
     }
     for correction, pvalues in expected.items():
         assert_close(local_pvalues(model, correction)["x1"], pvalues)
-    assert f"{(pvalues < 0.05).mean():.0%}" in model.summary()
+    assert f"{(local_pvalues(model)['x1'] < 0.05).mean():.0%}" in model.summary()
     with pytest.raises(TypeError, match="GWRidge has none"):
         local_pvalues(gw.GWRidge(bandwidth=70).fit(X, y, coords=xy))
 

@@ -27,7 +27,7 @@ def test_equals_refitting_permuted_rows(estimator):
         with pytest.raises(TypeError, match="no local coefficients"):
             monte_carlo_test(model)
         return
-    result, rng = monte_carlo_test(model, 3, random_state=0), np.random.RandomState(0)
+    result, rng = monte_carlo_test(model, 3, null="all", random_state=0), np.random.RandomState(0)
     assert_close(result.table["variance"], variances(model))
     for found in result.permuted.to_numpy():
         order = rng.permutation(150)
@@ -38,7 +38,7 @@ def test_equals_refitting_permuted_rows(estimator):
 def test_choosing_the_bandwidth_again():
     model = gw.GWRRegressor().fit(X, y, coords=xy)
     result, order = (
-        monte_carlo_test(model, 2, reselect_bandwidth=True, random_state=1),
+        monte_carlo_test(model, 2, null="all", reselect_bandwidth=True, random_state=1),
         np.random.RandomState(1).permutation(150),
     )
     expected = variances(gw.GWRRegressor().fit(X[order], y[order], coords=xy))
@@ -53,9 +53,10 @@ def test_n_jobs_changes_nothing():
     assert one.table["pvalue"]["x3"] > 0.2
 
 
-def test_size():
+@pytest.mark.parametrize("null", ["term", "all"])
+def test_size(null):
     rng, model, pvalues = np.random.default_rng(0), gw.GWRRegressor(bandwidth=60), []
     for seed in range(100):
         model.fit(X, X.sum(axis=1) + rng.normal(size=150), coords=xy)
-        pvalues.append(monte_carlo_test(model, 19, random_state=seed).table["pvalue"])
+        pvalues.append(monte_carlo_test(model, 19, null=null, random_state=seed).table["pvalue"])
     assert 0.02 < (np.array(pvalues) <= 0.05).mean() < 0.09

@@ -89,7 +89,7 @@ def test_tokyo_equals_gwr4():
     )
     assert_allclose(terms(model), expected.filter(like="est_"), atol=1e-5)
     assert_allclose(errors(model), expected.filter(like="se_"), rtol=1e-3)
-    found = model.deviance_, model.effective_n_params_, model.aicc_
+    found = model.deviance_, model.effective_n_params_, model.deviance_aicc_
     assert found == pytest.approx((311.245, 25.145, 367.110), abs=1e-3)
 
 

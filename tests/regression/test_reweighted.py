@@ -18,7 +18,8 @@ def contaminated(n=600, seed=0):
 def test_reweighting_equals_the_oracle():
     data, y, _ = contaminated(200)
     X, y, W = data.data.to_numpy(), y.to_numpy(), oracle.weights(data.coords, 60)
-    model = RobustGWR(bandwidth=60, lower_cut=1.5, upper_cut=3.5).fit(X, y, coords=data.coords)
+    model = RobustGWR(bandwidth=60, scale="rms", lower_cut=1.5, upper_cut=3.5)
+    model.fit(X, y, coords=data.coords)
     fit = oracle.gwr(X, y, W)
     for _ in range(model.n_iter_):
         r = np.abs(fit.residual) / np.sqrt(np.mean(fit.residual**2))
