@@ -19,7 +19,7 @@ from ._engine.engine import Engine, Request
 from ._engine.kernels import KERNELS, make_kernel
 from ._engine.metrics import METRICS, make_metric
 from ._engine.resources import require_memory, single_threaded_blas
-from ._engine.search import Objective, SearchResult, search
+from ._engine.search import Objective, SearchResult, bandwidth_range, search
 from ._engine.sites import Sites
 from ._migration import FORMAT, migrate
 from ._repeats import find_copies, repeated_share
@@ -248,7 +248,8 @@ class BaseGW(BaseEstimator):
         self._X, self._coords = query.features, query.places.coords
         self._sample_weight = as_sample_weight(sample_weight, n_rows)
         self._search_scores: dict[float, float] = {}
-        self._format, self._ignored_y = FORMAT, None
+        self._format = FORMAT
+        self._ignored_y: Array | None = None
         self._read_target(y, query, **side)
         self._counted = None if self._sample_weight.all() else self._sample_weight > 0
         self._copies = self._weighted_rows()._find_copies()
@@ -393,7 +394,7 @@ class BaseGW(BaseEstimator):
             self.criterion != "place_cv"
             and np.min(bandwidth) < np.inf
             and repeated_share(self._coords) >= _MANY_REPEATS
-            and self._predicts_other_places_badly(bandwidth)
+            and self._predicts_other_places_badly(self._as_at_a_new_place(bandwidth))
         ):
             warn(
                 "Many rows share a place, as in a panel or a survey, and the bandwidth search took "
@@ -401,6 +402,12 @@ class BaseGW(BaseEstimator):
                 "so the model probably fits noise. Use criterion='place_cv'."
             )
         return is_fooled
+
+    def _as_at_a_new_place(self, bandwidth: Data) -> Data:
+        """The bandwidth whose windows, less their own place, are like those of new places."""
+        engine = replace(self._engine(), leaves_place_out=True)
+        widened = np.add(bandwidth, round(self._sites.crowding) * engine.adaptive)
+        return np.maximum(widened, bandwidth_range(engine, 3).low)
 
     def _predicts_other_places_badly(self, bandwidth: Data) -> bool:
         objective, order = self._variant(criterion="place_cv")._objective(), self._sites.order

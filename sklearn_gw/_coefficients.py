@@ -76,7 +76,11 @@ class BaseCoefficientModel(BaseGW):
     def _restraint_for(
         self, X: Array | None, at: Array | None, bandwidth: float
     ) -> Restraint | None:
-        if np.inf in (bandwidth, self.max_leverage) or (X is None and at is not None):
+        if (
+            self.max_leverage == np.inf
+            or self._is_global_at(bandwidth)
+            or (X is None and at is not None)
+        ):
             return None
         # A training row supports its own fit, unless it weighs less than its neighbours.
         if at is None and np.ptp(self._row_weights()) == 0:
@@ -85,6 +89,9 @@ class BaseCoefficientModel(BaseGW):
 
     def _row_weights(self) -> Array:
         return self._precision
+
+    def _is_global_at(self, bandwidth: float) -> bool:
+        return bandwidth == np.inf
 
     def _pull(
         self, X: Array | None, at: Array | None, bandwidth: float, **places: Array
@@ -225,7 +232,7 @@ class BaseCoefficientModel(BaseGW):
 
     def _single_tests(self) -> Array:
         """Which terms have one coefficient for the whole map, so that nothing needs correcting."""
-        return np.broadcast_to(self.bandwidth_ == np.inf, len(self._design))
+        return np.full(len(self._design), self._is_global_at(self.bandwidth_))
 
     @transient
     def _null_maxima(self) -> Array | None:

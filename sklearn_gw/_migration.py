@@ -22,6 +22,8 @@ def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
     if "degenerate_" in state:
         added["near_separation_"] = np.zeros_like(state["degenerate_"])
         added |= {"_class_weights": None, "deviance_aicc_": state["aicc_"]}
+    if "bandwidths_" in state:
+        added["backfitted_"] = True
     if "robust_weights_" in state:
         added["scale"] = "rms"
     return state | added

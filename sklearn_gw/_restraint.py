@@ -81,3 +81,7 @@ class Restraint:
 def uneven(precision: Array) -> Arrays:
     """The row array that `Restraint.pull` needs where the rows' precisions differ."""
     return {} if (precision == 1).all() else {"precision": precision}
+
+
+def is_held(pull: Array) -> Array:
+    return np.count_nonzero(pull, axis=1) > 0

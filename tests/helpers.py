@@ -2,6 +2,8 @@
 
 import json
 import os
+import warnings
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -66,3 +68,13 @@ def assert_close(actual, expected, tol=1e-8):
     scale = np.abs(expected).max(axis=0) if expected.ndim else np.abs(expected)
     scale = np.where(scale > 0, scale, 1.0)
     assert_allclose(actual / scale, expected / scale, rtol=0, atol=tol, equal_nan=False)
+
+
+@contextmanager
+def said():
+    """Collect the text of a block's warnings, in a list that is filled when the block ends."""
+    text = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield text
+    text += [str(warning.message) for warning in caught]

@@ -36,6 +36,12 @@ def make(estimator, **params):
     return clone(estimator).set_params(**params)
 
 
+def each(keep):
+    """`every_estimator`, for those that a function keeps."""
+    kept = {name: estimator for name, estimator in ESTIMATORS.items() if keep(estimator)}
+    return pytest.mark.parametrize("estimator", kept.values(), ids=kept)
+
+
 def target_for(estimator, y):
     """Turn a continuous target into the kind that the estimator takes."""
     y = np.asarray(y, dtype=float)

@@ -1,11 +1,11 @@
 """How often each test rejects at 5%, in simulations where nothing varies and where something does.
 
-There are 200 uniform places, 2 standard normal features and errors of spread 1. In the varying
-case the first coefficient rises from 0.25 to 1.75 across the map. Moran's test and the local
-p-values get their own alternative: errors shared among near rows, and a coefficient of 0.25.
+There are 200 places, 2 standard normal features and errors of spread 1. In the varying case the
+first coefficient rises from 0.25 to 1.75 across the map. Moran's test and the local p-values get
+their own alternative: errors shared among near rows, and a coefficient of 0.25.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from sklearn_gw import GWRRegressor
+from sklearn_gw.datasets import make_gw_regression
 from sklearn_gw.diagnostics import f_tests, local_pvalues, monte_carlo_test, moran_test
 from sklearn_gw.weights import kernel_weights
 
@@ -21,7 +22,10 @@ from .measure import report
 
 N_MAPS = 1000
 N_ROWS = 200
+N_DRAWS = 39
+LAYOUTS = ("uniform", "clustered")
 CORRECTIONS = (
+    "auto",
     None,
     "da-silva-fotheringham",
     "fotheringham-byrne",
@@ -31,41 +35,63 @@ CORRECTIONS = (
 )
 
 
-def pvalues(seed: int, bandwidth: Any, varies: bool) -> dict[str, float]:
-    rng = np.random.default_rng(seed)
-    coords, X = rng.random((N_ROWS, 2)), rng.standard_normal((N_ROWS, 2))
-    noise, slope = rng.standard_normal(N_ROWS), 1 + varies * 1.5 * (coords[:, 0] - 0.5)
+def draw_map(seed: int, layout: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    data = make_gw_regression(N_ROWS, layout=layout, random_state=seed)
+    noise = np.random.default_rng(seed).standard_normal(N_ROWS)
+    return data.data.to_numpy(), noise, data.coords.to_numpy()
+
+
+def pvalues(seed: int, layout: str, bandwidth: Any, varies: bool) -> dict[str, float]:
+    X, noise, coords = draw_map(seed, layout)
+    slope = 1 + varies * 1.5 * (coords[:, 0] - 0.5)
     model = GWRRegressor(bandwidth=bandwidth).fit(X, slope * X[:, 0] + noise, coords)
-    found = {"Monte Carlo": monte_carlo_test(model, random_state=seed).table["pvalue"]["x0"]}
-    if model.bandwidth_ == np.inf:
-        return found
-    tests = f_tests(model)
-    found |= tests.tests["pvalue"].to_dict() | {"F3": tests.coefficients["pvalue"]["x0"]}
+    test = monte_carlo_test(model, N_DRAWS, random_state=seed)
+    found = {"Monte Carlo": test.table["pvalue"]["x0"]}
+    if model.bandwidth_ < np.inf:
+        tests = f_tests(model)
+        found |= tests.tests["pvalue"].to_dict() | {"F3": tests.coefficients["pvalue"]["x0"]}
     if varies:
-        noise = kernel_weights(coords, 4, kernel="boxcar") @ noise / 4 + noise / 2
-    model.set_params(bandwidth=model.bandwidth_).fit(
-        X, X[:, 0] + varies * X[:, 1] / 4 + noise, coords
-    )
+        shared = kernel_weights(coords, 4, kernel="boxcar") @ noise / 4 + noise / 2
+        model.fit(X, X[:, 0] + shared, coords)
     found["Moran"] = moran_test(model).pvalue
+    if varies:
+        model.fit(X, X[:, 0] + X[:, 1] / 4 + noise, coords)
     return found | {f"Any place, {c}": local_pvalues(model, c)["x1"].min() for c in CORRECTIONS}
 
 
-def rates(bandwidth: Any, varies: bool) -> pd.Series:
-    found = Parallel(N_JOBS)(delayed(pvalues)(seed, bandwidth, varies) for seed in range(N_MAPS))
+def beside_a_varying_intercept(seed: int, layout: str) -> dict[str, float]:
+    X, noise, coords = draw_map(seed, layout)
+    model = GWRRegressor().fit(X, 3 * np.sin(6 * coords[:, 0]) + X[:, 0] + noise, coords)
+    return {
+        "Monte Carlo": monte_carlo_test(model, N_DRAWS, random_state=seed).table["pvalue"]["x0"],
+        "Any place, auto": local_pvalues(model)["x1"].min(),
+    }
+
+
+def rates(simulate: Callable[..., dict[str, float]], *args: Any) -> pd.Series:
+    found = Parallel(N_JOBS)(delayed(simulate)(seed, *args) for seed in range(N_MAPS))
     return (pd.DataFrame(found) <= 0.05).mean()
 
 
+def rows(columns: dict[str, pd.Series], label: str) -> Iterator[tuple[str, str]]:
+    for test, found in pd.DataFrame(columns).iterrows():
+        yield f"{test}, {label}", ", ".join(f"{name} {rate:.1%}" for name, rate in found.items())
+
+
 def given() -> Iterator[tuple[str, str]]:
-    size, power = rates(60, False), rates(60, True)
-    for test in size.index:
-        yield f"{test}, 60 neighbours", f"size {size[test]:.1%}, power {power[test]:.1%}"
+    sizes = {layout: rates(pvalues, layout, 60, False) for layout in LAYOUTS}
+    return rows(sizes | {"power": rates(pvalues, "uniform", 60, True)}, "60 neighbours")
 
 
 def automatic() -> Iterator[tuple[str, str]]:
-    size = rates("auto", False)
-    for test in ("F1", "F2", "F3", "BFC99", "BFC02", "Monte Carlo"):
-        yield f"{test}, automatic bandwidth", f"size {size[test]:.1%}"
+    sizes = {layout: rates(pvalues, layout, "auto", False) for layout in LAYOUTS}
+    return rows(sizes, "automatic bandwidth")
+
+
+def others_vary() -> Iterator[tuple[str, str]]:
+    sizes = {layout: rates(beside_a_varying_intercept, layout) for layout in LAYOUTS}
+    return rows(sizes, "the intercept varies")
 
 
 if __name__ == "__main__":
-    report(__doc__, given, automatic)
+    report(__doc__, given, automatic, others_vary)

@@ -13,6 +13,7 @@ from joblib import Parallel, delayed
 from sklearn.base import clone
 from sklearn.linear_model import LinearRegression
 from sklearn.metrics import root_mean_squared_error
+from sklearn.utils import get_tags
 
 import sklearn_gw as gw
 
@@ -40,6 +41,8 @@ REGRESSORS = {
 def error_ratio(model: Any, rows: Rows) -> float:
     order = np.random.default_rng(0).permutation(len(rows.y))[:MOST_ROWS]
     train, test = (Rows(*(part[half] for part in rows)) for half in (order[::2], order[1::2]))
+    if get_tags(model).target_tags.positive_only:
+        train = train._replace(y=np.maximum(train.y, train.y.mean() / 100))
     with warnings.catch_warnings(action="ignore"):
         local = model.fit(*train).predict(test.X, test.coords)
     plain = LinearRegression().fit(train.X, train.y).predict(test.X)

@@ -84,8 +84,7 @@ def bandwidth_range(engine: Engine, fewest_neighbours: int) -> BandwidthRange:
     n_rows = len(engine.sites)
     if engine.leaves_place_out:
         # Rows at one address tell about as much as one, and a place's own tell nothing.
-        ids = engine.sites.place_ids
-        fewest_neighbours = int(np.bincount(ids)[ids].mean() * fewest_neighbours)
+        fewest_neighbours = int(engine.sites.crowding * fewest_neighbours)
     fewest = min(fewest_neighbours, n_rows)
     # A kernel with tails draws on rows well beyond its radius.
     spread = 1.0 if engine.kernel.is_compact else 3.0

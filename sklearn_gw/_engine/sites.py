@@ -44,6 +44,11 @@ class Sites:
         return group_ids(self.as_places)
 
     @cached_property
+    def crowding(self) -> float:
+        """The mean number of rows at a row's address."""
+        return float(np.bincount(self.place_ids)[self.place_ids].mean())
+
+    @cached_property
     def layout(self) -> Layout:
         return self.lay_out(self.as_places, share=True)
 

@@ -14,6 +14,7 @@ from .._declaration import parameters, transient
 from .._design import Design
 from .._engine.engine import Request
 from .._engine.search import Objective
+from .._restraint import is_held
 from .._sklearn_compat import Interval, StrOptions
 from .._summary import Summary
 from .._typing import Array, Arrays
@@ -173,7 +174,7 @@ class BaseGLM(BaseCoefficientModel):
         if (pull := self._pull(query.features, query.places.coords, self.bandwidth_)) is not None:
             places["pull"] = pull
         estimates = self._map(request._replace(places=places))
-        estimates |= {} if pull is None else {"held": pull.any(axis=1)}
+        estimates |= {} if pull is None else {"held": is_held(pull)}
         self._warn_of_windows(estimates)
         return estimates
 

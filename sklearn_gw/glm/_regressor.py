@@ -20,7 +20,7 @@ from ._families import FAMILIES, Family, NegativeBinomial
 from ._links import LINKS
 
 # A prediction may be this many times the largest training target, or the least divided by it.
-_HEADROOM = 3.0
+_HEADROOM = 1.5
 # The Pearson dispersion above which counts get a warning.
 _OVERDISPERSED = 1.4
 
@@ -112,10 +112,12 @@ class BaseGLMRegressor(RegressorMixin, BaseGLM):
         is_rate = family.link == LINKS["log"]
         unit = np.exp(is_rate * self._offset[counted])
         y, fitted = self._y[counted] / unit, self.fitted_values_[counted] / unit
-        high = _HEADROOM * max(y.max(), np.median(fitted))
-        if (y > 0).all():
-            return (0.0 if is_rate and family.reaches_edge else y.min() / _HEADROOM), high
-        return (0.0 if is_rate else 1e-6 * high), high
+        # Near a pole or an edge, the fitted values themselves run wild.
+        seen = np.append(y, fitted if is_rate else np.median(fitted))
+        low, high = seen.min() / _HEADROOM, seen.max() * _HEADROOM
+        if is_rate:
+            return (0.0 if family.reaches_edge else low), high
+        return (low if low > 0 else 1e-6 * high), high
 
     def _redrawn(self, predictor: Array, rng: np.random.RandomState) -> Self:
         mean = self._bounded_mean(predictor.T, self._offset)

@@ -116,7 +116,7 @@ def plot_coefficients(
     else:
         table = pd.DataFrame(model._coefficient_columns(model._kept_coefficients()))
     greyed = np.zeros((len(table), len(names)), dtype=bool)
-    untestable = np.zeros(len(names), dtype=bool)
+    untestable: Any = np.zeros(len(names), dtype=bool)
     if significance is not None and hasattr(model, "coef_se_"):
         if f"t_{names[0]}" in table:
             pvalues = model._pvalues(table[[f"t_{name}" for name in names]].to_numpy(), correction)

@@ -12,6 +12,7 @@ from .._coefficients import BaseCoefficientModel
 from .._declaration import documented, parameters, transient
 from .._engine.engine import Request
 from .._engine.windows import Windows
+from .._restraint import is_held
 from .._summary import Summary
 from .._typing import Array, Arrays, Data
 from .._validation import as_vector, require_aligned, set_aside
@@ -91,7 +92,7 @@ class BaseGWRegressor(RegressorMixin, BaseCoefficientModel):
             return estimates
         change = np.linalg.solve(self._design.to_user, (estimates["coef"] - overall).T).T
         prediction = estimates["prediction"] - np.einsum("ni,ni->n", pull, change)
-        return estimates | {"prediction": prediction, "held": pull.any(axis=1)}
+        return estimates | {"prediction": prediction, "held": is_held(pull)}
 
     def _left_out_errors(self) -> Array:
         """Each training row's error, had it been left out."""

@@ -19,7 +19,7 @@ from .._engine.matrices import MOST_STORED, operator
 from .._engine.search import Objective
 from .._engine.solve import Inverse, apply, dot, invert, product, whiten
 from .._engine.windows import Windows
-from .._restraint import Restraint, uneven
+from .._restraint import Restraint, is_held, uneven
 from .._typing import Array, Arrays
 from ._criteria import GaussianCriteria
 
@@ -119,7 +119,7 @@ class GlobalFit:
             if pull is not None:
                 # The local and the global fit have the global fit's covariance between them.
                 spread += dot(pull @ self.covariance, x + local)
-                result["held"] = pull.any(axis=1)
+                result["held"] = is_held(pull)
             result["spread"] = spread.clip(min=0.0)
             if windows.own is not None:
                 result["self_weight"] = windows.own_weight() * dot(x, apply(inverse.matrix, x))
@@ -135,7 +135,7 @@ class GlobalFit:
             "prediction": self.combine(coef, x, pull)[:, 0],
             "rank": inverse.rank,
             "unidentified": self.design.unidentified(inverse, moments[:, :p, :p]),
-        } | ({} if pull is None else {"held": pull.any(axis=1)})
+        } | ({} if pull is None else {"held": is_held(pull)})
 
     def smooth(self, windows: Windows, z: Array, x: Array, weight: Array) -> Arrays:
         """Fitted values of every target, and the leverages, without a full inverse."""
@@ -148,6 +148,11 @@ class GlobalFit:
 
     def coefficients(self, windows: Windows, z: Array) -> Arrays:
         return {"coef": self.solve(windows.moments(z))[0][:, :, 0] @ self.design.to_user.T}
+
+    def leverage_parts(self, windows: Windows, z: Array, x: Array) -> Arrays:
+        """Each column's part of a training row's leverage, for unit weight."""
+        inverse = self.solve(windows.moments(z))[1].matrix
+        return {"parts": windows.own_weight()[:, None] * x * apply(inverse, x)}
 
     def hat_entries(self, windows: Windows, z: Array, weighted: Array, x: Array) -> Array:
         """How much each row's target counts in ``x @ coef`` at each place."""

@@ -84,15 +84,15 @@ class LocalLinearGWR(BaseMixed):
 
     def _warn_unidentified(self, estimates: Arrays) -> None:
         super()._warn_unidentified(estimates)
-        if count := estimates["gradient_unidentified"].any(axis=(1, 2)).sum():
+        if count := (estimates["gradient_unidentified"] & ~self._untestable).any(axis=(1, 2)).sum():
             warn(
                 f"{count:,} windows cannot identify every gradient, as when places lie on a line; "
                 "those gradients have no standard error. Use a wider bandwidth, or GWRRegressor."
             )
 
-    def _single_tests(self) -> Array:
-        # Even at an infinite bandwidth a local term differs from place to place.
-        return self._is_global
+    def _is_global_at(self, bandwidth: float) -> bool:
+        # Even in one window for the whole map, each coefficient is a plane.
+        return False
 
     def _estimate_columns(self, estimates: Arrays) -> Arrays:
         axes = self._frame["names"] or [f"axis{j}" for j in range(self._frame["n_axes"])]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -14,10 +14,11 @@ from .._base import FOOLED_RATIO, Query, stretched
 from .._declaration import documented, public_estimator
 from .._design import Design
 from .._engine.engine import Request
+from .._engine.search import search
 from .._sklearn_compat import Interval, StrOptions
 from .._summary import Summary
 from .._typing import Array, Arrays, Data
-from .._warnings import warn
+from .._warnings import held_warnings, warn
 from ._backfitting import Backfitter
 from ._least_squares import LeastSquares
 from ._scales import ScaleSearch, support
@@ -59,6 +60,9 @@ class MultiscaleGWR(BaseLinearSmoother):
         The one bandwidth if all are equal, else `bandwidths_`.
     effective_n_params_per_term_ : ndarray of shape (n_terms,)
         Each term's share of the trace of the hat matrix.
+    backfitted_ : bool
+        False if the search found nothing better than :class:`GWRRegressor`, and so kept that
+        model's joint fit, with its one bandwidth.
     n_iter_ : int
         The number of search rounds.
     {coefficient_attributes}
@@ -109,15 +113,28 @@ class MultiscaleGWR(BaseLinearSmoother):
         for given in ["auto"] if bandwidths is None else bandwidths:
             trial = self._weighted_rows()._variant(bandwidth=given)
             trial.bandwidth_ = trial._choose_bandwidth()
-            trial._calibrate()
-            loss = trial._precision * np.square(trial._y - trial.fitted_values_)
-            loss = trial._left_out_losses() if self._criterion == "cv" else loss
-            terms = {"loss": loss, "leverage": trial.leverage_}
-            score = trial._problem.criteria.score(self._criterion, len(loss), terms)
+            score = trial._score_fit()
             scored.append((trial.bandwidths_.tolist() if bandwidths is None else given, score))
         return scored
 
+    def _score_columns(self, bandwidths: Data) -> float:
+        with held_warnings():
+            return self._with_columns(bandwidths)._score_fit()
+
+    def _with_columns(self, bandwidths: Data, **state: Any) -> Self:
+        in_terms = np.asarray(bandwidths)[np.argsort(self._design.order)]
+        return self._variant(bandwidths_=in_terms, backfitted_=True, **state)
+
+    def _score_fit(self) -> float:
+        self._calibrate()
+        loss = self._precision * np.square(self._y - self.fitted_values_)
+        loss = self._left_out_losses() if self._criterion == "cv" else loss
+        terms = {"loss": loss, "leverage": self.leverage_}
+        return self._problem.criteria.score(self._criterion, len(loss), terms)
+
     def _left_out_losses(self) -> Array:
+        if not self.backfitted_:
+            return super()._left_out_losses()
         if self.criterion == "place_cv":
             fitter = Backfitter(self._search_engine(), self._problem)
             coef, _ = fitter.solve(self._column_bandwidths, fitter.residual[:, None], 1e-6)
@@ -136,7 +153,7 @@ class MultiscaleGWR(BaseLinearSmoother):
         given = [given[term] for term in self._design.order]
         free = [k for k, value in enumerate(given) if isinstance(value, str) and value == "auto"]
         bandwidths = [np.inf if k in free else self._resolve(b) for k, b in enumerate(given)]
-        self._searched = bool(free)
+        self._searched, self.backfitted_ = bool(free), True
         self.n_iter_ = self._search(bandwidths, free) if free else 1
         self._warn_if_unsupported(bandwidths, free)
         self.bandwidths_ = np.array(bandwidths, dtype=float)[np.argsort(self._design.order)]
@@ -146,23 +163,30 @@ class MultiscaleGWR(BaseLinearSmoother):
         """Choose the free bandwidths, in place."""
         model, stretch = self._independent_rows()
         given = [stretched(bandwidth, 1 / stretch) for bandwidth in bandwidths]
-        search = ScaleSearch(model._search_engine(), model._problem, self._criterion, given, free)
-        n_rounds, settled = search.run(self.max_iter)
+        engine = model._search_engine()
+        basic = model._problem.objective(engine.quiet(), self._criterion)
+        common = search(engine, basic).best
+        scales = ScaleSearch(engine, model._problem, self._criterion, given, free)
+        n_rounds, settled = scales.run(common, self.max_iter)
+        if len(free) == len(given) and common < np.inf:
+            # Backfitting loses to one joint fit where correlated features all vary at one scale.
+            to_beat = basic.scores([common])[0]
+            if scales.estimated_score(scales.bandwidths) > to_beat:
+                self.backfitted_ = model._score_columns(scales.bandwidths) <= to_beat
+            if not self.backfitted_:
+                scales.bandwidths, settled = [common] * len(given), True
         if not settled:
             warn("The bandwidths had not settled. Raise max_iter.", ConvergenceWarning)
         for column in free:
-            bandwidths[column] = stretched(search.bandwidths[column], stretch)
-        model._warn_if_fooled(search.bandwidths)
+            bandwidths[column] = stretched(scales.bandwidths[column], stretch)
+        model._warn_if_fooled(scales.bandwidths)
         return n_rounds
 
     def _predicts_other_places_badly(self, bandwidth: Data) -> bool:
-        def score(bandwidths: Array) -> float:
-            in_terms = bandwidths[np.argsort(self._design.order)]
-            return (
-                self._variant(criterion="place_cv", bandwidths_=in_terms)._left_out_losses().sum()
-            )
-
-        chosen, *others = (score(np.multiply(bandwidth, factor)) for factor in (1, 4, np.inf))
+        chosen, *others = (
+            self._with_columns(bandwidth * factor, criterion="place_cv")._left_out_losses().sum()
+            for factor in (1, 4, np.inf)
+        )
         return chosen > FOOLED_RATIO * min(others) > 0
 
     def _warn_if_unsupported(self, bandwidths: list[float], free: list[int]) -> None:
@@ -184,6 +208,12 @@ class MultiscaleGWR(BaseLinearSmoother):
         return list(self.bandwidths_[self._design.order])
 
     def _calibrate(self) -> None:
+        if not self.backfitted_:
+            parts = self._map(self._problem.request(self._problem.global_fit.leverage_parts))
+            n_params = self._precision @ parts["parts"]
+            self.effective_n_params_per_term_ = n_params[np.argsort(self._design.order)]
+            super()._calibrate()
+            return
         is_small = len(self._y) ** 2 * len(self._design) <= _EXACT_FLOATS
         fitter = Backfitter(self._engine(), self._problem, exact=is_small)
         bandwidths = self._column_bandwidths
@@ -231,6 +261,8 @@ class MultiscaleGWR(BaseLinearSmoother):
         return self._held_back(estimates, pull, design.to_user @ overall.coef[:, 0])
 
     def _estimate_at(self, X: Array | None, at: Array) -> Arrays:
+        if not self.backfitted_:
+            return super()._estimate_at(X, at)
         estimates = self._smooth(X, at)
         self._warn_of_windows(estimates)
         return estimates
@@ -249,6 +281,8 @@ class MultiscaleGWR(BaseLinearSmoother):
         return single
 
     def _largest_z(self) -> Array | None:
+        if not self.backfitted_:
+            return super()._largest_z()
         design, largest = self._design, []
         for column, x in enumerate(self._problem.x.T[:, :, None]):
             bandwidth = self._column_bandwidths[column]
@@ -261,6 +295,8 @@ class MultiscaleGWR(BaseLinearSmoother):
         return np.array(largest)[np.argsort(design.order)]
 
     def _surface_map(self, term: int) -> Callable[[Array], Array]:
+        if not self.backfitted_:
+            return self._problem.smoother(self._engine().quiet(), self.bandwidth_, term).matmat
         fitter, to_user = Backfitter(self._engine(), self._problem), self._design.to_user[term]
         return lambda targets: np.tensordot(
             to_user, fitter.coefficients(self._column_bandwidths, targets, 1e-4), axes=1
@@ -285,5 +321,7 @@ class MultiscaleGWR(BaseLinearSmoother):
         }
         if self._searched:
             summary.facts["Chosen by"] = self.criterion
+        if not self.backfitted_:
+            summary.facts["Scales"] = "one for all terms fits best: this is GWRRegressor's fit"
         summary.tables["Scales"] = pd.DataFrame(scales, index=self._term_names)
         super()._add_to_summary(summary)

@@ -16,7 +16,7 @@ from ._smoother import residual_scale, studentize
 
 # In resistant scales: a root mean square that outliers have inflated, and the one used instead,
 # which is about that of ordinary heavy-tailed errors.
-_INFLATED = 1.75
+_INFLATED = 2.0
 _ORDINARY = 1.5
 # On large data a few rows near a cut creep on for ever, so late refits get a looser tolerance.
 _PATIENCE = 10

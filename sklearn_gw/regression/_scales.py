@@ -1,15 +1,15 @@
 """The search for a bandwidth for each column of a multiscale model."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
+from itertools import starmap
 
 import numpy as np
 from scipy.stats import rankdata
 
 from .._engine.engine import Engine, Request
 from .._engine.progress import progress
-from .._engine.search import Objective, bandwidth_range, descend, search
+from .._engine.search import Objective, bandwidth_range, descend
 from .._engine.windows import Windows
 from .._typing import Array, Arrays
 from ._backfitting import Backfitter, local_slope, slope_of
@@ -85,11 +85,12 @@ class ScaleSearch:
                 break
         return narrowest
 
-    def run(self, max_rounds: int) -> tuple[int, bool]:
-        """The number of rounds, and whether the bandwidths settled."""
-        # Starting from the basic model keeps the first column from taking the others' variation.
-        basic = self.problem.objective(self.engine, self.criterion)
-        common = search(self.engine, replace(basic, exhaustive_rows=0, tolerance=0.1, cost=16)).best
+    def run(self, common: float, max_rounds: int) -> tuple[int, bool]:
+        """The number of rounds, and whether the bandwidths settled.
+
+        Starting from the basic model's bandwidth, ``common``, keeps the first column from taking
+        the others' variation.
+        """
         for column in self.free:
             self.bandwidths[column] = max(common, self.narrowest[column])
         start = list(self.bandwidths)
@@ -99,7 +100,7 @@ class ScaleSearch:
             more, settled = self._search_exactly(max_rounds)
             return max(n_rounds, more), settled
         if self.bandwidths != start:
-            self.bandwidths = min(start, self.bandwidths, key=self._estimated_score)
+            self.bandwidths = min(start, self.bandwidths, key=self.estimated_score)
         return n_rounds, settled
 
     @property
@@ -159,7 +160,8 @@ class ScaleSearch:
             narrowest=self.narrowest[column],
         )
 
-    def _estimated_score(self, bandwidths: list[float]) -> float:
+    def estimated_score(self, bandwidths: list[float]) -> float:
+        """The criterion, a little overstated."""
         fitter = self.fitter
         coef, _ = fitter.solve(bandwidths, fitter.residual[:, None], 1e-3)
         error = fitter.residual - np.einsum("kn,kn->n", fitter.x, coef[:, :, 0])
@@ -174,7 +176,7 @@ class ScaleSearch:
         return self.fitter.x[column, :, None] * self.fitter.gain(column, bandwidth)
 
     def _exact_score(self, bandwidths: list[float]) -> float:
-        return self._score_parts(sum(self._part(*pair) for pair in enumerate(bandwidths)))
+        return self._score_parts(reduce(np.add, starmap(self._part, enumerate(bandwidths))))
 
     def _score_parts(self, parts: Array) -> float:
         residual_maker = np.linalg.inv(np.eye(self.n_rows) + parts)
@@ -187,7 +189,7 @@ class ScaleSearch:
             [*bandwidth_range(self.engine, self._fewest).ladder(1 + _RUNG_STEP), np.inf]
         )
         parts = [self._part(*pair) for pair in enumerate(bandwidths)]
-        best = self._score_parts(sum(parts))
+        best = self._score_parts(reduce(np.add, parts))
         for n_rounds in range(1, max_rounds + 1):
             before = best
             for column in self.free:
