@@ -5,15 +5,21 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from . import _coordinates as coordinates
 from ._engine.engine import Engine
-from ._engine.kernels import make_kernel
-from ._engine.matrices import count_pairs, weight_matrix
-from ._engine.metrics import make_metric
-from ._engine.resources import require_memory
-from ._engine.sites import Sites
+from ._engine.matrices.operators import count_pairs, weight_matrix
+from ._engine.run.resources import require_memory
+from ._engine.space.kernels import make_kernel
+from ._engine.space.metrics import make_metric
+from ._engine.space.sites import Sites
+from ._inputs.places import (
+    check_for_metric,
+    check_same_frame,
+    describe_frame,
+    read_places,
+    resolve_metric,
+)
+from ._inputs.tables import resolve_bandwidth
 from ._typing import Data, KernelLike, MetricLike
-from ._validation import resolve_bandwidth
 
 __all__ = ["kernel_weights"]
 
@@ -58,14 +64,14 @@ def kernel_weights(
     """
     if isinstance(bandwidth, str):
         raise ValueError("bandwidth must be a number here: pass a fitted model's bandwidth_.")
-    rows = coordinates.read_places(coords, metric)
-    metric, n_rows = coordinates.resolve_metric(metric, rows), len(rows.coords)
-    coordinates.check_for_metric(rows.coords, metric, n_rows)
+    rows = read_places(coords, metric)
+    metric, n_rows = resolve_metric(metric, rows), len(rows.coords)
+    check_for_metric(rows.coords, metric, n_rows)
     at = None
     if query is not None:
-        places = coordinates.read_places(query, metric)
-        coordinates.check_for_metric(places.coords, metric, n_rows)
-        coordinates.check_same_frame(places, coordinates.describe_frame(rows))
+        places = read_places(query, metric)
+        check_for_metric(places.coords, metric, n_rows)
+        check_same_frame(places, describe_frame(rows))
         at = places.coords
     bandwidth = resolve_bandwidth(bandwidth, adaptive, n_rows)
     sites = Sites(rows.coords, make_metric(metric, metric_params))

@@ -10,14 +10,14 @@ import numpy as np
 from joblib import effective_n_jobs
 
 from .._typing import Array, Arrays
-from .kernels import Kernel
-from .ordering import Layout
-from .progress import progress
-from .resources import single_threaded_blas
-from .sites import Sites
-from .task import BLOCK_PAIRS, STACK_FLOATS, Block, Job, Task
-from .tiles import Tiler, Tiles
-from .workers import run_tasks
+from .run.progress import progress
+from .run.resources import single_threaded_blas
+from .run.task import BLOCK_PAIRS, STACK_FLOATS, Block, Job, Task
+from .run.workers import run_tasks
+from .space.kernels import Kernel
+from .space.ordering import Layout
+from .space.sites import Sites
+from .space.tiles import Tiler, Tiles
 
 # A task is short, so that workers finish together and Ctrl-C is heard soon.
 _TASK_PAIRS = 4 * BLOCK_PAIRS

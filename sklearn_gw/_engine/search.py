@@ -15,7 +15,7 @@ from scipy.optimize import minimize_scalar
 
 from .._typing import Array, Arrays
 from .engine import Engine, Request
-from .kernels import KERNELS
+from .space.kernels import KERNELS
 from .windows import Windows
 
 _LADDER_RATIO = 1.5

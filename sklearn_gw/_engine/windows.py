@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from .._typing import Array
-from .moments import weighted_grams
+from .algebra.moments import weighted_grams
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._coefficients import BaseCoefficientModel
-from .._collinearity import condition_numbers, singular_values, unit_columns
-from .._design import Design
+from .._engine.algebra.moments import mean_and_covariance
+from .._engine.algebra.solve import diagonal
 from .._engine.engine import Request
-from .._engine.moments import mean_and_covariance
-from .._engine.solve import diagonal
 from .._engine.windows import Windows
-from .._fitted import fitted_model
+from .._estimator.coefficients import BaseCoefficientModel
+from .._estimator.views import fitted_model
+from .._solvers.collinearity import condition_numbers, singular_values, unit_columns
+from .._solvers.design import Design
 from .._typing import Array, Arrays
 from .._warnings import warn
 

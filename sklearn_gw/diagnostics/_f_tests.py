@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .._declaration import published_in
-from .._summary import Report, Summary
+from .._estimator.declaration import published_in
+from .._estimator.summary import Report, Summary
 from .._typing import Array, Data
 from ._traces import Probes, WeightedSmoother, column_dots
 

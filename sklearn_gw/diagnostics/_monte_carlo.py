@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_random_state, check_scalar
 
-from .._base import BaseGW
-from .._coefficients import BaseCoefficientModel
-from .._declaration import published_in
 from .._engine.engine import Request
-from .._engine.progress import progress
+from .._engine.run.progress import progress
 from .._engine.windows import Windows
-from .._fitted import fitted_model
-from .._summary import Report, Summary
+from .._estimator.base import BaseGW
+from .._estimator.coefficients import BaseCoefficientModel
+from .._estimator.declaration import published_in
+from .._estimator.summary import Report, Summary
+from .._estimator.views import fitted_model
 from .._typing import Array, Arrays, Data
 from .._warnings import held_warnings
 

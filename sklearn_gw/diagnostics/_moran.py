@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, stats
 
-from .._base import BaseGW
-from .._declaration import published_in
 from .._engine.engine import Engine
-from .._engine.kernels import KERNELS
-from .._engine.matrices import weight_matrix
-from .._summary import Report, Summary, format_number
+from .._engine.matrices.operators import weight_matrix
+from .._engine.space.kernels import KERNELS
+from .._estimator.base import BaseGW
+from .._estimator.declaration import published_in
+from .._estimator.summary import Report, Summary, format_number
 from .._typing import Array, Data
 from ._traces import Probes, WeightedSmoother, column_dots
 

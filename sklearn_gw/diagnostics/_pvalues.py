@@ -4,9 +4,9 @@ from typing import Any
 
 import pandas as pd
 
-from .._coefficients import BaseCoefficientModel
-from .._fitted import fitted_model
-from .._significance import DEFAULT_CORRECTION
+from .._estimator.coefficients import BaseCoefficientModel
+from .._estimator.significance import DEFAULT_CORRECTION
+from .._estimator.views import fitted_model
 
 
 def local_pvalues(fitted: Any, correction: str | None = DEFAULT_CORRECTION) -> pd.DataFrame:

@@ -9,9 +9,9 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from sklearn.utils import check_random_state, check_scalar
 
-from .._fitted import fitted_model
+from .._estimator.smoother import BaseLinearSmoother
+from .._estimator.views import fitted_model
 from .._typing import Array, Data
-from ..regression._smoother import BaseLinearSmoother
 
 _EXACT_ROWS = 2000
 _DEFAULT_PROBES = 100

@@ -5,15 +5,16 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.class_weight import compute_sample_weight
 
-from .._base import Query, unique_names
-from .._classification import GWClassifierMixin, log_probabilities
-from .._declaration import public_estimator
+from .._estimator.base import Query, unique_names
+from .._estimator.classification import GWClassifierMixin
+from .._estimator.declaration import public_estimator
+from .._estimator.glm import BaseGLM
+from .._estimator.summary import Summary
 from .._sklearn_compat import StrOptions
-from .._summary import Summary
+from .._solvers.glm.families import Binomial, Family, Multinomial
+from .._solvers.glm.links import LINKS
+from .._solvers.probabilities import log_probabilities
 from .._typing import Array, Data
-from ._base import BaseGLM
-from ._families import Binomial, Family, Multinomial
-from ._links import LINKS
 
 
 @public_estimator

@@ -5,11 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from .._declaration import documented, public_estimator
+from .._estimator.declaration import documented, public_estimator
+from .._estimator.glm_regressor import BaseGLMRegressor
+from .._solvers.glm.families import Family, Poisson
+from .._solvers.glm.links import LINKS
 from .._typing import Array, Data
-from ._families import Family, Poisson
-from ._links import LINKS
-from ._regressor import BaseGLMRegressor
 
 
 @public_estimator

@@ -8,8 +8,8 @@ import pandas as pd
 from scipy import sparse
 from sklearn.base import is_classifier
 
-from .._base import unique_names
-from .._coordinates import read_places
+from .._estimator.base import unique_names
+from .._inputs.places import read_places
 from .._typing import Data
 from ._folds import cross_score, make_folds, means_and_spreads
 from ._routing import Side, gw_parts

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from .._base import BaseGW
-from .._coefficients import BaseCoefficientModel
-from .._declaration import published_in
 from .._engine.search import bandwidth_range
-from .._summary import Report, Summary
+from .._estimator.base import BaseGW
+from .._estimator.coefficients import BaseCoefficientModel
+from .._estimator.declaration import published_in
+from .._estimator.summary import Report, Summary
 from .._typing import Data
 from .._warnings import held_warnings
 from ._routing import require_gw, require_used

@@ -9,10 +9,10 @@ from sklearn.base import clone
 from sklearn.model_selection import check_cv
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._engine.progress import progress
+from .._engine.run.progress import progress
+from .._inputs.tables import require_aligned, require_length
 from .._sklearn_compat import take
 from .._typing import Array, Arrays, Data
-from .._validation import require_aligned, require_length
 from .._warnings import held_warnings
 from . import _routing as routing
 from ._routing import Side

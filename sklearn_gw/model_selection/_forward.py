@@ -8,10 +8,10 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.utils import get_tags
 
-from .._base import BaseGW
-from .._declaration import published_in
+from .._estimator.base import BaseGW
+from .._estimator.declaration import published_in
+from .._estimator.summary import Report, Summary, format_number
 from .._sklearn_compat import take
-from .._summary import Report, Summary, format_number
 from .._typing import Data
 from .._warnings import held_warnings, one_warning
 from ._routing import require_gw, require_used

@@ -6,7 +6,7 @@ from typing import Any
 
 from sklearn.pipeline import Pipeline
 
-from .._base import BaseGW
+from .._estimator.base import BaseGW
 from .._typing import Data
 
 # Inputs with a value for each row, beside X and y, by argument name.

@@ -5,7 +5,7 @@ from typing import Any, Self
 from sklearn.metrics import get_scorer
 from sklearn.utils.metadata_routing import MetadataRequest
 
-from .._declaration import published_in
+from .._estimator.declaration import published_in
 from .._typing import Data
 from ._routing import Bound
 

@@ -13,10 +13,10 @@ from sklearn.utils import Tags, get_tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from .._base import BaseGW
-from .._declaration import documented, published_in
 from .._engine.search import bandwidth_range
-from .._summary import Summary
+from .._estimator.base import BaseGW
+from .._estimator.declaration import documented, published_in
+from .._estimator.summary import Summary
 from .._typing import Array, Data
 from .._warnings import held_warnings, one_warning, warn
 from . import _routing as routing

@@ -7,13 +7,13 @@ import numpy as np
 from sklearn.model_selection import BaseCrossValidator
 from sklearn.utils import check_random_state, check_scalar
 
-from .. import _coordinates as coordinates
-from .._declaration import published_in
-from .._engine.metrics import Metric, make_metric
-from .._engine.sites import Sites
+from .._engine.space.metrics import Metric, make_metric
+from .._engine.space.sites import Sites
+from .._estimator.declaration import published_in
+from .._inputs.places import check_for_metric, read_places, resolve_metric
+from .._inputs.tables import require_aligned, require_length, resolve_columns
 from .._sklearn_compat import take
 from .._typing import Array, Data
-from .._validation import require_aligned, require_length, resolve_columns
 
 
 @published_in("sklearn_gw.model_selection")
@@ -121,12 +121,12 @@ class SpatialKFold(BaseCrossValidator):
                 "to split (scikit-learn does so with enable_metadata_routing=True)."
             )
         require_aligned(X=X, coords=coords)
-        places = coordinates.read_places(coords)
+        places = read_places(coords)
         require_length(places.coords, "coords", np.shape(X)[0])
-        name = coordinates.resolve_metric(self.metric, places)
+        name = resolve_metric(self.metric, places)
         if not (metric := make_metric(name, None)).searchable:
             raise ValueError("SpatialKFold cuts the map by coordinates, so needs a named metric.")
-        coordinates.check_for_metric(places.coords, name, len(places.coords))
+        check_for_metric(places.coords, name, len(places.coords))
         return places.coords, metric
 
     def _assign(self, points: Array) -> Array:

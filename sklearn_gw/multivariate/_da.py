@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base import BaseGW, Query
-from .._classification import GWClassifierMixin, log_probabilities
-from .._declaration import public_estimator, transient
 from .._engine.engine import Request
 from .._engine.search import Objective
+from .._estimator.base import BaseGW, Query
+from .._estimator.classification import GWClassifierMixin
+from .._estimator.declaration import public_estimator, transient
+from .._estimator.summary import Summary, five_numbers
 from .._sklearn_compat import Interval, StrOptions
-from .._summary import Summary, five_numbers
+from .._solvers.multivariate.discriminant import Discriminant, Whitening
+from .._solvers.probabilities import log_probabilities
 from .._typing import Array, Arrays, Data
 from .._warnings import warn
-from ._discriminant import Discriminant, Whitening
 
 
 @public_estimator

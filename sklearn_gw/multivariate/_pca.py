@@ -9,20 +9,20 @@ import pandas as pd
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from .._base import Query
-from .._coordinates import read_places
-from .._declaration import documented, public_estimator, transient
+from .._engine.algebra.solve import apply
 from .._engine.engine import Request
 from .._engine.search import Objective
-from .._engine.solve import apply
+from .._estimator.base import Query
+from .._estimator.declaration import documented, public_estimator, transient
+from .._estimator.summary import Summary, five_numbers
+from .._estimator.transformer import BaseGWTransformer, warn_if_empty
+from .._inputs.places import read_places
+from .._inputs.tables import as_matrix, as_sample_weight, require_aligned, require_length
 from .._sklearn_compat import Interval
-from .._summary import Summary, five_numbers
+from .._solvers.multivariate.components import LocalPCA, reconstruction_error
+from .._solvers.multivariate.mcd import global_mcd
 from .._typing import Array, Arrays, Data
-from .._validation import as_matrix, as_sample_weight, require_aligned, require_length
 from .._warnings import one_warning, warn
-from ._base import BaseGWTransformer, warn_if_empty
-from ._components import LocalPCA, reconstruction_error
-from ._mcd import global_mcd
 
 
 @public_estimator

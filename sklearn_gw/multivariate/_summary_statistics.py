@@ -8,22 +8,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base import Query, unique_names
-from .._declaration import public_estimator, transient
 from .._engine.engine import Request
 from .._engine.search import Objective
 from .._engine.windows import Windows
-from .._summary import Summary, five_numbers
-from .._typing import Array, Arrays, Data
-from .._warnings import warn
-from ._base import BaseGWTransformer, warn_if_empty
-from ._statistics import (
+from .._estimator.base import Query, unique_names
+from .._estimator.declaration import public_estimator, transient
+from .._estimator.summary import Summary, five_numbers
+from .._estimator.transformer import BaseGWTransformer, warn_if_empty
+from .._solvers.multivariate.statistics import (
     MOMENT_STATISTICS,
     ORDER_STATISTICS,
     PAIR_STATISTICS,
-    WindowStatistics,
     describe,
+    mean_and_leverage,
+    mean_error,
+    median_error,
 )
+from .._typing import Array, Arrays, Data
+from .._warnings import warn
 
 _STATISTICS = (*MOMENT_STATISTICS, *PAIR_STATISTICS, *ORDER_STATISTICS)
 
@@ -111,7 +113,7 @@ class GWSummaryStatistics(BaseGWTransformer):
         if by_median:
             x -= np.quantile(x, 0.5, axis=0, weights=weight, method="inverted_cdf")
         request = Request(
-            _median_error if by_median else _mean_error,
+            median_error if by_median else mean_error,
             {"x": x, "weight": weight},
             {"own_x": x, "own_weight": weight / weight.mean()},
             leave_out=by_median,
@@ -132,7 +134,7 @@ class GWSummaryStatistics(BaseGWTransformer):
     def _variance_about_local_means(self) -> Array:
         weight = self._sample_weight
         local = self._map(
-            Request(_mean_and_leverage, {"x": self._X - self._centre, "weight": weight})
+            Request(mean_and_leverage, {"x": self._X - self._centre, "weight": weight})
         )
         spare = np.count_nonzero(weight) - weight @ local["leverage"]
         squares = np.average(np.square(self._X - self._centre - local["mean"]), 0, weight)
@@ -187,26 +189,3 @@ class GWSummaryStatistics(BaseGWTransformer):
         table = five_numbers(self.statistics_, self._output_names(self._feature_names))
         table.insert(0, "global", self._overall)
         summary.tables["Statistics"] = table
-
-
-def _mean_and_leverage(windows: Windows, x: Array, weight: Array) -> Arrays:
-    total = windows.sum(weight)
-    total = np.where(total > 0, total, np.inf)
-    mean = windows.sum(x * weight[:, None]) / total[:, None]
-    return {"mean": mean, "leverage": windows.own_weight() / total}
-
-
-def _mean_error(
-    windows: Windows, x: Array, weight: Array, own_x: Array, own_weight: Array
-) -> Arrays:
-    sums = windows.sum_without_own(np.column_stack([weight, x * weight[:, None]]))
-    mean = sums[:, 1:] / np.where(sums[:, :1] > 0, sums[:, :1], np.inf)
-    return {"loss": own_weight * np.square(own_x - mean).sum(axis=1)}
-
-
-def _median_error(
-    windows: Windows, x: Array, weight: Array, own_x: Array, own_weight: Array
-) -> Arrays:
-    zero = np.zeros(x.shape[1])
-    local = WindowStatistics(windows.trimmed(), x, weight, zero, zero)
-    return {"loss": own_weight * np.abs(own_x - local.median * (local.total > 0)).sum(axis=1)}

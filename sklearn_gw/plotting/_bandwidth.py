@@ -8,10 +8,10 @@ import pandas as pd
 from matplotlib.ticker import LogFormatter
 from sklearn.utils.validation import check_is_fitted
 
-from .._base import BaseGW
-from .._engine.kernels import KERNELS, make_kernel
-from .._engine.matrices import weight_matrix
-from .._fitted import fitted_model
+from .._engine.matrices.operators import weight_matrix
+from .._engine.space.kernels import KERNELS, make_kernel
+from .._estimator.base import BaseGW
+from .._estimator.views import fitted_model
 from .._typing import Array, Data
 from ..model_selection import BandwidthCurve, BandwidthSearchCV
 from ._canvas import Canvas

@@ -14,12 +14,12 @@ from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter
 
-from .. import _coordinates as coordinates
-from .._base import BaseGW
-from .._engine.metrics import Metric
-from .._engine.sites import Sites
+from .._engine.space.metrics import Metric
+from .._engine.space.sites import Sites
+from .._estimator.base import BaseGW
+from .._inputs.places import read_places, restore_geometry
+from .._inputs.tables import require_aligned, require_length
 from .._typing import Array, Data
-from .._validation import require_aligned, require_length
 from ._display import GREY, PLAIN, Display, colours, legend, one_axes
 from ._scales import numeric_scale
 
@@ -50,14 +50,14 @@ class Canvas:
         if geometry is not None:
             rows = None if model._index is None else pd.Series(0, model._index)
             require_aligned(X=rows, geometry=geometry)
-            places = coordinates.read_places(geometry)
+            places = read_places(geometry)
             require_length(places.coords, "geometry", len(model._X))
             geographic = places.is_geographic or (places.crs is None and metric == "haversine")
             xy, shapes, is_flat = places.coords, places.geometry, places.coords.shape[1] >= 2
         else:
             xy, shapes = model._coords, None
             if frame["shapes"] is not None:
-                shapes = coordinates.restore_geometry(xy, frame)
+                shapes = restore_geometry(xy, frame)
             geographic = metric == "haversine" or str(frame["crs"]).startswith("GEOG")
         if not is_flat:
             raise ValueError("This model has no map coordinates. Pass geometry=, one for each row.")

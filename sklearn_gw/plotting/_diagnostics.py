@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base import BaseGW
-from .._coefficients import BaseCoefficientModel
-from .._fitted import fitted_model
+from .._estimator.base import BaseGW
+from .._estimator.coefficients import BaseCoefficientModel
+from .._estimator.views import fitted_model
 from ..diagnostics import MonteCarloTest, local_collinearity
 from ..model_selection import ForwardSelection
 from ._canvas import Canvas

@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._declaration import published_in
+from .._estimator.declaration import published_in
 from .._typing import Array
 
 # Users' names may hold dollar signs, which must not start a formula.

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._base import BaseGW
-from .._coefficients import BaseCoefficientModel
-from .._fitted import fitted_model
-from .._significance import DEFAULT_CORRECTION
+from .._estimator.base import BaseGW
+from .._estimator.coefficients import BaseCoefficientModel
+from .._estimator.significance import DEFAULT_CORRECTION
+from .._estimator.views import fitted_model
 from .._typing import Data
 from ._canvas import Canvas
 from ._display import Display, panels

@@ -9,9 +9,9 @@ from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
 
-from .._base import BaseGW
-from .._classification import GWClassifierMixin
-from .._fitted import fitted_model
+from .._estimator.base import BaseGW
+from .._estimator.classification import GWClassifierMixin
+from .._estimator.views import fitted_model
 from .._typing import Array, Data
 from ..multivariate._pca import GWPCA
 from ._bandwidth import window_at

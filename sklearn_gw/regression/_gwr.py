@@ -1,7 +1,7 @@
 """Basic geographically weighted regression."""
 
-from .._declaration import public_estimator
-from ._smoother import BaseLinearSmoother
+from .._estimator.declaration import public_estimator
+from .._estimator.smoother import BaseLinearSmoother
 
 
 @public_estimator

@@ -5,14 +5,13 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from .._declaration import public_estimator, transient
 from .._engine.engine import Request
-from .._engine.windows import Windows
+from .._estimator.declaration import public_estimator, transient
+from .._estimator.reweighting import BaseReweighted
 from .._sklearn_compat import Interval
+from .._solvers.linear.least_squares import LeastSquares
+from .._solvers.means import fill_empty, own_share, window_means
 from .._typing import Array, Arrays
-from ._base import fill_empty, window_means
-from ._least_squares import LeastSquares
-from ._reweighting import BaseReweighted
 
 # No place's variance falls below this share of the mean, or an exact fit would take all weight.
 _LEAST_VARIANCE = 1e-6
@@ -76,7 +75,7 @@ class HeteroskedasticGWR(BaseReweighted):
     def _variance_params(self, bandwidth: float) -> float:
         """The local variances are fitted too: the trace of their smoother, less the one usual."""
         counted = (self._precision > 0).astype(float)
-        shares = self._engine().quiet().map(Request(_own_share, {"counted": counted}), bandwidth)
+        shares = self._engine().quiet().map(Request(own_share, {"counted": counted}), bandwidth)
         return max(float(counted @ shares["share"]) - 1, 0.0)
 
     def _calibrate(self) -> None:
@@ -118,8 +117,3 @@ class HeteroskedasticGWR(BaseReweighted):
     def _local_fit(self, at: Array | None) -> Arrays:
         variance = self._variance(self._y - self.fitted_values_, self.bandwidth_, at)
         return super()._local_fit(at) | {"local_variance": variance}
-
-
-def _own_share(windows: Windows, counted: Array) -> Arrays:
-    total = windows.sum(counted)
-    return {"share": windows.own_weight() / np.where(total > 0, total, np.inf)}

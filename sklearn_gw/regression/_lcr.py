@@ -1,23 +1,20 @@
 """Locally compensated ridge regression."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from numbers import Real
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from .._base import Query
-from .._collinearity import condition_numbers, singular_values, unit_columns
-from .._declaration import public_estimator, transient
 from .._engine.engine import Request
 from .._engine.search import Objective
-from .._engine.solve import Inverse, apply, diagonal, dot, invert
-from .._engine.windows import Windows
+from .._estimator.base import Query
+from .._estimator.declaration import public_estimator, transient
+from .._estimator.smoother import BaseLinearSmoother
 from .._sklearn_compat import Interval
+from .._solvers.linear.compensated_ridge import CompensatedRidge
 from .._typing import Array, Arrays
-from ._least_squares import GlobalFit
-from ._smoother import BaseLinearSmoother
 
 
 @public_estimator
@@ -72,12 +69,12 @@ class LCRGWRRegressor(BaseLinearSmoother):
     _extra_columns = ("condition_number", "local_alpha")
 
     @transient
-    def _ridge(self) -> "_CompensatedRidge":
+    def _ridge(self) -> CompensatedRidge:
         spread = self._X[self._precision > 0].std(axis=0, ddof=int(self._problem.criteria.n > 1))
         spread = self._join_terms(np.ones(()), np.where(spread > 0, spread, 1.0))
         from_scaled = np.linalg.inv(self._design.to_user) / spread
         threshold = np.inf if self.cn_threshold is None else self.cn_threshold
-        return _CompensatedRidge(self._problem.global_fit, from_scaled, threshold, self.alpha)
+        return CompensatedRidge(self._problem.global_fit, from_scaled, threshold, self.alpha)
 
     @transient
     def _raw_terms(self) -> Array:
@@ -113,75 +110,3 @@ class LCRGWRRegressor(BaseLinearSmoother):
 
     def _smoother(self, term: int | None = None) -> LinearOperator | None:
         return None
-
-
-@dataclass(frozen=True)
-class _CompensatedRidge:
-    global_fit: GlobalFit
-    # Maps coefficients of the scaled, uncentred terms to those of the standardised columns.
-    from_scaled: Array
-    threshold: float
-    alpha: float
-
-    def estimate(
-        self,
-        windows: Windows,
-        z: Array,
-        raw: Array,
-        x: Array | None = None,
-        precision: Array | None = None,
-    ) -> Arrays:
-        p, squared = len(self.from_scaled), windows.squared()
-        moments = windows.moments(z)
-        condition, ridge = self.compensate(squared.moments(raw), windows)
-        coef, inverse = self.solve(moments, ridge)
-        covariance = inverse.matrix @ squared.moments(z)[:, :p, :p] @ inverse.matrix
-        grams = moments[:, :p, :p]
-        pull = self.global_fit.pull(windows, z, x, grams, inverse, precision)
-        described = self.global_fit.describe(windows, x, pull, coef, covariance, inverse, grams)
-        return described | {"condition_number": condition, "local_alpha": ridge}
-
-    def assess(
-        self,
-        windows: Windows,
-        z: Array,
-        raw: Array,
-        x: Array,
-        y: Array,
-        weight: Array,
-        *,
-        leave_out: bool,
-    ) -> Arrays:
-        moments_of = Windows.moments_without_own if leave_out else Windows.moments
-        moments = moments_of(windows, z)
-        _, ridge = self.compensate(moments_of(windows.squared(), raw), windows)
-        coef, inverse = self.solve(moments, ridge)
-        return {
-            "loss": weight * np.square(y - dot(x, coef[:, :, 0])),
-            "leverage": windows.own_weight() * weight * dot(x, apply(inverse.matrix, x)),
-        }
-
-    def compensate(self, raw_moments: Array, windows: Windows) -> tuple[Array, Array]:
-        """Each window's condition number and ridge."""
-        singular = singular_values(np.linalg.eigvalsh(unit_columns(raw_moments)))
-        condition = condition_numbers(singular)
-        ridge = np.full(len(condition), float(self.alpha))
-        if (high := condition > self.threshold).any():
-            excess = singular[high, -1] - self.threshold * singular[high, 0]
-            ridge[high] = excess / (self.threshold - 1)
-        # Far from all rows the weights fade, and a full ridge would shrink predictions to 0.
-        return condition, ridge * np.minimum(windows.weights.sum(axis=2).ravel(), 1.0)
-
-    def solve(self, moments: Array, ridge: Array) -> tuple[Array, Inverse]:
-        p = len(self.from_scaled)
-        coef, inverse = self.global_fit.solve(moments)
-        if (ridged := ridge > 0).any():
-            basis, grams = self.from_scaled, np.ascontiguousarray(moments[ridged, :p, :p])
-            system = basis.T @ grams @ basis + ridge[ridged, None, None] * np.eye(p)
-            length = np.sqrt(np.abs(diagonal(system)))
-            unit = basis / length[:, None, :]
-            scaled = invert(system / length[:, :, None] / length[:, None, :], anchored=False)
-            matrix = unit @ np.ascontiguousarray(scaled.matrix) @ unit.swapaxes(1, 2)
-            coef[ridged] = matrix @ (moments[ridged, :p, p:] + grams @ self.global_fit.coef)
-            inverse.matrix[ridged], inverse.rank[ridged] = matrix, p
-        return coef, inverse

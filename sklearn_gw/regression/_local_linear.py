@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 from scipy.stats import circmean
 
-from .._declaration import public_estimator
-from .._design import Design
+from .._estimator.declaration import public_estimator
+from .._estimator.mixed import BaseMixed
+from .._solvers.design import Design
+from .._solvers.linear.gradients import GradientLeastSquares
+from .._solvers.linear.least_squares import LeastSquares
 from .._typing import Array, Arrays
 from .._warnings import warn
-from ._gradients import GradientLeastSquares
-from ._least_squares import LeastSquares
-from ._mixed import BaseMixed
 
 
 @public_estimator

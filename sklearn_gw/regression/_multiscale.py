@@ -10,19 +10,19 @@ from scipy.sparse.linalg import LinearOperator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 
-from .._base import FOOLED_RATIO, Query, stretched
-from .._declaration import documented, public_estimator
-from .._design import Design
 from .._engine.engine import Request
 from .._engine.search import search
+from .._estimator.base import FOOLED_RATIO, Query, stretched
+from .._estimator.declaration import documented, public_estimator
+from .._estimator.smoother import BaseLinearSmoother
+from .._estimator.summary import Summary
 from .._sklearn_compat import Interval, StrOptions
-from .._summary import Summary
+from .._solvers.design import Design
+from .._solvers.linear.backfitting import Backfitter
+from .._solvers.linear.least_squares import LeastSquares
+from .._solvers.linear.scales import ScaleSearch, support
 from .._typing import Array, Arrays, Data
 from .._warnings import held_warnings, warn
-from ._backfitting import Backfitter
-from ._least_squares import LeastSquares
-from ._scales import ScaleSearch, support
-from ._smoother import BaseLinearSmoother
 
 # Inference is exact while a square matrix for each column takes at most this many numbers.
 _EXACT_FLOATS = 1 << 24

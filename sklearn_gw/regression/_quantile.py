@@ -1,24 +1,24 @@
 """Geographically weighted quantile regression."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from numbers import Real
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._declaration import public_estimator, transient
-from .._design import Design
 from .._engine.engine import Request
 from .._engine.search import Objective
-from .._engine.solve import dot, invert
 from .._engine.windows import Windows
+from .._estimator.declaration import public_estimator, transient
+from .._estimator.regressor import BaseGWRegressor
+from .._estimator.summary import Summary
 from .._sklearn_compat import Interval
-from .._summary import Summary
+from .._solvers.linear.interior_point import pinball
+from .._solvers.linear.least_squares import LeastSquares
+from .._solvers.linear.quantile import QuantileFit
+from .._solvers.means import explained_share
 from .._typing import Array, Arrays
 from .._warnings import warn
-from ._base import BaseGWRegressor, explained_share
-from ._interior_point import minimise_pinball, pinball
-from ._least_squares import LeastSquares
 
 # Numbers that the solver holds for each place-row pair, beside the columns.
 _DEPTH = 4
@@ -65,10 +65,10 @@ class GWQuantileRegressor(BaseGWRegressor):
     _extra_columns = ("pinball_loss",)
 
     @transient
-    def _problem(self) -> tuple["_QuantileFit", Arrays]:
+    def _problem(self) -> tuple[QuantileFit, Arrays]:
         """The global fit, and the rows that the windows correct it with."""
         start = LeastSquares(self._design, self._X, self._y, self._precision)
-        fit = _QuantileFit(self._design, self.quantile, start.global_fit.coef[:, 0])
+        fit = QuantileFit(self._design, self.quantile, start.global_fit.coef[:, 0])
         rows = {
             "x_rows": start.x,
             "residual": self._y - start.x @ fit.coef,
@@ -128,39 +128,3 @@ class GWQuantileRegressor(BaseGWRegressor):
     def _add_to_summary(self, summary: Summary) -> None:
         summary.facts["Quantile"] = f"{self.quantile:g}"
         super()._add_to_summary(summary)
-
-
-@dataclass(frozen=True)
-class _QuantileFit:
-    """Windows fit the residuals from ``coef``, so what they cannot identify keeps that value."""
-
-    design: Design
-    quantile: float
-    coef: Array
-
-    def solve(self, windows: Windows, x_rows: Array, residual: Array, weight: Array) -> Arrays:
-        windows = windows.with_weights(windows.weights * windows.gather(weight)).separated()
-        largest = windows.weights.max(axis=2, keepdims=True)
-        weights = windows.weights / np.where(largest > 0, largest, 1.0)
-        x, y = windows.gather(x_rows), windows.gather(residual)
-        grams = (x * weights) @ x.swapaxes(1, 2)
-        inverse = invert(grams, anchored=self.design.anchored)
-        change, converged = minimise_pinball(x, y, weights, self.quantile, grams, inverse)
-        loss = (weights * pinball(y - change[:, None] @ x, self.quantile)).sum(axis=(1, 2))
-        return {
-            "coef": self.coef + change,
-            "rank": inverse.rank,
-            "unidentified": self.design.unidentified(inverse, grams),
-            "converged": converged,
-            "pinball_loss": loss / np.maximum(weights.sum(axis=(1, 2)), 1.0),
-        }
-
-    def estimate(self, windows: Windows, **rows: Array) -> Arrays:
-        solution = self.solve(windows, **rows)
-        return solution | {"coef": solution["coef"] @ self.design.to_user.T}
-
-    def assess(
-        self, windows: Windows, x: Array, y: Array, own_weight: Array, **rows: Array
-    ) -> Arrays:
-        error = y - dot(x, self.solve(windows, **rows)["coef"])
-        return {"loss": own_weight * pinball(error, self.quantile), "error": error}

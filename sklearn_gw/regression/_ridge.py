@@ -2,20 +2,10 @@
 
 import numpy as np
 
-from .._declaration import public_estimator
-from .._engine.solve import RANK_TOLERANCE
+from .._estimator.declaration import public_estimator
+from .._estimator.penalized import BasePenalized
+from .._solvers.linear.penalty_path import solve_ridge
 from .._typing import Array
-from ._penalized import BasePenalized, Covariances
-
-
-def _solve_ridge(windows: Covariances, alphas: Array, default: Array) -> tuple[Array, Array]:
-    values, vectors = np.linalg.eigh(windows.features)
-    identified = (values > RANK_TOLERANCE * np.maximum(values[:, -1:], 1.0))[:, None]
-    shrunk = values[:, None] + (alphas / windows.total[:, None])[:, :, None]
-    fitted = (windows.target[:, None] @ vectors) / np.where(identified, shrunk, np.inf)
-    is_open = ~identified & (alphas == 0)[:, :, None]
-    slopes = np.where(is_open, (default @ vectors)[:, None], fitted) @ vectors.swapaxes(1, 2)
-    return slopes, np.ones(len(slopes), dtype=bool)
 
 
 @public_estimator
@@ -48,7 +38,7 @@ class GWRidge(BasePenalized):
     True
     """
 
-    _solver = staticmethod(_solve_ridge)
+    _solver = staticmethod(solve_ridge)
     _cost_per_alpha = 0.06
 
     def _alpha_grid(self) -> Array:

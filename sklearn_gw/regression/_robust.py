@@ -5,14 +5,14 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from .._declaration import public_estimator, transient
+from .._estimator.declaration import public_estimator, transient
+from .._estimator.reweighting import BaseReweighted
+from .._estimator.summary import Summary
 from .._sklearn_compat import Interval, StrOptions
-from .._summary import Summary
+from .._solvers.linear.least_squares import LeastSquares
+from .._solvers.linear.residuals import residual_scale, studentize
+from .._solvers.linear.resistant import resistant_residuals, resistant_scale
 from .._typing import Array, Arrays
-from ._least_squares import LeastSquares
-from ._resistant import resistant_residuals, resistant_scale
-from ._reweighting import BaseReweighted
-from ._smoother import residual_scale, studentize
 
 # In resistant scales: a root mean square that outliers have inflated, and the one used instead,
 # which is about that of ordinary heavy-tailed errors.

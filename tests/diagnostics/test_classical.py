@@ -6,7 +6,7 @@ from scipy import sparse, stats
 from statsmodels.stats.multitest import multipletests
 
 import sklearn_gw as gw
-from sklearn_gw._engine import matrices
+from sklearn_gw._engine.matrices import operators as matrices
 from sklearn_gw.diagnostics import f_tests, local_collinearity, local_pvalues, moran_test
 from sklearn_gw.regression import _least_squares
 

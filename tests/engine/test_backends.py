@@ -13,7 +13,7 @@ from joblib import parallel_config
 from numpy.testing import assert_array_equal
 
 from sklearn_gw import GWRRegressor
-from sklearn_gw._engine.task import Task
+from sklearn_gw._engine.run.task import Task
 
 from ..helpers import simulate
 from ..registry import every_estimator, make, output, target_for

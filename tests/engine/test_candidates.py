@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from sklearn_gw._engine.metrics import Metric
-from sklearn_gw._engine.ordering import lay_out
-from sklearn_gw._engine.sites import Sites
+from sklearn_gw._engine.space.metrics import Metric
+from sklearn_gw._engine.space.ordering import lay_out
+from sklearn_gw._engine.space.sites import Sites
 
 every_power = pytest.mark.parametrize("p", [1, 2, 3, np.inf])
 every_frame = pytest.mark.parametrize(("scale", "shift"), [(1e-30, 0), (1.0, 5e6), (1e30, 0)])

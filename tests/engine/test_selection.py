@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from sklearn_gw._engine.selection import bracket_gaps, order_statistics, pick_between
+from sklearn_gw._engine.space.selection import bracket_gaps, order_statistics, pick_between
 
 
 @pytest.mark.parametrize("ranks", [[0], [137], [3, 50, 299]])

@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose
 
 from sklearn_gw import GWRRegressor
 from sklearn_gw._engine.engine import Engine, Request
-from sklearn_gw._engine.kernels import KERNELS
-from sklearn_gw._engine.metrics import Metric
-from sklearn_gw._engine.sites import Sites
+from sklearn_gw._engine.space.kernels import KERNELS
+from sklearn_gw._engine.space.metrics import Metric
+from sklearn_gw._engine.space.sites import Sites
 from sklearn_gw.weights import kernel_weights
 
 from .. import oracle

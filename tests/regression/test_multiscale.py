@@ -7,7 +7,7 @@ from mgwr.sel_bw import Sel_BW
 from sklearn.base import clone
 
 from sklearn_gw import GWRRegressor, MultiscaleGWR
-from sklearn_gw._engine import kernel_cache
+from sklearn_gw._engine.matrices import kernel_cache
 from sklearn_gw.datasets import load_georgia, make_gw_regression
 from sklearn_gw.regression import _multiscale
 

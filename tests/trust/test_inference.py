@@ -7,7 +7,7 @@ import statsmodels.api as sm
 from scipy import stats
 
 import sklearn_gw as gw
-from sklearn_gw import _significance
+from sklearn_gw._estimator import significance
 from sklearn_gw.diagnostics import f_tests, local_pvalues, monte_carlo_test
 from sklearn_gw.model_selection import forward_selection
 
@@ -56,7 +56,7 @@ def test_the_default_correction_ignores_row_order_and_falls_back(monkeypatch):
     model = gw.GWRRegressor(bandwidth=50)
     backward = local_pvalues(model.fit(X[::-1], y[::-1], xy[::-1]))
     assert_close(backward[::-1], local_pvalues(model.fit(X, y, xy)))
-    monkeypatch.setattr(_significance, "_MOST_ROWS", 10)
+    monkeypatch.setattr(significance, "_MOST_ROWS", 10)
     assert local_pvalues(model.fit(X, y, xy)).equals(local_pvalues(model, "bonferroni"))
     with pytest.raises(ValueError, match="too long"):
         local_pvalues(model, "max-t")

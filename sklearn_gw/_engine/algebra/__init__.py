@@ -1,0 +1,1 @@
+"""Arithmetic on whole stacks of small matrices."""

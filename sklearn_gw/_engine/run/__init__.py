@@ -1,0 +1,1 @@
+"""Tasks, and the workers, progress and memory that they need."""

@@ -1,0 +1,1 @@
+"""Who is near whom: metrics, kernels, sites and tiles."""

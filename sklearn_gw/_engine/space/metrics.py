@@ -1,0 +1,194 @@
+"""Metrics: how coordinates become points, and points become squared distances."""
+
+from collections.abc import Callable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ..._typing import Array, MetricLike
+
+EARTH_RADIUS_KM = 6371.0088
+_NAMED_POWERS = {"euclidean": 2.0, "manhattan": 1.0, "chebyshev": np.inf, "minkowski": 2.0}
+METRICS = (*_NAMED_POWERS, "haversine", "precomputed")
+_PAIRS_WORTH_A_CALL = 2048
+
+
+class Metric:
+    """A Minkowski distance, and the interface of the other metrics.
+
+    A *gap* is the p-norm between two embedded points, which is what a k-d tree measures.
+    It never exceeds the distance.
+    """
+
+    def __init__(self, p: float = 2.0, theta: float = 0.0) -> None:
+        self.p = p
+        self.theta = theta
+        # A tree needs the triangle inequality.
+        self.searchable = p >= 1
+
+    def embed(self, coords: Array) -> Array:
+        """Turn the coordinates of places into points."""
+        if not self.theta:
+            return coords
+        if coords.shape[1] != 2:
+            raise ValueError("metric_params['theta'] turns a plane: coords must have 2 columns.")
+        x, y = coords.T
+        cos, sin = np.cos(self.theta), np.sin(self.theta)
+        return np.column_stack([x * cos - y * sin, x * sin + y * cos])
+
+    def embed_sites(self, coords: Array) -> Array:
+        """Turn the coordinates of the training rows into points."""
+        return self.embed(coords)
+
+    def distance(self, gap: Array) -> Array:
+        return gap
+
+    def squared_gaps(self, points: Array, sites: Array) -> Array:
+        """Map stacks of points (t, m, d) and of sites (t, c, d) to (t, m, c)."""
+        # Differences, not an expanded square: a pair's distance must not depend on its tile.
+        if self.p == 2 and points.shape[1] * sites.shape[1] >= _PAIRS_WORTH_A_CALL:
+            gaps = np.empty((*points.shape[:2], sites.shape[1]))
+            for tile, candidates, out in zip(points, sites, gaps, strict=True):
+                cdist(tile, candidates, "sqeuclidean", out=out)
+            return gaps
+        site_axes = np.ascontiguousarray(np.moveaxis(sites, -1, 0))
+        total = self._axis_term(points[:, :, :1] - site_axes[0][:, None, :])
+        term = None
+        for axis in range(1, len(site_axes)):
+            term = np.subtract(points[:, :, axis, None], site_axes[axis][:, None, :], out=term)
+            (np.maximum if self.p == np.inf else np.add)(total, self._axis_term(term), out=total)
+        if self.p in (1, np.inf):
+            return np.square(total, out=total)
+        return total if self.p == 2 else np.power(total, 2 / self.p, out=total)
+
+    def squared_distances(self, points: Array, sites: Array) -> Array:
+        return self.squared_gaps(points, sites)
+
+    def ball_test(self, centres: Array, radii: Array, sites: Array) -> Callable[[Array], Array]:
+        """A function that marks the sites in some of the balls. Rounding may let in a few more."""
+        if self.p != 2:
+            most = np.square(radii)[:, None]
+            return lambda some: self.squared_gaps(centres[None, some], sites[None])[0] <= most[some]
+        origin = centres[len(centres) // 2, :, None]
+        axes = (np.subtract(each.T, origin, order="C") for each in (centres, sites))
+        left, right = gap_factors(*axes, dtype=np.float64)
+        # Shrinking the squared lengths outweighs the product's rounding.
+        left[:, :2] *= 1 - 1e-15 * left.shape[1]
+        left[:, 0] -= np.square(radii)
+        return lambda some: left[some] @ right <= 0
+
+    def _axis_term(self, difference: Array) -> Array:
+        if self.p == 2:
+            return np.square(difference, out=difference)
+        np.abs(difference, out=difference)
+        return difference if self.p in (1, np.inf) else np.power(difference, self.p, out=difference)
+
+
+class Haversine(Metric):
+    """Great-circle kilometres. Points lie on a sphere in space, and gaps are its chords."""
+
+    def embed(self, coords: Array) -> Array:
+        longitude, latitude = np.radians(coords).T
+        ring = np.cos(latitude)
+        unit = [ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)]
+        return EARTH_RADIUS_KM * np.column_stack(unit)
+
+    def distance(self, gap: Array) -> Array:
+        diameter = 2 * EARTH_RADIUS_KM
+        arc = gap * (1 / diameter)
+        np.arcsin(arc.clip(0.0, 1.0, out=arc), out=arc)
+        arc *= diameter
+        return arc
+
+    def squared_distances(self, points: Array, sites: Array) -> Array:
+        chord2 = self.squared_gaps(points, sites)
+        if chord2.max() < (EARTH_RADIUS_KM / 2000) ** 2:
+            # Within 3 km, two terms of the arcsine's series are exact to rounding.
+            chord2 += np.square(chord2) * (1 / (12 * EARTH_RADIUS_KM**2))
+            return chord2
+        return np.square(self.distance(np.sqrt(chord2, out=chord2)), out=chord2)
+
+
+class Precomputed(Metric):
+    """A point is a row of distances, and a site is a column number."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.searchable = False
+
+    def embed_sites(self, coords: Array) -> Array:
+        return np.arange(len(coords))[:, None]
+
+    def squared_distances(self, points: Array, sites: Array) -> Array:
+        return np.square(np.take_along_axis(points, sites.swapaxes(1, 2), axis=2))
+
+
+class UserMetric(Metric):
+    """A function of two coordinate arrays that returns their distance matrix."""
+
+    def __init__(self, function: Callable[..., Array], params: dict[str, Any]) -> None:
+        super().__init__()
+        self.function = function
+        self.params = params
+        self.searchable = False
+
+    def squared_distances(self, points: Array, sites: Array) -> Array:
+        return np.square([self._call(a, b) for a, b in zip(points, sites, strict=True)])
+
+    def _call(self, a: Array, b: Array) -> Array:
+        distances = np.asarray(self.function(a, b, **self.params), dtype=float)
+        if distances.shape != (len(a), len(b)):
+            raise ValueError(
+                "A callable metric f(A, B) must return a matrix of shape (len(A), len(B)) = "
+                f"{(len(a), len(b))}; it returned shape {distances.shape}."
+            )
+        if not (np.isfinite(distances).all() and (distances >= 0).all()):
+            raise ValueError(
+                "The callable metric returned a negative, NaN or infinite distance. "
+                "Give pairs that are not connected a large finite distance."
+            )
+        return distances
+
+
+def gap_factors(points: Array, sites: Array, *, dtype: type) -> tuple[Array, Array]:
+    """Matrices whose product is the squared Euclidean gaps, of (..., d, m) and (..., d, c).
+
+    The product is quick, but exact only to a rounding of the squared lengths. The left matrix's
+    first two columns carry those of the points and of the sites.
+    """
+
+    def extend(axes: Array, length_row: int) -> Array:
+        factor = np.ones((*axes.shape[:-2], axes.shape[-2] + 2, axes.shape[-1]), dtype)
+        rounded = factor[..., 2:, :]
+        rounded[:] = axes
+        factor[..., length_row, :] = np.einsum("...dn,...dn->...n", rounded, rounded)
+        return factor
+
+    left, right = extend(points, 0), extend(sites, 1)
+    left[..., 2:, :] *= -2
+    return left.swapaxes(-1, -2), right
+
+
+def make_metric(metric: MetricLike, params: dict[str, Any] | None) -> Metric:
+    params = dict(params or {})
+    if callable(metric):
+        return UserMetric(metric, params)
+    if metric not in METRICS:
+        raise ValueError(f"metric must be 'auto', a callable or one of {METRICS}; got {metric!r}.")
+    allowed = ["p"] * (metric == "minkowski") + ["theta"] * (metric in _NAMED_POWERS)
+    if unknown := [name for name in params if name not in allowed]:
+        raise ValueError(
+            f"metric={metric!r} does not take metric_params {unknown}; it takes {allowed}."
+        )
+    if metric == "haversine":
+        return Haversine()
+    if metric == "precomputed":
+        return Precomputed()
+    p, theta = params.get("p", _NAMED_POWERS[metric]), params.get("theta", 0.0)
+    if not isinstance(p, Real) or not float(p) > 0:
+        raise ValueError(f"metric_params['p'] must be a positive number; got {p!r}.")
+    if not isinstance(theta, Real) or not np.isfinite(float(theta)):
+        raise ValueError(f"metric_params['theta'] must be an angle in radians; got {theta!r}.")
+    return Metric(float(p), float(theta))

@@ -1,0 +1,126 @@
+"""The training locations, and the only neighbour search in the package."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..._typing import Array
+from .cells import SLACK, Balls, Cells
+from .kernels import Kernel
+from .metrics import Metric
+from .ordering import Layout, group_ids, lay_out
+
+
+class Sites:
+    """Where the training rows are. The tree and the order are built on first use.
+
+    Rows that are not ``counted`` are places to fit at, but nobody's neighbours.
+    """
+
+    def __init__(self, coords: Array, metric: Metric, counted: Array | None = None) -> None:
+        self.metric, self.counted = metric, counted
+        self.n_counted = len(coords) if counted is None else int(counted.sum())
+        self.points = metric.embed_sites(coords)
+        # The training rows as places to fit at; only precomputed distances make them differ.
+        self.as_places = self.points if metric.searchable else metric.embed(coords)
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @cached_property
+    def tree(self) -> cKDTree:
+        """Of the rows in `order`, which makes it twice as quick to build."""
+        return cKDTree(self.points.take(self.order, axis=0), leafsize=32, balanced_tree=False)
+
+    @cached_property
+    def _counted_tree(self) -> cKDTree:
+        return self.tree if self.counted is None else cKDTree(self.points[self.counted])
+
+    @cached_property
+    def place_ids(self) -> Array:
+        """A number from 0 for each row, which rows at one address share."""
+        return group_ids(self.as_places)
+
+    @cached_property
+    def crowding(self) -> float:
+        """The mean number of rows at a row's address."""
+        return float(np.bincount(self.place_ids)[self.place_ids].mean())
+
+    @cached_property
+    def layout(self) -> Layout:
+        return self.lay_out(self.as_places, share=True)
+
+    @cached_property
+    def order(self) -> Array:
+        """Every row, with near ones together."""
+        return np.concatenate([self.layout.order, *self.layout.crowds])
+
+    @cached_property
+    def ranks(self) -> Array:
+        """Each row's position in `order`."""
+        ranks = np.empty(len(self), dtype=np.intp)
+        ranks[self.order] = np.arange(len(self))
+        return ranks
+
+    @cached_property
+    def cells(self) -> Cells:
+        return Cells(self.tree.data, self.metric)
+
+    def merged(self, members: Any) -> "Sites":
+        """One site at the middle of each group of rows, which is a row of a sparse matrix."""
+        merged = Sites(members @ self.points / members.sum(axis=1)[:, None], Metric())
+        merged.metric = self.metric
+        return merged
+
+    def lay_out(self, points: Array, *, share: bool) -> Layout:
+        if self.metric.searchable:
+            return lay_out(points, share=share)
+        return Layout(np.arange(len(points)), [])
+
+    def reach(
+        self,
+        centres: Array,
+        extents: Array,
+        kernel: Kernel,
+        bandwidth: float,
+        adaptive: bool,
+        workers: int,
+    ) -> Array:
+        """The gap from each centre that holds the windows of all places within its extent."""
+        if adaptive:
+            radius = self._kth_gap(centres, int(bandwidth), workers) + extents
+            if not kernel.is_compact:
+                radius = (kernel.support + 1) * self.metric.distance(radius)
+        elif kernel.is_compact:
+            radius = np.full(len(centres), bandwidth)
+        else:
+            # Tails are cut relative to the nearest row but one, as a place's own may be left out.
+            nearest = self.metric.distance(self._kth_gap(centres, 2, workers) + extents)
+            radius = kernel.support * bandwidth + nearest
+        return (radius + extents) * SLACK
+
+    def nearest(self, coords: Array, k: int = 1) -> Array:
+        """The distance from each place to its k-th nearest site."""
+        return self.metric.distance(self._kth_gap(self.metric.embed(coords), k, 1))
+
+    def nearest_rows(self, coords: Array) -> Array:
+        return self.order[self.tree.query(self.metric.embed(coords), p=self.metric.p)[1]]
+
+    def count(self, centres: Array, reach: Array, workers: int = 1) -> Array:
+        return self.tree.query_ball_point(
+            centres, reach, p=self.metric.p, return_length=True, workers=workers
+        )
+
+    def cover(self, centres: Array, reach: Array, counts: Array) -> Array | None:
+        """Sorted rows that include all within reach of any centre; None stands for every row."""
+        if counts.max() > len(self) // 2:
+            return None
+        rows = np.sort(self.order[self.cells.near(Balls(centres, reach))])
+        # A task with no row in reach still gets one, which weighs nothing.
+        return rows if len(rows) else np.arange(1)
+
+    def _kth_gap(self, centres: Array, k: int, workers: int) -> Array:
+        rank = [min(k, self.n_counted)]
+        return self._counted_tree.query(centres, rank, p=self.metric.p, workers=workers)[0][:, 0]

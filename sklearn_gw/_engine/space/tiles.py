@@ -1,0 +1,138 @@
+"""Tiles: compact groups of places that share one list of candidate rows."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from ..._typing import Array
+from .cells import enclose
+from .kernels import Kernel
+from .sites import Sites
+
+# Up to this many rows, weighing them all is quicker than searching.
+_FEW_SITES = 512
+# A tile is split when that could save more pairs than a block of its own costs.
+_WASTE_WORTH_A_SPLIT = 80_000
+# Up to this many queries of the tree, starting threads costs more than it saves.
+_FEW_QUERIES = 512
+
+
+@dataclass(frozen=True)
+class Tiles:
+    """Runs of ordered places. Rows within ``reach`` of a centre are the tile's candidates."""
+
+    start: Array
+    size: Array
+    centre: Array
+    reach: Array
+    count: Array
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def __getitem__(self, index: Array | slice) -> "Tiles":
+        return Tiles(*(getattr(self, field.name)[index] for field in fields(self)))
+
+    @staticmethod
+    def join(parts: list["Tiles"]) -> "Tiles":
+        names = [field.name for field in fields(Tiles)]
+        tiles = Tiles(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+        return tiles[np.argsort(tiles.start)]
+
+
+@dataclass(frozen=True)
+class Tiler:
+    """Cuts ordered places into tiles for one bandwidth."""
+
+    sites: Sites
+    kernel: Kernel
+    bandwidth: float
+    adaptive: bool
+    workers: int
+    n_places: int
+
+    @property
+    def needs_every_row(self) -> bool:
+        n_sites = self.sites.n_counted
+        # Scattered places each need a search of their own, which soon costs more than it saves.
+        widest_share = 1 / 2 if self.n_places * 64 > n_sites else 1 / 16
+        return (
+            n_sites <= _FEW_SITES
+            or not self.sites.metric.searchable
+            or self.kernel.support == np.inf
+            or self.bandwidth == np.inf
+            or (self.adaptive and self.bandwidth * self.kernel.support > n_sites * widest_share)
+        )
+
+    def tile(self, points: Array, ranks: Array) -> Tiles:
+        """``ranks`` are positions in a k-d order; they skip where the places are a sample."""
+        if self.needs_every_row:
+            return self._unbounded(len(points), 64)
+        size = self._tile_size(points)
+        positions = np.arange(len(points))
+        finished = []
+        while len(positions):
+            tiles = self._measure(points, positions, ranks[positions] // size)
+            wasteful = self._is_wasteful(tiles)
+            finished.append(tiles[~wasteful])
+            positions = positions[np.repeat(wasteful, tiles.size)]
+            size = max(size // 4, 1)
+        return Tiles.join(finished)
+
+    def tile_singly(self, points: Array) -> Tiles:
+        if self.needs_every_row:
+            return self._unbounded(len(points), 1)
+        return self._measure(points, np.arange(len(points)), np.arange(len(points)))
+
+    def _unbounded(self, n_places: int, size: int) -> Tiles:
+        start = np.arange(0, n_places, size)
+        return Tiles(
+            start,
+            np.minimum(size, n_places - start),
+            np.zeros((len(start), 0)),
+            np.full(len(start), np.inf),
+            np.full(len(start), len(self.sites)),
+        )
+
+    def _tile_size(self, points: Array) -> int:
+        """A power of two that is a small share of a typical window."""
+        if self.adaptive:
+            window = self.bandwidth * self.kernel.support**2
+        else:
+            window = np.median(self._count_alone(points[:: len(points) // 32 + 1]))
+        return 1 << int(np.clip(np.log2(window + 1) * 0.75 - 0.5, 4, 9))
+
+    def _measure(self, points: Array, positions: Array, cells: Array) -> Tiles:
+        members = points if len(positions) == len(points) else points[positions]
+        first = np.flatnonzero(np.diff(cells, prepend=-1))
+        sizes = np.diff(first, append=len(positions))
+        centre, extent = enclose(members, first, self.sites.metric)
+        reach = self._reach(centre, extent)
+        count = self.sites.count(centre, reach, self._workers_for(centre))
+        return Tiles(positions[first], sizes, centre, reach, count)
+
+    def _is_wasteful(self, tiles: Tiles) -> Array:
+        """Which tiles have far more candidates than a single place at their centre would."""
+
+        def exceeds(tiles: Tiles, needed: Array | float) -> Array:
+            waste = tiles.size * (tiles.count - 3 * needed)
+            return (tiles.size > 1) & (waste > _WASTE_WORTH_A_SPLIT)
+
+        wasteful = exceeds(tiles, self.bandwidth if self.adaptive else 0)
+        suspects = tiles[wasteful]
+        if len(suspects):
+            wasteful[wasteful] = exceeds(suspects, self._count_alone(suspects.centre))
+        return wasteful
+
+    def _count_alone(self, points: Array) -> Array:
+        reach = self._reach(points, np.zeros(len(points)))
+        return self.sites.count(points, reach, self._workers_for(points))
+
+    def _reach(self, centres: Array, extents: Array) -> Array:
+        workers = self._workers_for(centres)
+        return self.sites.reach(
+            centres, extents, self.kernel, self.bandwidth, self.adaptive, workers
+        )
+
+    def _workers_for(self, centres: Array) -> int:
+        return self.workers if len(centres) > _FEW_QUERIES else 1

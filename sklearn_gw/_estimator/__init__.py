@@ -1,0 +1,1 @@
+"""What the public estimators share: base classes, fitted state, tables and warnings."""

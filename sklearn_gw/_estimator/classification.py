@@ -1,0 +1,129 @@
+"""What the classifiers share: labels, and the public prediction methods."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import entr
+from sklearn.base import ClassifierMixin
+from sklearn.metrics import accuracy_score
+from sklearn.utils.multiclass import check_classification_targets
+
+from .._inputs.tables import as_labels, require_aligned
+from .._typing import Array, Data
+from .._warnings import one_warning
+from .base import Query
+from .declaration import documented
+
+
+class GWClassifierMixin(ClassifierMixin):
+    """A subclass gives `_decide` and `_probabilities`."""
+
+    @documented
+    def predict(self, X: Data, coords: Data = None) -> Array:
+        """Predict each row's class from a new local model at its place.
+
+        Parameters
+        ----------
+        {query_parameters}
+
+        Returns
+        -------
+        y : ndarray of shape (n_queries,)
+            The likeliest classes.
+        """
+        scores = self.decision_function(X, coords)
+        return self.classes_[
+            (scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(axis=1)
+        ]
+
+    @documented
+    def predict_proba(self, X: Data, coords: Data = None) -> Array:
+        """Return each class's probability, strictly between 0 and 1.
+
+        Parameters
+        ----------
+        {query_parameters}
+
+        Returns
+        -------
+        probabilities : ndarray of shape (n_queries, n_classes)
+            In the order of `classes_`.
+        """
+        with one_warning():
+            return self._probabilities(self._read_query(X, coords))
+
+    @documented
+    def predict_log_proba(self, X: Data, coords: Data = None) -> Array:
+        """Return the log of each class's probability.
+
+        Parameters
+        ----------
+        {query_parameters}
+
+        Returns
+        -------
+        log_probabilities : ndarray of shape (n_queries, n_classes)
+            In the order of `classes_`.
+        """
+        return np.log(self.predict_proba(X, coords))
+
+    @documented
+    def decision_function(self, X: Data, coords: Data = None) -> Array:
+        """Return each class's score; for two classes, that of the second against the first.
+
+        Parameters
+        ----------
+        {query_parameters}
+
+        Returns
+        -------
+        scores : ndarray of shape (n_queries,) or (n_queries, n_classes)
+            Higher is likelier.
+        """
+        with one_warning():
+            return self._decide(self._read_query(X, coords))
+
+    @documented
+    def score(self, X: Data, y: Data, coords: Data = None, sample_weight: Data = None) -> float:
+        """Return the share of rows whose class is predicted.
+
+        Parameters
+        ----------
+        {score_parameters}
+
+        Returns
+        -------
+        score : float
+            The accuracy.
+        """
+        require_aligned(X=X, y=y, sample_weight=sample_weight)
+        predicted = self.predict(X, coords)
+        labels = as_labels(y, len(predicted))
+        return float(accuracy_score(labels, predicted, sample_weight=sample_weight))
+
+    def _decide(self, query: Query) -> Array:
+        raise NotImplementedError
+
+    def _probabilities(self, query: Query) -> Array:
+        raise NotImplementedError
+
+    def _read_classes(self, y: Data) -> Array:
+        """Keep `classes_`, and return each row's position in it."""
+        labels = as_labels(y, len(self._X))
+        check_classification_targets(labels)
+        self.classes_ = np.unique(labels[self._sample_weight > 0])
+        # A label that only rows of weight zero have is no class.
+        return np.searchsorted(self.classes_, labels).clip(max=len(self.classes_) - 1)
+
+    def _require_two_classes(self, codes: Array) -> None:
+        if len(np.unique(codes[self._sample_weight > 0])) < 2:
+            raise ValueError(
+                "y has only one class with any weight. A classifier needs two or more."
+            )
+
+    def _class_columns(self, probabilities: Array) -> dict[str, Any]:
+        return {
+            "predicted_class": self.classes_[probabilities.argmax(axis=1)],
+            **{f"proba_{c}": p for c, p in zip(self.classes_, probabilities.T, strict=True)},
+            "entropy": entr(probabilities).sum(axis=1),
+        }

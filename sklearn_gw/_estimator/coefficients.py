@@ -1,0 +1,300 @@
+"""What the models with local coefficients share: attributes, tables and warnings."""
+
+from collections.abc import Callable
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from .._engine.algebra.solve import invert
+from .._engine.engine import Request
+from .._sklearn_compat import Interval
+from .._solvers.design import Design
+from .._solvers.linear.least_squares import LeastSquares
+from .._solvers.restraint import Restraint, uneven
+from .._typing import Array, Arrays
+from .._warnings import warn
+from .base import BaseGW, unique_names
+from .declaration import parameters, transient
+from .significance import DEFAULT_CORRECTION, corrected_pvalues, correction_name, simulate_largest_z
+from .summary import five_numbers
+
+# Fewer held-back predictions than this, in number or as a share, are not worth a warning.
+_FEW_HELD = 5
+_FEW_HELD_SHARE = 0.025
+
+
+@parameters
+class BaseCoefficientModel(BaseGW):
+    """Estimates are dicts of per-place arrays: ``coef`` by term, perhaps ``se`` and ``rank``."""
+
+    fit_intercept: bool = True
+    max_leverage: float = 2.0
+
+    _parameter_constraints = BaseGW._parameter_constraints | {
+        "fit_intercept": ["boolean"],
+        "max_leverage": [Interval(Real, 0, np.inf, closed="right")],
+    }
+
+    @property
+    def _observed(self) -> Array:
+        """The target as it was given, in the rows of weight zero too."""
+        if self._ignored_y is None:
+            return self._y
+        observed = self._y.copy()
+        observed[~self._counted] = self._ignored_y
+        return observed
+
+    @transient
+    def _design(self) -> Design:
+        if not self.fit_intercept and not self._X.shape[1]:
+            raise ValueError("X has 0 feature(s) beside the coordinates, and no intercept to fit.")
+        return Design.of(self._X, bool(self.fit_intercept), self._sample_weight)
+
+    @transient
+    def _precision(self) -> Array:
+        """The sample weights, scaled so that the rows that count average 1."""
+        weight = self._sample_weight
+        return weight * (np.count_nonzero(weight) / weight.sum())
+
+    @transient
+    def _weighted_columns(self) -> Array:
+        return self._design.standardise(self._X) * np.sqrt(self._precision)[:, None]
+
+    @transient
+    def _untestable(self) -> Array:
+        """The terms that not even the global model identifies."""
+        grams = (self._weighted_columns.T @ self._weighted_columns)[None]
+        return self._design.unidentified(invert(grams, anchored=self._design.anchored), grams)[0]
+
+    def _restraint_for(
+        self, X: Array | None, at: Array | None, bandwidth: float
+    ) -> Restraint | None:
+        if (
+            self.max_leverage == np.inf
+            or self._is_global_at(bandwidth)
+            or (X is None and at is not None)
+        ):
+            return None
+        # A training row supports its own fit, unless it weighs less than its neighbours.
+        if at is None and np.ptp(self._row_weights()) == 0:
+            return None
+        return Restraint(self.max_leverage, self._engine().kernel.peak, self._design.anchored)
+
+    def _row_weights(self) -> Array:
+        return self._precision
+
+    def _is_global_at(self, bandwidth: float) -> bool:
+        return bandwidth == np.inf
+
+    def _pull(
+        self, X: Array | None, at: Array | None, bandwidth: float, **places: Array
+    ) -> Array | None:
+        """The standardised part of each query that its window cannot support."""
+        if (restraint := self._restraint_for(X, at, bandwidth)) is None:
+            return None
+        rows = {"z": self._weighted_columns} | uneven(self._precision)
+        places["x"] = self._design.standardise(self._X if X is None else X)
+        request = Request(restraint.measure, rows, places, at, share="penalty" not in places)
+        return self._engine().quiet().map(request, bandwidth)["pull"]
+
+    @property
+    def _term_names(self) -> list[str]:
+        features = self._feature_names
+        if not self.fit_intercept:
+            return features
+        # A feature may itself be called "intercept", and GeoPackage names ignore case.
+        taken = any(name.lower() == "intercept" for name in features)
+        return unique_names(["local_intercept" if taken else "intercept", *features])
+
+    def _split_terms(self, values: Array) -> tuple[Array, Array]:
+        """The intercept's part and the features' part of an array whose last axis is the terms."""
+        if self.fit_intercept:
+            return values[..., 0], values[..., 1:]
+        return np.zeros(values.shape[:-1]), values
+
+    def _join_terms(self, intercept: Array, features: Array) -> Array:
+        if self.fit_intercept:
+            return np.concatenate([intercept[..., None], features], axis=-1)
+        return features
+
+    def _keep_coefficients(self, estimates: Arrays) -> None:
+        self.intercept_, self.coef_ = self._split_terms(estimates["coef"])
+        if "se" in estimates:
+            self.intercept_se_, self.coef_se_ = self._split_terms(estimates["se"])
+        self._rank = estimates["rank"]
+        if (estimates["unidentified"] & self._untestable).any():
+            self._warn_of_collinear_terms()
+        self._warn_unidentified(estimates)
+
+    def _kept_coefficients(self) -> Arrays:
+        estimates = {"coef": self._join_terms(self.intercept_, self.coef_), "rank": self._rank}
+        if hasattr(self, "coef_se_"):
+            estimates["se"] = self._join_terms(self.intercept_se_, self.coef_se_)
+        return estimates
+
+    def _warn_of_collinear_terms(self) -> None:
+        listed = ", ".join(np.array(self._term_names)[self._untestable])
+        features = self._X[self._precision > 0][:, self._split_terms(self._untestable)[1]]
+        low, high = features.min(axis=0), features.max(axis=0)
+        is_dummy = ((features == low) | (features == high)).all(axis=0) & (low < high)
+        if is_dummy.sum() > 1 and (features == high)[:, is_dummy].any(axis=1).all():
+            cause = (
+                "This is the dummy trap: the columns of a category sum to a constant. Drop one, "
+                "with get_dummies(drop_first=True) or OneHotEncoder(drop='first')."
+            )
+        else:
+            cause = "They are constant or collinear over the whole map. Drop one."
+        warn(
+            f"The design is rank-deficient and cannot identify: {listed}. {cause} Predictions "
+            "stand, but these coefficients mean nothing alone, and have no standard error or test."
+        )
+
+    def _warn_of_windows(self, estimates: Arrays) -> None:
+        self._warn_unidentified(estimates)
+        held = estimates.get("held", np.zeros(0))
+        if (count := np.count_nonzero(held)) >= max(_FEW_HELD, _FEW_HELD_SHARE * len(held)):
+            warn(
+                f"{count:,} of {len(held):,} predictions were held back toward the global model, "
+                "as their windows have too few rows like them (a leverage above max_leverage). "
+                "Use a wider or an adaptive bandwidth."
+            )
+
+    def _warn_unidentified(self, estimates: Arrays) -> None:
+        unidentified = estimates["unidentified"]
+        if self._untestable.any():
+            # What holds for the whole map was said once, by `fit`.
+            is_worse = estimates["rank"] < self._rank.max()
+            unidentified = unidentified & (~self._untestable | is_worse[:, None])
+        if not unidentified.any():
+            return
+        counts = unidentified.sum(axis=0)
+        listed = [f"{name} ({n:,})" for name, n in zip(self._term_names, counts, strict=True) if n]
+        warn(
+            f"{unidentified.any(axis=1).sum():,} of {len(unidentified):,} windows are "
+            f"rank-deficient and cannot identify: {', '.join(listed)}. What a window cannot "
+            "identify keeps the global model's value and has no standard error; see the 'rank' "
+            "column of local_results. Use a wider bandwidth, or drop constant or collinear "
+            "features."
+        )
+
+    def _coefficient_names(self) -> list[str]:
+        """One name for each coefficient of a place, in the order of `_flat`."""
+        return self._term_names
+
+    def _coefficient_columns(self, estimates: Arrays) -> dict[str, Any]:
+        tables = {"coef": _flat(estimates["coef"])}
+        if "se" in estimates:
+            tables |= {"se": _flat(estimates["se"]), "t": _t_values(estimates)}
+        return {
+            f"{prefix}_{name}": column
+            for prefix, table in tables.items()
+            for name, column in zip(self._coefficient_names(), table.T, strict=True)
+        }
+
+    def _surfaces(self) -> pd.DataFrame:
+        coef = _flat(self._kept_coefficients()["coef"])
+        return pd.DataFrame(coef, columns=self._coefficient_names())
+
+    def _test_degrees_of_freedom(self) -> float:
+        return len(self._X) - self.effective_n_params_
+
+    def _n_params_per_term(self) -> Array:
+        n_terms = len(self._coefficient_names())
+        return np.full(n_terms, self.effective_n_params_ / n_terms)
+
+    def _pvalues(self, t_values: Array | None, correction: str | None) -> Array:
+        """Corrected p-values of some t-values, by default those at the training rows."""
+        name, largest = correction_name(correction), None
+        if t_values is None:
+            t_values = _t_values(self._kept_coefficients())
+        model = self._without_ignored_rows()
+        if name in ("auto", "max-t"):
+            largest = model._null_maxima
+            if largest is None and name == "max-t":
+                raise ValueError(
+                    "correction='max-t' would take too long on this many rows. Use 'bonferroni', "
+                    "which 'auto' falls back on."
+                )
+            name = "bonferroni" if largest is None else "max-t"
+        df, per_term = self._test_degrees_of_freedom(), self._n_params_per_term()
+        pvalues = corrected_pvalues(t_values, df, name, per_term, len(model._X), largest)
+        if correction_name(correction) in ("auto", "max-t"):
+            single = np.resize(self._single_tests(), pvalues.shape[1])
+            pvalues[:, single] = corrected_pvalues(t_values[:, single], df, None, per_term, 1)
+        return pvalues
+
+    def _single_tests(self) -> Array:
+        """Which terms have one coefficient for the whole map, so that nothing needs correcting."""
+        return np.full(len(self._design), self._is_global_at(self.bandwidth_))
+
+    @transient
+    def _null_maxima(self) -> Array | None:
+        if (largest := self._largest_z()) is None:
+            return None
+        return np.tile(largest, (len(self._coefficient_names()) // len(largest), 1))
+
+    def _largest_z(self) -> Array | None:
+        """(n_terms, n_draws): each term's largest |z| under the null; None if it costs too much."""
+        return self._simulate_largest_z(self._linearised(), self.bandwidth_)
+
+    def _simulate_largest_z(self, problem: LeastSquares, bandwidth: float) -> Array | None:
+        # Draws follow the rows' values, so that the rows' order cannot matter.
+        coords = np.sort(self._coords) if self._window["metric"] == "precomputed" else self._coords
+        order = np.lexsort([*self._X.T, *coords.T])
+        return simulate_largest_z(self._engine().quiet(), problem, bandwidth, self._coords, order)
+
+    def _linearised(self) -> LeastSquares:
+        """Least squares whose local t-values are correlated as this model's are."""
+        raise NotImplementedError
+
+    def _redrawn(self, predictor: Array, rng: np.random.RandomState) -> Self:
+        """This model before its fit, with a random target about (n_rows, n_outputs) predictors."""
+        raise NotImplementedError
+
+    def _surface_map(self, term: int) -> Callable[[Array], Array] | None:
+        """The linear map from columns of targets to a term's coefficients, if there is one."""
+        return None
+
+    def _predictor_without_variation(self, term: int) -> Array:
+        """The linear predictors, had one term been held constant and the others made up for it."""
+        terms = self._join_terms(np.ones(len(self._X)), self._X)
+        coef = self._kept_coefficients()["coef"].reshape(len(terms), -1, terms.shape[1])
+        own, others = terms[:, term], np.delete(terms, term, axis=1)
+        if others.shape[1]:
+            design = Design.of(others, False, self._precision)
+            problem = LeastSquares(design, others, own, self._precision)
+            own = own - self._map(problem.predict())["prediction"]
+        weight = self._precision * np.square(own)
+        level = weight @ coef[:, :, term] / (weight.sum() or 1.0)
+        return np.einsum("nkp,np->nk", coef, terms) - own[:, None] * (coef[:, :, term] - level)
+
+    def _coefficient_table(self, global_estimates: Arrays) -> pd.DataFrame:
+        local = self._kept_coefficients()
+        table = five_numbers(_flat(local["coef"]), self._coefficient_names())
+        table.insert(0, "global", _flat(global_estimates["coef"])[0])
+        if "se" in global_estimates:
+            table.insert(1, "global se", _flat(global_estimates["se"])[0])
+        if "se" in local:
+            pvalues = self._pvalues(None, DEFAULT_CORRECTION)
+            table["significant"] = [
+                "not testable" if np.isnan(column).all() else f"{(column < 0.05).mean():.0%}"
+                for column in pvalues.T
+            ]
+        return table
+
+    def _coefficient_heading(self) -> str:
+        if hasattr(self, "coef_se_"):
+            return "Coefficients (significant: share of places, at 5% after correction)"
+        return "Coefficients"
+
+
+def _flat(values: Array) -> Array:
+    return values.reshape(len(values), -1)
+
+
+def _t_values(estimates: Arrays) -> Array:
+    coef, se = _flat(estimates["coef"]), _flat(estimates["se"])
+    with np.errstate(divide="ignore"):
+        return np.divide(coef, se, out=np.zeros_like(coef), where=(coef != 0) | (se != 0))

@@ -1,0 +1,162 @@
+"""What the generalised models of a numeric target share."""
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.base import RegressorMixin
+from sklearn.utils import Tags
+
+from .._inputs.tables import as_sample_weight, as_vector, require_aligned, set_aside
+from .._solvers.glm.links import LINKS
+from .._solvers.means import explained_share
+from .._typing import Array, Arrays, Data
+from .._warnings import one_warning, warn
+from .base import Query
+from .declaration import parameters, transient
+from .glm import BaseGLM
+
+# A prediction may be this many times the largest training target, or the least divided by it.
+_HEADROOM = 1.5
+# The Pearson dispersion above which counts get a warning.
+_OVERDISPERSED = 1.4
+
+
+@parameters
+class BaseGLMRegressor(RegressorMixin, BaseGLM):
+    """Reads a known part of the predictor from the argument ``_side`` or ``{_side}_column``."""
+
+    _side: ClassVar[str]
+
+    _offset_formula: ClassVar[Any] = np.positive
+
+    def _to_offset(self, values: Array) -> Array:
+        return self._offset_formula(values)
+
+    def _reserved_columns(self) -> dict[str, Data]:
+        name = f"{self._side}_column"
+        return super()._reserved_columns() | {name: getattr(self, name)}
+
+    def _read_offset(self, given: Data, query: Query, weight: Array | None = None) -> Array | None:
+        column = query.reserved.get(f"{self._side}_column")
+        if given is not None and column is not None:
+            raise ValueError(
+                f"The {self._side} was given twice, as {self._side} and as {self._side}_column. "
+                "Leave one out."
+            )
+        given = given if column is None else column[:, 0]
+        if given is None:
+            return None
+        given = np.full(len(query.features), given) if np.isscalar(given) else given
+        values = as_vector(given, self._side, len(query.features), weight)
+        if weight is not None:
+            with np.errstate(all="ignore"):
+                unusable = (weight == 0) & ~np.isfinite(self._offset_formula(values))
+            values[unusable] = values[weight.argmax()]
+        return self._to_offset(values)
+
+    def _read_target(self, y: Data, query: Query, **side_inputs: Data) -> None:
+        weight = self._sample_weight
+        self._y, self._ignored_y = set_aside(self._check_range(y, weight), weight)
+        offset = self._read_offset(side_inputs.get(self._side), query, weight)
+        self._has_offset = offset is not None
+        self._offset = np.zeros(len(self._y)) if offset is None else offset
+        family = self._family()
+        if family.mean_range[0] < 0 and family.link != LINKS["identity"] and self._y @ weight <= 0:
+            raise ValueError("This link needs a positive mean, which y lacks. Use link='identity'.")
+
+    def _check_range(self, y: Data, weight: Array) -> Array:
+        family, values = self._family(), as_vector(y, "y", len(weight), weight)
+        low, high = family.mean_range
+        outside = (values < low) | (values > high) | (values == low) & (not family.reaches_edge)
+        if (outside := outside & (weight > 0)).any():
+            allowed = (
+                "from 0 to 1" if high == 1 else "0 or more" if family.reaches_edge else "above 0"
+            )
+            raise ValueError(
+                f"y must be {allowed} for this family, but has {values[outside][0]:g} at row "
+                f"{outside.argmax()}. Correct or drop such rows, or choose another family."
+            )
+        return values
+
+    def _predict(self, X: Data, coords: Data, side: Data) -> tuple[Array, Array | None]:
+        with one_warning():
+            query = self._read_query(X, coords, **{self._side: side})
+            offset = self._read_offset(side, query)
+            eta = self._predict_locally(query)["eta"].T
+            return self._bounded_mean(eta, 0.0 if offset is None else offset), offset
+
+    def _bounded_mean(self, eta: Array, offset: Array | float) -> Array:
+        """Means within reach of the training targets: beyond lie poles, edges and overflow."""
+        family = self._family()
+        mean, is_rate = family.mean(eta + offset), family.link == LINKS["log"]
+        is_unbounded = family.link == LINKS["identity"] and family.mean_range[0] < 0
+        if is_unbounded or family.mean_range[1] == 1 or (is_rate and self.max_leverage == np.inf):
+            return mean
+        low, high = (bound * np.exp(is_rate * offset) for bound in self._mean_bounds)
+        if count := np.count_nonzero((mean < low) | (mean > high)):
+            remedy = " Set max_leverage=np.inf to allow that." if is_rate else " Use link='log'."
+            warn(
+                f"{count:,} of {len(mean):,} predictions were held back, as they lay far outside "
+                f"the range of the training targets.{remedy}"
+            )
+        return mean.clip(low, high)
+
+    @transient
+    def _mean_bounds(self) -> tuple[float, float]:
+        """Under the log link, for an offset of 0."""
+        family, counted = self._family(), self._sample_weight > 0
+        is_rate = family.link == LINKS["log"]
+        unit = np.exp(is_rate * self._offset[counted])
+        y, fitted = self._y[counted] / unit, self.fitted_values_[counted] / unit
+        # Near a pole or an edge, the fitted values themselves run wild.
+        seen = np.append(y, fitted if is_rate else np.median(fitted))
+        low, high = seen.min() / _HEADROOM, seen.max() * _HEADROOM
+        if is_rate:
+            return (0.0 if family.reaches_edge else low), high
+        return (low if low > 0 else 1e-6 * high), high
+
+    def _redrawn(self, predictor: Array, rng: np.random.RandomState) -> Self:
+        mean = self._bounded_mean(predictor.T, self._offset)
+        dispersion = max(self.dispersion_, 1e-30) / self._sample_weight
+        return self._variant(_y=self._family().draw(mean, dispersion, rng))
+
+    def _warn_if_overdispersed(self, estimates: Arrays) -> None:
+        counted, is_share = self._sample_weight > 0, self._family().mean_range[1] == 1
+        spare = counted.sum() - self.effective_n_params_
+        if spare < 1 or (is_share and np.isin(self._y, (0, 1)).all()):
+            return
+        pearson = self._pearson(estimates)[counted]
+        # The excess must be clear by the rows' own scatter: a rare event's residual is huge.
+        excess, error = pearson.sum() - spare, np.sqrt(len(pearson)) * pearson.std()
+        if excess > max((_OVERDISPERSED - 1) * spare, 2.5 * error):
+            remedy = (
+                "Use criterion='cv', and check that sample_weight holds the numbers of trials."
+                if is_share
+                else "Use GGWRPoisson(quasi=True), or GGWRRegressor(family='negative_binomial') "
+                "with a smaller theta."
+            )
+            warn(
+                f"The counts are overdispersed: they scatter {pearson.sum() / spare:.3g} times as "
+                "much as the family allows, so standard errors are too small and an automatic "
+                f"bandwidth chases noise. {remedy}"
+            )
+
+    def _score(self, X: Data, y: Data, coords: Data, sample_weight: Data, side: Data) -> float:
+        require_aligned(X=X, y=y, sample_weight=sample_weight)
+        mean, offset = self._predict(X, coords, side)
+        if offset is None and self._has_offset:
+            raise ValueError(f"The model was fitted with an {self._side}, so score needs one too.")
+        family, weight = self._family(), as_sample_weight(sample_weight, len(mean))
+        y = set_aside(self._check_range(y, weight), weight)[0]
+        low, high = family.mean_range
+        constant = np.clip(np.average(y, weights=weight), low + 1e-50, high - 1e-15)
+        model, null = (weight @ family.deviance(y, guess) for guess in (mean, constant))
+        return float(explained_share(model, null, null))
+
+    def _residual_columns(self) -> dict[str, Any]:
+        return self._scalar_residuals()
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.positive_only = getattr(self, "family", "poisson") != "gaussian"
+        return tags

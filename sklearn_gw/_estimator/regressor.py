@@ -1,0 +1,164 @@
+"""What the regressions of a continuous target share."""
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import RegressorMixin
+from sklearn.metrics import r2_score
+
+from .._engine.engine import Request
+from .._inputs.tables import as_vector, require_aligned, set_aside
+from .._solvers.means import explained_share, fill_empty, window_means
+from .._solvers.restraint import is_held
+from .._typing import Array, Arrays, Data
+from .._warnings import one_warning
+from .base import Query
+from .coefficients import BaseCoefficientModel
+from .declaration import documented, parameters, transient
+from .summary import Summary
+
+
+@parameters
+class BaseGWRegressor(RegressorMixin, BaseCoefficientModel):
+    """A subclass gives `_objective` and `_estimate`."""
+
+    _row_arrays = (*BaseCoefficientModel._row_arrays, "_y")
+    # Per-place estimates that become columns of local_results as they are.
+    _extra_columns: ClassVar[tuple[str, ...]] = ()
+
+    @documented
+    def predict(self, X: Data, coords: Data = None) -> Array:
+        """Predict each row from a new local model at its place.
+
+        Parameters
+        ----------
+        {query_parameters}
+
+        Returns
+        -------
+        y : ndarray of shape (n_queries,)
+            The predictions.
+        """
+        with one_warning():
+            return self._predict(self._read_query(X, coords))
+
+    @documented
+    def score(self, X: Data, y: Data, coords: Data = None, sample_weight: Data = None) -> float:
+        """Return the R² of the predictions.
+
+        Parameters
+        ----------
+        {score_parameters}
+
+        Returns
+        -------
+        score : float
+            1 for a perfect fit, 0 for predicting the mean.
+        """
+        require_aligned(X=X, y=y, sample_weight=sample_weight)
+        return float(r2_score(y, self.predict(X, coords), sample_weight=sample_weight))
+
+    def _estimate(self, X: Array | None, at: Array | None, bandwidth: float) -> Arrays:
+        """``coef``, ``rank`` and ``unidentified`` at some coordinates, or at the training rows.
+
+        With features, or at the training rows, also ``prediction``.
+        """
+        raise NotImplementedError
+
+    def _read_target(self, y: Data, query: Query, **side_inputs: Data) -> None:
+        y = as_vector(y, "y", len(query.features), self._sample_weight)
+        self._y, self._ignored_y = set_aside(y, self._sample_weight)
+
+    def _calibrate(self) -> None:
+        self._keep(self._estimate(None, None, self.bandwidth_))
+
+    def _keep(self, estimates: Arrays) -> None:
+        self._keep_coefficients(estimates)
+        self.fitted_values_ = estimates["prediction"]
+        self._extras = {name: estimates[name] for name in self._extra_columns}
+
+    def _with_predictions(self, estimates: Arrays, X: Array | None, at: Array | None) -> Arrays:
+        """Add ``prediction`` from the coefficients, wherever the features are known."""
+        if at is not None and X is None:
+            return estimates
+        intercept, coef = self._split_terms(estimates["coef"])
+        prediction = intercept + np.einsum("ni,ni->n", coef, self._X if X is None else X)
+        return estimates | {"prediction": prediction}
+
+    def _held_back(self, estimates: Arrays, pull: Array | None, overall: Array) -> Arrays:
+        """Leave the standardised part ``pull`` of the queries to the coefficients ``overall``."""
+        if pull is None:
+            return estimates
+        change = np.linalg.solve(self._design.to_user, (estimates["coef"] - overall).T).T
+        prediction = estimates["prediction"] - np.einsum("ni,ni->n", pull, change)
+        return estimates | {"prediction": prediction, "held": is_held(pull)}
+
+    def _left_out_errors(self) -> Array:
+        """Each training row's error, had it been left out."""
+        raise NotImplementedError
+
+    def _redrawn(self, predictor: Array, rng: np.random.RandomState) -> Self:
+        return self._variant(_y=self._draw(predictor, rng))
+
+    def _draw(self, predictor: Array, rng: np.random.RandomState) -> Array:
+        # Random signs keep each row's own error variance.
+        return predictor[:, 0] + self._errors * rng.choice([-1.0, 1.0], len(predictor))
+
+    @transient
+    def _errors(self) -> Array:
+        return self._left_out_errors()
+
+    def _predict(self, query: Query) -> Array:
+        return self._estimate_at(query.features, query.places.coords)["prediction"]
+
+    def _estimate_at(self, X: Array | None, at: Array) -> Arrays:
+        estimates = self._estimate(X, at, self.bandwidth_)
+        self._warn_of_windows(estimates)
+        return estimates
+
+    def _columns(self, at: Array | None) -> dict[str, Any]:
+        if at is None:
+            estimates = self._kept_coefficients() | self._extras
+        else:
+            estimates = self._estimate_at(None, at)
+        columns = self._coefficient_columns(estimates) | self._estimate_columns(estimates)
+        columns |= self._local_fit(at) | {"rank": estimates["rank"]}
+        return columns | (self._observation_columns() if at is None else {})
+
+    def _estimate_columns(self, estimates: Arrays) -> Arrays:
+        return {name: estimates[name] for name in self._extra_columns}
+
+    def _observation_columns(self) -> Arrays:
+        return {"fitted": self.fitted_values_, "residual": self._observed - self.fitted_values_}
+
+    def _fit_weight(self) -> Array:
+        """Each row's weight in measures of fit."""
+        return self._precision
+
+    def _local_fit(self, at: Array | None) -> Arrays:
+        y = self._y - self._y.mean()
+        error = np.square(self._y - self.fitted_values_)
+        values = self._fit_weight()[:, None] * np.column_stack([np.ones_like(y), y, y * y, error])
+        local = self._map(Request(window_means, {"values": values}, at=at, label="Local fit"))
+        mean, square, variance = fill_empty(local, values).T
+        explained = explained_share(variance, square - mean**2, square)
+        return {"local_r2": explained, "local_variance": variance, "radius": local["radius"]}
+
+    def _global_estimates(self) -> Arrays:
+        return self._estimate(None, None, np.inf)
+
+    def _fit_measures(self, estimates: Arrays | None) -> dict[str, float]:
+        """Measures of the global model's estimates, or by default of this model."""
+        fitted = self.fitted_values_ if estimates is None else estimates["prediction"]
+        weight = self._fit_weight()
+        return {
+            "R2": r2_score(self._y, fitted, sample_weight=weight),
+            "Residual sum of squares": float(weight @ np.square(self._y - fitted)),
+        }
+
+    def _add_to_summary(self, summary: Summary) -> None:
+        overall = self._global_estimates()
+        measures = {"global": self._fit_measures(overall), "local": self._fit_measures(None)}
+        summary.tables["Fit"] = pd.DataFrame(measures)
+        summary.tables[self._coefficient_heading()] = self._coefficient_table(overall)

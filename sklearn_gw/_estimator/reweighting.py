@@ -1,0 +1,65 @@
+"""Regressions that learn a weight for each row from their own residuals."""
+
+from dataclasses import replace
+
+from scipy.sparse.linalg import LinearOperator
+from sklearn.exceptions import ConvergenceWarning
+
+from .._engine.engine import Request
+from .._engine.search import Objective, search
+from .._solvers.linear.least_squares import LeastSquares
+from .._typing import Array
+from .._warnings import warn
+from .declaration import parameters
+from .smoother import BaseLinearSmoother
+
+# Rounds of choosing a rough bandwidth and weighing the rows at it, before the real search.
+_PILOT_ROUNDS = 3
+_PILOT_TOLERANCE = 0.2
+
+
+@parameters
+class BaseReweighted(BaseLinearSmoother):
+    """A subclass gives `_reweigh`, and a `_problem` that uses the weights it kept."""
+
+    def _reweigh(self, bandwidth: float) -> tuple[LeastSquares, int, bool]:
+        """The weighted rows, the number of refits, and whether the weights settled."""
+        raise NotImplementedError
+
+    def _unweighted(self) -> LeastSquares:
+        return LeastSquares(self._design, self._X, self._y, self._precision)
+
+    def _residuals(self, problem: LeastSquares, bandwidth: float) -> Array:
+        return self._y - self._engine().map(problem.predict(), bandwidth)["prediction"]
+
+    def _objective(self) -> Objective:
+        # Candidates are compared under one set of weights, or their scores would not be alike.
+        engine, pilot = self._search_engine(), None
+        objective = self._unweighted().objective(engine, self._criterion)
+        for _ in range(_PILOT_ROUNDS):
+            rough = replace(objective, exhaustive_rows=0, tolerance=_PILOT_TOLERANCE)
+            previous, pilot = pilot, search(engine, rough).best
+            if pilot == previous:
+                break
+            objective = self._reweigh(pilot)[0].objective(engine, self._criterion)
+        return objective
+
+    def _settle_weights(self) -> LeastSquares:
+        problem, self.n_iter_, settled = self._reweigh(self.bandwidth_)
+        if not settled:
+            warn(
+                f"The weights of {type(self).__name__} had not settled after {self.n_iter_} "
+                "refit(s). Raise max_iter or tol, or use a wider bandwidth.",
+                ConvergenceWarning,
+            )
+        return problem
+
+    def _left_out_losses(self) -> Array:
+        objective = self._problem.objective(self._search_engine(), "cv")
+        return objective.terms([self.bandwidth_], None)[0]["loss"]
+
+    def _surface_request(self) -> Request | None:
+        return None
+
+    def _smoother(self, term: int | None = None) -> LinearOperator | None:
+        return None

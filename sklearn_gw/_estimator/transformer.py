@@ -1,0 +1,99 @@
+"""What the transformers share."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from .._typing import Array, Data
+from .._warnings import one_warning, warn
+from .base import BaseGW, Query
+from .declaration import documented, parameters
+
+
+@parameters
+class BaseGWTransformer(TransformerMixin, BaseGW):
+    """A subclass gives `_transform` and `_output_names`."""
+
+    criterion: str = "cv"
+
+    @documented
+    def transform(self, X: Data, coords: Data = None) -> Array:
+        """Transform each row with a new local model at its place.
+
+        Parameters
+        ----------
+        {query_parameters}
+
+        Returns
+        -------
+        transformed : ndarray of shape (n_queries, n_outputs)
+            The columns of `get_feature_names_out`. Any `coord_columns` come last, so that a
+            later step can use them.
+        """
+        with one_warning():
+            query = self._read_query(X, coords)
+            output = self._transform(query)
+        return output if self.coord_columns is None else np.hstack([output, query.places.coords])
+
+    @documented
+    def fit_transform(
+        self, X: Data, y: Data = None, coords: Data = None, sample_weight: Data = None
+    ) -> Any:
+        """Fit, and transform the training rows.
+
+        Parameters
+        ----------
+        {fit_parameters}
+
+        Returns
+        -------
+        transformed : ndarray of shape (n_samples, n_outputs)
+            As for `transform`.
+        """
+        with one_warning():
+            return self.fit(X, y, coords, sample_weight).transform(X, coords)
+
+    def get_feature_names_out(self, input_features: Data = None) -> Array:
+        """Return the names of the columns that `transform` gives.
+
+        Parameters
+        ----------
+        input_features : array-like of str, default=None
+            The names of the columns of X; by default those seen in `fit`.
+
+        Returns
+        -------
+        names : ndarray of str
+            The output names, then any coordinate columns.
+        """
+        check_is_fitted(self)
+        names = self._column_names if input_features is None else list(map(str, input_features))
+        if hasattr(self, "feature_names_in_") and names != self._column_names:
+            raise ValueError("input_features is not equal to feature_names_in_.")
+        if len(names) != self.n_features_in_:
+            raise ValueError(
+                f"input_features should have length equal to number of features "
+                f"({self.n_features_in_}), got {len(names)}."
+            )
+        outputs = self._output_names([names[j] for j in self._feature_columns])
+        axes = [names[j] for j in self._reserved.get("coord_columns", [])]
+        return np.array([*outputs, *axes], dtype=object)
+
+    def _transform(self, query: Query) -> Array:
+        raise NotImplementedError
+
+    def _output_names(self, features: list[str]) -> list[str]:
+        raise NotImplementedError
+
+    def _read_target(self, y: Data, query: Query, **side_inputs: Data) -> None:
+        self._require_features()
+
+
+def warn_if_empty(empty: Array) -> None:
+    if empty.any():
+        warn(
+            f"{empty.sum():,} of {len(empty):,} windows hold no row, and use the global "
+            "estimates. Use a wider or an adaptive bandwidth."
+        )

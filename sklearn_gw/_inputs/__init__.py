@@ -1,0 +1,1 @@
+"""What users bring, as checked arrays. It knows their tables and geometry, and no model."""

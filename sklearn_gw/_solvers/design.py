@@ -1,0 +1,82 @@
+"""Standardised design matrices. Users bring prices of 1e6, and products of those lose digits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._engine.algebra.solve import Inverse, diagonal, product
+from .._typing import Array
+
+
+@dataclass(frozen=True)
+class Design:
+    """How the user's terms (the intercept, then the features) map to standardised columns.
+
+    If a term is constant it is the *anchor*: it becomes column 0, and the others are centred.
+    """
+
+    intercept: bool
+    order: Array
+    centre: Array
+    scale: Array
+    anchored: bool
+    # Maps coefficients of the standardised columns to coefficients of the terms.
+    to_user: Array
+
+    @classmethod
+    def of(cls, X: Array, intercept: bool, weight: Array | None = None) -> "Design":
+        if weight is not None and not weight.all():
+            X, weight = X[weight > 0], weight[weight > 0]
+        terms = _terms(X, intercept, "F")
+        weight = None if weight is None or (weight == weight[0]).all() else weight
+        constant = terms.min(axis=0) == terms.max(axis=0)
+        anchors = np.flatnonzero(constant & (terms[0] != 0))[:1]
+        order = np.concatenate([anchors, np.delete(np.arange(terms.shape[1]), anchors)])
+        centre = np.zeros(terms.shape[1])
+        if len(anchors):
+            centre = np.where(constant, terms[0], np.average(terms, axis=0, weights=weight))
+            centre[anchors] = 0.0
+        level = terms[0, anchors]
+        terms -= centre
+        scale = np.sqrt(np.average(np.square(terms, out=terms), axis=0, weights=weight))
+        scale[scale == 0] = 1.0
+        scale[anchors] = level
+        to_user = np.diag(1 / scale)
+        to_user[anchors] -= centre / scale / level[:, None] if len(anchors) else 0.0
+        return cls(
+            intercept, order, centre[order], scale[order], bool(len(anchors)), to_user[:, order]
+        )
+
+    def __len__(self) -> int:
+        return len(self.to_user)
+
+    def standardise(self, X: Array) -> Array:
+        x = _terms(X, self.intercept, "C")
+        if len(self.order) and self.order[0] != 0:
+            x = x.take(self.order, axis=1)
+        x -= self.centre
+        x /= self.scale
+        return x
+
+    def variances(self, covariance: Array) -> Array:
+        """The variance of each term's coefficient, from standardised covariances."""
+        spread = self.to_user @ covariance.transpose(1, 2, 0).reshape(len(self), -1)
+        spread = spread.reshape(len(self), len(self), len(covariance))
+        return np.einsum("ijn,ij->ni", spread, self.to_user).clip(min=0.0)
+
+    def unidentified(self, inverse: Inverse, grams: Array) -> Array:
+        """Which terms' coefficients each window leaves open: (n_windows, n_terms)."""
+        open_terms = np.zeros((len(grams), len(self)), dtype=bool)
+        if (deficient := inverse.deficient).any():
+            null = np.eye(len(self)) - product(inverse.matrix[deficient], grams[deficient])
+            rows = self.to_user / np.linalg.norm(self.to_user, axis=1, keepdims=True)
+            leak = rows @ null
+            share = diagonal(leak @ leak.swapaxes(1, 2))
+            open_terms[deficient] = share > 1e-8 * np.minimum(share.max(axis=1, keepdims=True), 1)
+        return open_terms
+
+
+def _terms(X: Array, intercept: bool, order: str) -> Array:
+    terms = np.ones((len(X), X.shape[1] + intercept), order="F" if order == "F" else "C")
+    terms[:, int(intercept) :] = X
+    return terms

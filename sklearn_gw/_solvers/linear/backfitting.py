@@ -1,0 +1,209 @@
+"""Backfitting: each column's coefficient is a local regression of its partial residual on it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, gmres
+
+from ..._engine.engine import Engine, Request
+from ..._engine.matrices.kernel_cache import KernelCache
+from ..._engine.matrices.operators import WindowMatrix
+from ..._engine.windows import Windows
+from ..._typing import Array, Arrays
+from .least_squares import LeastSquares
+
+# Numbers in one copy of the coefficients, when several targets are fitted together.
+_STATE_FLOATS = 1 << 23
+# Keeps each column's system regular: a smoother leaves a constant coefficient unchanged.
+_DAMPING = 1 - 1e-9
+# How closely coefficients are solved for: directly, and where each step costs a wide smoothing.
+_TOLERANCE = 1e-10
+_CORRECTED_TOLERANCE = 1e-5
+
+
+@dataclass(frozen=True)
+class ColumnSmoother:
+    """Local regression on one column, at the training rows."""
+
+    kernel: WindowMatrix
+    weighted: Array
+    # Each window's weighted sum of squares of the column; infinite where that is zero.
+    total: Array
+
+    def __call__(self, targets: Array) -> Array:
+        return self.kernel @ (self.weighted[:, None] * targets) / self.total[:, None]
+
+    def dense(self) -> Array:
+        return self.kernel.dense() * self.weighted / self.total[:, None]
+
+
+class Backfitter:
+    """Coefficients are (n_columns, n_rows, n_targets) changes to the global fit.
+
+    On large data the smoothers of wide bandwidths are approximate, except in `fit` and `smooth`.
+    """
+
+    def __init__(self, engine: Engine, problem: LeastSquares, *, exact: bool = False) -> None:
+        self.engine, self.problem = engine.quiet(), problem
+        self.kernels = KernelCache(self.engine, problem.x.shape[1], exact=exact)
+        self.x = np.ascontiguousarray(problem.x.T)
+        self.residual = problem.y - problem.x @ problem.global_fit.coef[:, 0]
+        self._smoothers: dict[int, tuple[float, ColumnSmoother]] = {}
+
+    def smoother(self, column: int, bandwidth: float) -> ColumnSmoother:
+        if self._smoothers.get(column, (None,))[0] != bandwidth:
+            self._smoothers.pop(column, None)
+            kernel = self.kernels[bandwidth]
+            weighted = self.x[column] * self.problem.weight
+            total = kernel @ (weighted * self.x[column])
+            smoother = ColumnSmoother(kernel, weighted, np.where(total > 0, total, np.inf))
+            self._smoothers[column] = bandwidth, smoother
+        return self._smoothers[column][1]
+
+    def smoothers(self, bandwidths: Sequence[float]) -> list[ColumnSmoother]:
+        return [self.smoother(column, bandwidth) for column, bandwidth in enumerate(bandwidths)]
+
+    def partial_residuals(self, coef: Array) -> Array:
+        """(n_rows, n_columns): what each column has to explain."""
+        parts = self.x * coef[:, :, 0]
+        return (self.residual - parts.sum(axis=0) + parts).T
+
+    def fit(self, bandwidths: Sequence[float]) -> tuple[Array, bool]:
+        """The partial residuals of the exact solution, and whether it was reached."""
+        targets = self.residual[:, None]
+        merged = [k for k, b in enumerate(bandwidths) if self.kernels.cell_size(b) > 1]
+        coef, converged = self.solve(bandwidths, targets, 1e-3 if merged else _TOLERANCE)
+        # Add what the approximate smoothers miss and solve again, until that stops changing.
+        missed, change = np.zeros(coef.shape), np.inf
+        while merged:
+            residuals, before = self.partial_residuals(coef), missed.copy()
+            for k in merged:
+                exact = self.smooth(k, bandwidths[k], residuals[:, k], None)["slope"]
+                missed[k] = exact[:, None] - self.smoother(k, bandwidths[k])(residuals[:, [k]])
+            change, previous = float(np.linalg.norm(missed - before)), change
+            coef, converged = self.solve(
+                bandwidths, targets, _CORRECTED_TOLERANCE / 100, coef, missed
+            )
+            if change > previous / 2:
+                return Backfitter(self.engine, self.problem, exact=True).fit(bandwidths)
+            next_change = change * (change / previous if previous < np.inf else 1)
+            if next_change <= _CORRECTED_TOLERANCE * np.linalg.norm(coef):
+                break
+        return self.partial_residuals(coef), converged
+
+    def solve(
+        self,
+        bandwidths: Sequence[float],
+        targets: Array,
+        tol: float,
+        start: Array | None = None,
+        offsets: Array | None = None,
+    ) -> tuple[Array, bool]:
+        """The fixed point of backfitting, by GMRES, which needs far fewer sweeps."""
+        smoothers, shape = self.smoothers(bandwidths), (*self.x.shape, targets.shape[1])
+
+        def unexplained(flat: Array) -> Array:
+            return flat - self._sweep(smoothers, flat.reshape(shape).copy(), 0.0).ravel()
+
+        first = self._sweep(smoothers, np.zeros(shape), targets, offsets).ravel()
+        system = LinearOperator((first.size, first.size), unexplained, dtype=float)
+        restart = int(np.clip(8 * _STATE_FLOATS // first.size, 8, 80))
+        guess = None if start is None else start.ravel()
+        coef, failed = gmres(
+            system, first, guess, rtol=tol, restart=restart, maxiter=800 // restart
+        )
+        return coef.reshape(shape), not failed
+
+    def coefficients(self, bandwidths: Sequence[float], targets: Array, tol: float) -> Array:
+        """The whole coefficients, global part included, for any columns of targets."""
+        problem = self.problem
+        overall = problem.global_fit.covariance @ (self.x * problem.weight) @ targets
+        n_batches = min(-(-targets.shape[1] * self.x.size // _STATE_FLOATS), targets.shape[1])
+        batches = np.array_split(targets - problem.x @ overall, n_batches, axis=1)
+        return np.dstack([self.solve(bandwidths, b, tol)[0] for b in batches]) + overall[:, None]
+
+    def _sweep(
+        self,
+        smoothers: list[ColumnSmoother],
+        coef: Array,
+        targets: Array | float,
+        offsets: Array | None = None,
+    ) -> Array:
+        residual = targets - np.einsum("kn,knm->nm", self.x, coef)
+        for k, (x, column) in enumerate(zip(self.x[:, :, None], coef, strict=True)):
+            residual += x * column
+            column[:] = smoothers[k](residual)
+            if offsets is not None:
+                column += offsets[k]
+            residual -= x * column
+        return coef
+
+    def gain(self, column: int, bandwidth: float) -> Array:
+        """The dense map from the final residuals to a column's coefficients."""
+        dense = self.smoother(column, bandwidth).dense()
+        return np.linalg.solve(np.eye(len(dense)) - _DAMPING * dense * self.x[column], dense)
+
+    def exact_inference(self, bandwidths: Sequence[float]) -> Arrays:
+        """Solve for every row's influence at once, with dense matrices: for small data only."""
+        gains = np.array([self.gain(*pair) for pair in enumerate(bandwidths)])
+        residual_maker = np.linalg.inv(
+            np.eye(len(gains[0])) + np.einsum("kn,knm->nm", self.x, gains)
+        )
+        for gain in gains:
+            gain[:] = gain @ residual_maker
+        parts = self.x * np.diagonal(gains, axis1=1, axis2=2)
+        gains *= self._noise
+        return self._moments(gains) | {"n_params": parts.sum(axis=1), "leverage": parts.sum(axis=0)}
+
+    def estimated_inference(
+        self, bandwidths: Sequence[float], n_probes: int, rng: np.random.RandomState
+    ) -> Arrays:
+        """The same, from the fits of random signs."""
+        problem = self.problem
+        sums: Arrays = {}
+        n_batches = -(-n_probes * self.x.size // _STATE_FLOATS)
+        for batch in np.array_split(np.arange(n_probes), min(n_batches, n_probes)):
+            signs = rng.choice([-1.0, 1.0], (len(batch), len(self._noise))).T
+            probes = signs * self._noise[:, None]
+            overall = problem.global_fit.covariance @ (self.x * problem.weight) @ probes
+            coef, _ = self.solve(bandwidths, probes - problem.x @ overall, 3e-3)
+            # The global fit's part of the leverage is known, so it need not be estimated.
+            parts = self.x * np.einsum("knm,nm->kn", coef, signs) * np.sqrt(problem.weight)
+            coef += overall[:, None]
+            for name, value in (self._moments(coef) | {"parts": parts}).items():
+                sums[name] = sums.get(name, 0.0) + value / n_probes
+        parts = (
+            sums.pop("parts") + (problem.global_fit.covariance @ self.x) * self.x * problem.weight
+        )
+        return sums | {"n_params": parts.sum(axis=1), "leverage": parts.sum(axis=0)}
+
+    @cached_property
+    def _noise(self) -> Array:
+        """Each row's error spread; 0 for rows that do not count."""
+        return 1 / np.sqrt(np.where(self.problem.weight > 0, self.problem.weight, np.inf))
+
+    def _moments(self, responses: Array) -> Arrays:
+        terms = np.tensordot(self.problem.design.to_user, responses, axes=1)
+        fitted = np.einsum("kn,knm->nm", self.x, responses)
+        return {
+            "variance": np.einsum("knm,knm->nk", terms, terms),
+            "spread": np.einsum("nm,nm->n", fitted, fitted),
+        }
+
+    def smooth(self, column: int, bandwidth: float, target: Array, at: Array | None) -> Arrays:
+        """One column's local coefficient at any places."""
+        x = self.x[column]
+        products = (self.problem.weight * x)[:, None] * np.column_stack([x, target])
+        return self.engine.map(Request(local_slope, {"products": products}, at=at), bandwidth)
+
+
+def local_slope(windows: Windows, products: Array) -> Arrays:
+    return slope_of(windows.sum(products))
+
+
+def slope_of(sums: Array) -> Arrays:
+    total, cross = sums.T
+    total = np.where(total > 0, total, np.inf)
+    return {"slope": cross / total, "total": total}

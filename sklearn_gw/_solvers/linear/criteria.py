@@ -1,0 +1,54 @@
+"""Criteria of a linear smoother with Gaussian errors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._typing import Array, Arrays
+
+LINEAR_CRITERIA = {"aicc", "aic", "bic", "cv", "gcv", "place_cv"}
+
+
+@dataclass(frozen=True)
+class GaussianCriteria:
+    """Turns a residual sum of squares and the trace of the hat matrix into scores."""
+
+    n: float
+    log_weight: float
+    # Residuals below this are rounding noise, which must not choose the bandwidth.
+    least_rss: float
+    # The share of the rows that a robust fit trusts; the sums cover only those.
+    trusted: float = 1.0
+    # What each other row is charged, in error variances, or dropping rows would always pay.
+    outlier_cost: float = 0.0
+    # Parameters beside those of the mean and one variance.
+    other_params: float = 0.0
+
+    @classmethod
+    def of(cls, y: Array, precision: Array, trust: Array | None = None) -> "GaussianCriteria":
+        counted = precision > 0
+        trusted = counted * (1.0 if trust is None else trust)
+        least_rss = 1e-26 * float(trusted @ np.square(y)) + 1e-290
+        n = float(counted.sum())
+        return cls(n, float(np.log(precision[counted]).sum()), least_rss, float(trusted.sum()) / n)
+
+    def value(self, criterion: str, rss: float, trace: float) -> float:
+        n, rss = self.n, max(rss, self.least_rss) / self.trusted
+        trace = trace / self.trusted + self.other_params
+        rss *= np.exp((1 - self.trusted) * (self.outlier_cost - 1))
+        if criterion == "cv":
+            return rss
+        if criterion == "gcv":
+            return n * rss / (n - trace) ** 2 if n - trace > 1e-6 else np.inf
+        misfit = n * np.log(2 * np.pi * rss / n) - self.log_weight
+        if criterion == "aicc":
+            spare = n - 2 - trace
+            return float(misfit + n * (n + trace) / spare) if spare > 1e-6 else np.inf
+        return float(misfit + n + (2 if criterion == "aic" else np.log(n)) * (trace + 1))
+
+    def score(self, criterion: str, n_rows: int, terms: Arrays) -> float:
+        """Score per-place ``loss`` and ``leverage``, scaled up if the places are a sample."""
+        rss, trace = (n_rows * float(terms[name].mean()) for name in ("loss", "leverage"))
+        if criterion != "cv" and trace >= self.n * self.trusted - 2:
+            return np.inf
+        return self.value(criterion, rss, trace)

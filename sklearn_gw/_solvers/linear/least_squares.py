@@ -1,0 +1,128 @@
+"""Weighted least squares in every window: the rows, and the passes that fit them."""
+
+from collections.abc import Callable
+from copy import copy
+from dataclasses import replace
+from functools import cached_property, partial, reduce
+from typing import Any, Self
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+from ..._engine.algebra.solve import invert
+from ..._engine.engine import Engine, Request
+from ..._engine.matrices.operators import MOST_STORED, operator
+from ..._engine.search import Objective
+from ..._typing import Array
+from ..design import Design
+from ..restraint import Restraint, uneven
+from .criteria import GaussianCriteria
+from .global_fit import GlobalFit
+
+
+class LeastSquares:
+    """A regression's training rows, and the requests that fit them.
+
+    ``precision`` is each row's inverse error variance. ``trust`` also multiplies the weights,
+    but says nothing about the variance. ``y`` may have several columns.
+    """
+
+    def __init__(
+        self, design: Design, X: Array, y: Array, precision: Array, trust: Array | None = None
+    ) -> None:
+        self.design, self.y, self.precision, self.trust = design, y, precision, trust
+        self.weight = precision if trust is None else precision * trust
+        self.x = design.standardise(X)
+        p, targets = self.x.shape[1], y.reshape(len(y), -1)
+        self.z = np.column_stack([self.x, targets])
+        if not (self.weight == 1).all():
+            self.z *= np.sqrt(self.weight)[:, None]
+        moments = self.z.T @ self.z
+        inverse = invert(moments[None, :p, :p], anchored=design.anchored).matrix[0]
+        coef = inverse @ moments[:p, p:]
+        self.z[:, p:] -= self.z[:, :p] @ coef
+        self.global_fit = GlobalFit(design, coef, inverse)
+
+    @cached_property
+    def criteria(self) -> GaussianCriteria:
+        return GaussianCriteria.of(
+            self.y.reshape(len(self.y), -1)[:, 0], self.precision, self.trust
+        )
+
+    def request(
+        self,
+        function: Callable[..., Any],
+        X: Array | None = None,
+        at: Array | None = None,
+        **places: Array,
+    ) -> Request:
+        """A pass over the training rows, or over coordinates ``at`` with features ``X`` if any."""
+        if at is None or X is not None:
+            places["x"] = self.x if X is None else self.design.standardise(X)
+        rows = {} if self.global_fit.restraint is None else uneven(self.precision)
+        return Request(function, {"z": self.z, **rows}, places, at)
+
+    def restrained(self, restraint: Restraint | None) -> Self:
+        """This problem, with its predictions held back where windows cannot support them."""
+        if restraint is None:
+            return self
+        problem = copy(self)
+        restraint = replace(restraint, anchored=self.design.anchored)
+        problem.global_fit = replace(self.global_fit, restraint=restraint)
+        return problem
+
+    def estimate(self, X: Array | None = None, at: Array | None = None) -> Request:
+        request = self.request(self.global_fit.estimate, X, at)
+        if self.trust is not None:
+            request.rows["z_noise"] = self._noisy_rows
+        return request
+
+    @cached_property
+    def _noisy_rows(self) -> Array:
+        assert self.trust is not None
+        return self.z * np.sqrt(self.trust)[:, None]
+
+    def predict(self, X: Array | None = None, at: Array | None = None) -> Request:
+        return self.request(self.global_fit.predict, X, at)
+
+    def smoother(
+        self, engine: Engine, bandwidth: float, term: int | None = None, *, store: bool = True
+    ) -> LinearOperator:
+        """The map from y to the fitted values, or to one term's local coefficients."""
+        request = self.request(self.global_fit.hat_entries)
+        assert request.places is not None
+        if term is not None:
+            to_user = self.global_fit.design.to_user
+            request.places["x"] = np.tile(to_user[term], (len(self.x), 1))
+        request.rows["z"] = np.ascontiguousarray(self.z[:, : self.x.shape[1]])
+        request.rows["weighted"] = self.x * self.weight[:, None]
+        if bandwidth == np.inf:
+            return self._global_smoother(request)
+        local = operator(engine, request, bandwidth, MOST_STORED * store)
+        if term is None:
+            return local
+        # What a window cannot identify follows the global fit.
+        p = self.x.shape[1]
+        left = (request.places["x"][:, :p] - local @ self.x) @ self.global_fit.covariance[:p, :p]
+        return local + aslinearoperator(left) @ aslinearoperator(request.rows["weighted"].T)
+
+    def _global_smoother(self, request: Request) -> LinearOperator:
+        assert request.places is not None
+        left = request.places["x"] @ self.global_fit.covariance
+        return aslinearoperator(left) @ aslinearoperator(request.rows["weighted"].T)
+
+    def largest_z(self, engine: Engine, bandwidth: float, at: Array, noise: Array) -> Array:
+        """(n_terms, n_draws): the largest |z| over some places, were the errors ``noise``."""
+        request = self.request(self.global_fit.largest_z, at=at)
+        root = np.sqrt(np.where(self.precision > 0, self.precision, 1.0))
+        request.rows["z"] = np.ascontiguousarray(self.z[:, : self.x.shape[1]])
+        request.rows.update(loading=self.x * (self.weight / root)[:, None], noise=noise)
+        footprint = len(self.global_fit.coef) ** 2 + noise.shape[1]
+        request = request._replace(share=False, depth=4, footprint=footprint)
+        return reduce(np.maximum, (block.result for block in engine.stream(request, [bandwidth])))
+
+    def objective(self, engine: Engine, criterion: str) -> Objective:
+        assess = partial(self.global_fit.assess, leave_out=criterion == "cv")
+        request = self.request(assess, y=self.y, weight=self.weight)
+        score = partial(self.criteria.score, criterion, len(self.y))
+        return Objective(engine.searcher(request), score, len(self.global_fit.coef) + 2)

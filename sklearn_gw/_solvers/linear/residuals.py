@@ -1,0 +1,20 @@
+"""The residuals of a linear smoother, on a common scale."""
+
+import numpy as np
+
+from ..._typing import Array, Arrays
+from .least_squares import LeastSquares
+
+
+def residual_scale(problem: LeastSquares, estimates: Arrays) -> Array:
+    """The variance of each weighted residual: the squared length of its row of I - S."""
+    leverage = estimates["self_weight"] * problem.weight
+    return (1 - 2 * leverage + problem.precision * estimates["spread"]).clip(min=0)
+
+
+def studentize(residual: Array, scale: Array, sigma2: float, edf: float) -> tuple[Array, Array]:
+    """Internally and externally studentised residuals; 0 for a row that is fitted exactly."""
+    free = (scale > 1e-10) & (sigma2 > 0)
+    internal = np.where(free, residual, 0.0) / np.sqrt(np.where(free, sigma2 * scale, 1.0))
+    remaining = np.maximum(edf - internal**2, 1e-12)
+    return internal, internal * np.sqrt(max(edf - 1, 0.0) / remaining)
