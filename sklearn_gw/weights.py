@@ -11,15 +11,10 @@ from ._engine.run.resources import require_memory
 from ._engine.space.kernels import make_kernel
 from ._engine.space.metrics import make_metric
 from ._engine.space.sites import Sites
-from ._inputs.places import (
-    check_for_metric,
-    check_same_frame,
-    describe_frame,
-    read_places,
-    resolve_metric,
-)
-from ._inputs.tables import resolve_bandwidth
+from ._inputs.parameters import resolve_bandwidth
+from ._inputs.places import Frame, read_places
 from ._typing import Data, KernelLike, MetricLike
+from ._warnings import one_warning
 
 __all__ = ["kernel_weights"]
 
@@ -64,17 +59,11 @@ def kernel_weights(
     """
     if isinstance(bandwidth, str):
         raise ValueError("bandwidth must be a number here: pass a fitted model's bandwidth_.")
-    rows = read_places(coords, metric)
-    metric, n_rows = resolve_metric(metric, rows), len(rows.coords)
-    check_for_metric(rows.coords, metric, n_rows)
-    at = None
-    if query is not None:
-        places = read_places(query, metric)
-        check_for_metric(places.coords, metric, n_rows)
-        check_same_frame(places, describe_frame(rows))
-        at = places.coords
-    bandwidth = resolve_bandwidth(bandwidth, adaptive, n_rows)
-    sites = Sites(rows.coords, make_metric(metric, metric_params))
+    with one_warning():
+        frame, rows = Frame.learn(read_places(coords, metric), metric)
+        at = None if query is None else frame.read(query, len(rows.coords)).coords
+    bandwidth = resolve_bandwidth(bandwidth, adaptive, len(rows.coords))
+    sites = Sites(rows.coords, make_metric(frame.metric, metric_params))
     engine = Engine(sites, make_kernel(kernel), adaptive, n_jobs)
     n_weights = count_pairs(engine, bandwidth, at)
     require_memory(

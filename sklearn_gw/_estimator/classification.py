@@ -8,10 +8,9 @@ from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
 from sklearn.utils.multiclass import check_classification_targets
 
-from .._inputs.tables import as_labels, require_aligned
+from .._inputs.schema import Given, Rows
 from .._typing import Array, Data
 from .._warnings import one_warning
-from .base import Query
 from .declaration import documented
 
 
@@ -50,7 +49,7 @@ class GWClassifierMixin(ClassifierMixin):
             In the order of `classes_`.
         """
         with one_warning():
-            return self._probabilities(self._read_query(X, coords))
+            return self._probabilities(self._read(Given(X, coords)))
 
     @documented
     def predict_log_proba(self, X: Data, coords: Data = None) -> Array:
@@ -81,7 +80,7 @@ class GWClassifierMixin(ClassifierMixin):
             Higher is likelier.
         """
         with one_warning():
-            return self._decide(self._read_query(X, coords))
+            return self._decide(self._read(Given(X, coords)))
 
     @documented
     def score(self, X: Data, y: Data, coords: Data = None, sample_weight: Data = None) -> float:
@@ -96,20 +95,18 @@ class GWClassifierMixin(ClassifierMixin):
         score : float
             The accuracy.
         """
-        require_aligned(X=X, y=y, sample_weight=sample_weight)
-        predicted = self.predict(X, coords)
-        labels = as_labels(y, len(predicted))
-        return float(accuracy_score(labels, predicted, sample_weight=sample_weight))
+        with one_warning():
+            rows = self._read(Given(X, coords, y, sample_weight))
+            return float(accuracy_score(rows.y, self.predict(X, coords), sample_weight=rows.weight))
 
-    def _decide(self, query: Query) -> Array:
+    def _decide(self, query: Rows) -> Array:
         raise NotImplementedError
 
-    def _probabilities(self, query: Query) -> Array:
+    def _probabilities(self, query: Rows) -> Array:
         raise NotImplementedError
 
-    def _read_classes(self, y: Data) -> Array:
+    def _keep_classes(self, labels: Array) -> Array:
         """Keep `classes_`, and return each row's position in it."""
-        labels = as_labels(y, len(self._X))
         check_classification_targets(labels)
         self.classes_ = np.unique(labels[self._sample_weight > 0])
         # A label that only rows of weight zero have is no class.

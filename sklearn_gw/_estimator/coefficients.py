@@ -9,13 +9,14 @@ import pandas as pd
 
 from .._engine.algebra.solve import invert
 from .._engine.engine import Request
+from .._inputs.parameters import unique_names
 from .._sklearn_compat import Interval
 from .._solvers.design import Design
 from .._solvers.linear.least_squares import LeastSquares
 from .._solvers.restraint import Restraint, uneven
 from .._typing import Array, Arrays
 from .._warnings import warn
-from .base import BaseGW, unique_names
+from .base import BaseGW
 from .declaration import parameters, transient
 from .significance import DEFAULT_CORRECTION, corrected_pvalues, correction_name, simulate_largest_z
 from .summary import five_numbers
@@ -43,14 +44,14 @@ class BaseCoefficientModel(BaseGW):
         if self._ignored_y is None:
             return self._y
         observed = self._y.copy()
-        observed[~self._counted] = self._ignored_y
+        observed[self._sample_weight == 0] = self._ignored_y
         return observed
 
     @transient
     def _design(self) -> Design:
-        if not self.fit_intercept and not self._X.shape[1]:
+        if not self._params.fit_intercept and not self._X.shape[1]:
             raise ValueError("X has 0 feature(s) beside the coordinates, and no intercept to fit.")
-        return Design.of(self._X, bool(self.fit_intercept), self._sample_weight)
+        return Design.of(self._X, bool(self._params.fit_intercept), self._sample_weight)
 
     @transient
     def _precision(self) -> Array:
@@ -72,7 +73,7 @@ class BaseCoefficientModel(BaseGW):
         self, X: Array | None, at: Array | None, bandwidth: float
     ) -> Restraint | None:
         if (
-            self.max_leverage == np.inf
+            self._params.max_leverage == np.inf
             or self._is_global_at(bandwidth)
             or (X is None and at is not None)
         ):
@@ -80,7 +81,9 @@ class BaseCoefficientModel(BaseGW):
         # A training row supports its own fit, unless it weighs less than its neighbours.
         if at is None and np.ptp(self._row_weights()) == 0:
             return None
-        return Restraint(self.max_leverage, self._engine().kernel.peak, self._design.anchored)
+        return Restraint(
+            self._params.max_leverage, self._engine().kernel.peak, self._design.anchored
+        )
 
     def _row_weights(self) -> Array:
         return self._precision
@@ -101,8 +104,8 @@ class BaseCoefficientModel(BaseGW):
 
     @property
     def _term_names(self) -> list[str]:
-        features = self._feature_names
-        if not self.fit_intercept:
+        features = self._schema.feature_names
+        if not self._params.fit_intercept:
             return features
         # A feature may itself be called "intercept", and GeoPackage names ignore case.
         taken = any(name.lower() == "intercept" for name in features)
@@ -110,12 +113,12 @@ class BaseCoefficientModel(BaseGW):
 
     def _split_terms(self, values: Array) -> tuple[Array, Array]:
         """The intercept's part and the features' part of an array whose last axis is the terms."""
-        if self.fit_intercept:
+        if self._params.fit_intercept:
             return values[..., 0], values[..., 1:]
         return np.zeros(values.shape[:-1]), values
 
     def _join_terms(self, intercept: Array, features: Array) -> Array:
-        if self.fit_intercept:
+        if self._params.fit_intercept:
             return np.concatenate([intercept[..., None], features], axis=-1)
         return features
 
@@ -227,7 +230,7 @@ class BaseCoefficientModel(BaseGW):
 
     def _single_tests(self) -> Array:
         """Which terms have one coefficient for the whole map, so that nothing needs correcting."""
-        return np.full(len(self._design), self._is_global_at(self.bandwidth_))
+        return np.full(len(self._design), self._is_global_at(self._window_bandwidth()))
 
     @transient
     def _null_maxima(self) -> Array | None:
@@ -237,11 +240,11 @@ class BaseCoefficientModel(BaseGW):
 
     def _largest_z(self) -> Array | None:
         """(n_terms, n_draws): each term's largest |z| under the null; None if it costs too much."""
-        return self._simulate_largest_z(self._linearised(), self.bandwidth_)
+        return self._simulate_largest_z(self._linearised(), self._window_bandwidth())
 
     def _simulate_largest_z(self, problem: LeastSquares, bandwidth: float) -> Array | None:
         # Draws follow the rows' values, so that the rows' order cannot matter.
-        coords = np.sort(self._coords) if self._window["metric"] == "precomputed" else self._coords
+        coords = np.sort(self._coords) if self._metric == "precomputed" else self._coords
         order = np.lexsort([*self._X.T, *coords.T])
         return simulate_largest_z(self._engine().quiet(), problem, bandwidth, self._coords, order)
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._engine.engine import Request
 from .._engine.search import Objective
+from .._inputs.schema import Rows
 from .._sklearn_compat import Interval, StrOptions
 from .._solvers.design import Design
 from .._solvers.glm.families import Family
@@ -19,7 +20,6 @@ from .._solvers.means import explained_share
 from .._solvers.restraint import is_held
 from .._typing import Array, Arrays
 from .._warnings import warn
-from .base import Query
 from .coefficients import BaseCoefficientModel
 from .declaration import parameters, transient
 from .summary import Summary
@@ -57,7 +57,7 @@ class BaseGLM(BaseCoefficientModel):
     @transient
     def _likelihood(self) -> LocalLikelihood:
         return LocalLikelihood.of(
-            self._design, self._family(), self._rows, self.alpha, self._class_weights
+            self._design, self._family(), self._rows, self._params.alpha, self._class_weights
         )
 
     @transient
@@ -167,7 +167,7 @@ class BaseGLM(BaseCoefficientModel):
             "Deviance AICc": self._penalise("aicc", float(estimates["loss"].sum()), n_params),
         }
 
-    def _predict_locally(self, query: Query) -> Arrays:
+    def _predict_locally(self, query: Rows) -> Arrays:
         """With ``eta``, (n_queries, n_predictors), which lacks the offset."""
         request = self._request(self._likelihood.predict, query.places.coords)
         places = {"own_x": self._design.standardise(query.features)}

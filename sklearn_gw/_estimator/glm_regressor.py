@@ -1,17 +1,18 @@
 """What the generalised models of a numeric target share."""
 
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
 
-from .._inputs.tables import as_sample_weight, as_vector, require_aligned, set_aside
+from .._inputs.schema import Given, Roles, Rows
+from .._inputs.vectors import set_aside
 from .._solvers.glm.links import LINKS
 from .._solvers.means import explained_share
-from .._typing import Array, Arrays, Data
+from .._typing import Array, Arrays
 from .._warnings import one_warning, warn
-from .base import Query
 from .declaration import parameters, transient
 from .glm import BaseGLM
 
@@ -27,45 +28,32 @@ class BaseGLMRegressor(RegressorMixin, BaseGLM):
 
     _side: ClassVar[str]
 
-    _offset_formula: ClassVar[Any] = np.positive
+    # The value of the side input that changes nothing.
+    _neutral_side: ClassVar[int] = 0
 
-    def _to_offset(self, values: Array) -> Array:
-        return self._offset_formula(values)
+    def _to_offset(self, values: Array, weight: Array) -> Array:
+        """Rows of weight zero may hold anything."""
+        return np.where(np.isfinite(values), values, 0.0)
 
-    def _reserved_columns(self) -> dict[str, Data]:
-        name = f"{self._side}_column"
-        return super()._reserved_columns() | {name: getattr(self, name)}
+    def _roles(self) -> Roles:
+        column = getattr(self._params, f"{self._side}_column")
+        return replace(super()._roles(), side=self._side, side_column=column)
 
-    def _read_offset(self, given: Data, query: Query, weight: Array | None = None) -> Array | None:
-        column = query.reserved.get(f"{self._side}_column")
-        if given is not None and column is not None:
-            raise ValueError(
-                f"The {self._side} was given twice, as {self._side} and as {self._side}_column. "
-                "Leave one out."
-            )
-        given = given if column is None else column[:, 0]
-        if given is None:
-            return None
-        given = np.full(len(query.features), given) if np.isscalar(given) else given
-        values = as_vector(given, self._side, len(query.features), weight)
-        if weight is not None:
-            with np.errstate(all="ignore"):
-                unusable = (weight == 0) & ~np.isfinite(self._offset_formula(values))
-            values[unusable] = values[weight.argmax()]
-        return self._to_offset(values)
+    def _offset_of(self, rows: Rows) -> Array:
+        if rows.side is None:
+            return np.zeros(len(rows.weight))
+        return self._to_offset(rows.side, rows.weight)
 
-    def _read_target(self, y: Data, query: Query, **side_inputs: Data) -> None:
-        weight = self._sample_weight
-        self._y, self._ignored_y = set_aside(self._check_range(y, weight), weight)
-        offset = self._read_offset(side_inputs.get(self._side), query, weight)
-        self._has_offset = offset is not None
-        self._offset = np.zeros(len(self._y)) if offset is None else offset
+    def _accept(self, rows: Rows) -> None:
+        weight = rows.weight
+        self._y, self._ignored_y = set_aside(self._check_range(rows.y, weight), weight)
+        self._has_offset, self._offset = rows.side is not None, self._offset_of(rows)
         family = self._family()
         if family.mean_range[0] < 0 and family.link != LINKS["identity"] and self._y @ weight <= 0:
             raise ValueError("This link needs a positive mean, which y lacks. Use link='identity'.")
 
-    def _check_range(self, y: Data, weight: Array) -> Array:
-        family, values = self._family(), as_vector(y, "y", len(weight), weight)
+    def _check_range(self, values: Array, weight: Array) -> Array:
+        family = self._family()
         low, high = family.mean_range
         outside = (values < low) | (values > high) | (values == low) & (not family.reaches_edge)
         if (outside := outside & (weight > 0)).any():
@@ -78,19 +66,32 @@ class BaseGLMRegressor(RegressorMixin, BaseGLM):
             )
         return values
 
-    def _predict(self, X: Data, coords: Data, side: Data) -> tuple[Array, Array | None]:
+    def _predict(self, given: Given) -> Array:
         with one_warning():
-            query = self._read_query(X, coords, **{self._side: side})
-            offset = self._read_offset(side, query)
-            eta = self._predict_locally(query)["eta"].T
-            return self._bounded_mean(eta, 0.0 if offset is None else offset), offset
+            rows = self._read(given)
+            if rows.side is None and self._has_offset:
+                warn(
+                    f"The model was fitted with an {self._side}, but predicts here without one, so "
+                    "its predictions are not on the scale of y. Named scorers drop it: use "
+                    f"{self._side}_column or coords_scorer. If you mean this, pass "
+                    f"{self._side}={self._neutral_side}."
+                )
+            return self._means(rows)
+
+    def _means(self, rows: Rows) -> Array:
+        offset = self._offset_of(rows)
+        return self._bounded_mean(self._predict_locally(rows)["eta"].T, offset)
 
     def _bounded_mean(self, eta: Array, offset: Array | float) -> Array:
         """Means within reach of the training targets: beyond lie poles, edges and overflow."""
         family = self._family()
         mean, is_rate = family.mean(eta + offset), family.link == LINKS["log"]
         is_unbounded = family.link == LINKS["identity"] and family.mean_range[0] < 0
-        if is_unbounded or family.mean_range[1] == 1 or (is_rate and self.max_leverage == np.inf):
+        if (
+            is_unbounded
+            or family.mean_range[1] == 1
+            or (is_rate and self._params.max_leverage == np.inf)
+        ):
             return mean
         low, high = (bound * np.exp(is_rate * offset) for bound in self._mean_bounds)
         if count := np.count_nonzero((mean < low) | (mean > high)):
@@ -141,13 +142,16 @@ class BaseGLMRegressor(RegressorMixin, BaseGLM):
                 f"bandwidth chases noise. {remedy}"
             )
 
-    def _score(self, X: Data, y: Data, coords: Data, sample_weight: Data, side: Data) -> float:
-        require_aligned(X=X, y=y, sample_weight=sample_weight)
-        mean, offset = self._predict(X, coords, side)
-        if offset is None and self._has_offset:
-            raise ValueError(f"The model was fitted with an {self._side}, so score needs one too.")
-        family, weight = self._family(), as_sample_weight(sample_weight, len(mean))
-        y = set_aside(self._check_range(y, weight), weight)[0]
+    def _score(self, given: Given) -> float:
+        with one_warning():
+            rows = self._read(given)
+            if rows.side is None and self._has_offset:
+                raise ValueError(
+                    f"The model was fitted with an {self._side}, so score needs one too."
+                )
+            mean = self._means(rows)
+        family, weight = self._family(), rows.weight
+        y = set_aside(self._check_range(rows.y, weight), weight)[0]
         low, high = family.mean_range
         constant = np.clip(np.average(y, weights=weight), low + 1e-50, high - 1e-15)
         model, null = (weight @ family.deviance(y, guess) for guess in (mean, constant))

@@ -1,9 +1,11 @@
-"""Brings the state of estimators that earlier releases pickled up to date."""
+"""The one place that brings the pickles of earlier releases up to date."""
 
 from dataclasses import MISSING, fields
 from typing import Any
 
 import numpy as np
+
+from .._inputs.index import store_index
 
 FORMAT = 2
 
@@ -11,19 +13,45 @@ FORMAT = 2
 def migrate(cls: type, state: dict[str, Any]) -> dict[str, Any]:
     defaults = {f.name: f.default for f in fields(cls) if f.default is not MISSING}
     state = defaults | state
-    if "bandwidth_" in state and "_format" not in state:
-        state = _from_format_1(state)
+    if "_window" in state:
+        state = _from_format_1(state, {name: state[name] for name in defaults})
+    if "_snapshot" in state:
+        state["_snapshot"] = defaults | state["_snapshot"]
     return state
 
 
-def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
+def _from_format_1(state: dict[str, Any], params: dict[str, Any]) -> dict[str, Any]:
+    window, reserved, names = (
+        state.pop(name) for name in ("_window", "_reserved", "_column_names")
+    )
+    del state["_feature_columns"]
+    frame = state.pop("_frame") | {"metric": window["metric"]}
+    if "coord_columns" in reserved:
+        frame["names"] = [names[j] for j in reserved["coord_columns"]]
+    side = next((name for name in ("exposure", "offset") if f"{name}_column" in params), None)
+    has_target = "_y" in state or "_labels" in state
+    schema = {
+        "names": names,
+        "is_named": "feature_names_in_" in state,
+        "reserved": reserved,
+        "target": "labels" if "classes_" in state else "numbers" if has_target else None,
+        "side": side,
+        "n_rows": len(state["_X"]),
+        "frame": frame,
+    }
+    state |= {"_stored_schema": schema, "_stored_index": store_index(state.pop("_index"))}
     # Rows of weight zero were neighbours then, and stay so for the fit to remain whole.
-    added: dict[str, Any] = {"_format": 2, "_counted": None, "_copies": None, "_ignored_y": None}
+    state |= {"_counted": None, "_copies": None, "_ignored_y": None}
     if "degenerate_" in state:
-        added["near_separation_"] = np.zeros_like(state["degenerate_"])
-        added |= {"_class_weights": None, "deviance_aicc_": state["aicc_"]}
+        state["near_separation_"] = np.zeros_like(state["degenerate_"])
+        state["deviance_aicc_"] = _deviance_aicc(state)
     if "bandwidths_" in state:
-        added["backfitted_"] = True
-    if "robust_weights_" in state:
-        added["scale"] = "rms"
-    return state | added
+        state["backfitted_"] = True
+    state |= {"_snapshot": params | window, "_format": 2}
+    own = [name for name in state if name.endswith("_") and not name.startswith("_")]
+    return state | {"_fitted_names": own}
+
+
+def _deviance_aicc(state: dict[str, Any]) -> float:
+    n, k = np.count_nonzero(state["_sample_weight"]), state["effective_n_params_"]
+    return state["deviance_"] + 2 * k * n / (n - k - 1) if n - k - 1 > 1e-6 else np.inf

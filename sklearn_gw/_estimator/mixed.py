@@ -9,12 +9,12 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._engine.engine import Request
 from .._engine.search import Objective
-from .._inputs.tables import resolve_columns
+from .._inputs.parameters import resolve_columns
+from .._inputs.schema import Rows
 from .._solvers.design import Design
 from .._solvers.linear.least_squares import LeastSquares
 from .._solvers.linear.mixing import MixedLeastSquares
 from .._typing import Array, Arrays, Data
-from .base import Query
 from .declaration import parameters, transient
 from .smoother import BaseLinearSmoother
 from .summary import Summary
@@ -34,23 +34,23 @@ class BaseMixed(BaseLinearSmoother):
         """The problem of the local terms as a function of the targets; it must not hold self."""
         return partial(LeastSquares, design, X, precision=self._precision)
 
-    def _read_target(self, y: Data, query: Query, **side_inputs: Data) -> None:
-        super()._read_target(y, query)
-        given = self.global_features
+    def _accept(self, rows: Rows) -> None:
+        super()._accept(rows)
+        given = self._params.global_features
         listed = [given] if isinstance(given, str | Integral) else [] if given is None else given
-        names = self._column_names if hasattr(self, "feature_names_in_") else None
+        names = self._schema.names if self._schema.is_named else None
         is_intercept = [
             isinstance(name, str) and name.lower() == "intercept" and name not in (names or [])
             for name in listed
         ]
-        if any(is_intercept) and not self.fit_intercept:
+        if any(is_intercept) and not self._params.fit_intercept:
             raise ValueError("global_features names the intercept, but fit_intercept is False.")
         features = [name for name, skip in zip(listed, is_intercept, strict=True) if not skip]
         columns = resolve_columns(features, names, self.n_features_in_, "global_features")
-        if not set(columns) <= set(self._feature_columns):
+        if not set(columns) <= set(self._schema.feature_columns):
             raise ValueError("global_features lists a coordinate column, which is not a feature.")
         self._is_global = self._join_terms(
-            np.array(any(is_intercept)), np.isin(self._feature_columns, columns)
+            np.array(any(is_intercept)), np.isin(self._schema.feature_columns, columns)
         )
         if len(self._is_global) and self._is_global.all():
             raise ValueError(
@@ -119,7 +119,7 @@ class BaseMixed(BaseLinearSmoother):
             local[name], local[f"gradient_{name}"] = merged[:, 0], merged[:, 1:]
         return local
 
-    def _predict(self, query: Query) -> Array:
+    def _predict(self, query: Rows) -> Array:
         return self._estimate_at(query.features, query.places.coords)["prediction"]
 
     def _global_estimates(self) -> Arrays:

@@ -68,7 +68,11 @@ class BasePenalized(BaseGWRegressor):
         )
 
     def _objective(self) -> Objective:
-        alphas = self._alpha_grid() if isinstance(self.alpha, str) else np.array([self.alpha])
+        alphas = (
+            self._alpha_grid()
+            if isinstance(self._params.alpha, str)
+            else np.array([self._params.alpha])
+        )
         terms = self._search_engine().searcher(self._errors_request(alphas))
         cost, n_rows = 1 + self._cost_per_alpha * len(alphas), len(self._y)
         return Objective(
@@ -81,14 +85,16 @@ class BasePenalized(BaseGWRegressor):
         )
 
     def _calibrate(self) -> None:
-        if self.alpha == "local":
+        if self._params.alpha == "local":
             self._alphas = self._alpha_grid()
             self._losses = self._map(self._errors_request(self._alphas))["loss"]
         else:
-            self._alphas = np.array([self._best_alpha() if self.alpha == "auto" else self.alpha])
+            self._alphas = np.array(
+                [self._best_alpha() if self._params.alpha == "auto" else self._params.alpha]
+            )
         super()._calibrate()
         self.local_alpha_ = self._extras["alpha"]
-        self.alpha_ = self.local_alpha_ if self.alpha == "local" else float(self._alphas[0])
+        self.alpha_ = self.local_alpha_ if self._params.alpha == "local" else float(self._alphas[0])
 
     def _best_alpha(self) -> float:
         alphas = self._alpha_grid()

@@ -8,12 +8,12 @@ from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 
 from .._engine.engine import Request
-from .._inputs.tables import as_vector, require_aligned, set_aside
+from .._inputs.schema import Given, Rows
+from .._inputs.vectors import set_aside
 from .._solvers.means import explained_share, fill_empty, window_means
 from .._solvers.restraint import is_held
 from .._typing import Array, Arrays, Data
 from .._warnings import one_warning
-from .base import Query
 from .coefficients import BaseCoefficientModel
 from .declaration import documented, parameters, transient
 from .summary import Summary
@@ -41,7 +41,7 @@ class BaseGWRegressor(RegressorMixin, BaseCoefficientModel):
             The predictions.
         """
         with one_warning():
-            return self._predict(self._read_query(X, coords))
+            return self._predict(self._read(Given(X, coords)))
 
     @documented
     def score(self, X: Data, y: Data, coords: Data = None, sample_weight: Data = None) -> float:
@@ -56,8 +56,12 @@ class BaseGWRegressor(RegressorMixin, BaseCoefficientModel):
         score : float
             1 for a perfect fit, 0 for predicting the mean.
         """
-        require_aligned(X=X, y=y, sample_weight=sample_weight)
-        return float(r2_score(y, self.predict(X, coords), sample_weight=sample_weight))
+        with one_warning():
+            rows = self._read(Given(X, coords, y, sample_weight))
+            predicted = self.predict(X, coords)
+        return float(
+            r2_score(set_aside(rows.y, rows.weight)[0], predicted, sample_weight=rows.weight)
+        )
 
     def _estimate(self, X: Array | None, at: Array | None, bandwidth: float) -> Arrays:
         """``coef``, ``rank`` and ``unidentified`` at some coordinates, or at the training rows.
@@ -66,12 +70,11 @@ class BaseGWRegressor(RegressorMixin, BaseCoefficientModel):
         """
         raise NotImplementedError
 
-    def _read_target(self, y: Data, query: Query, **side_inputs: Data) -> None:
-        y = as_vector(y, "y", len(query.features), self._sample_weight)
-        self._y, self._ignored_y = set_aside(y, self._sample_weight)
+    def _accept(self, rows: Rows) -> None:
+        self._y, self._ignored_y = set_aside(rows.y, rows.weight)
 
     def _calibrate(self) -> None:
-        self._keep(self._estimate(None, None, self.bandwidth_))
+        self._keep(self._estimate(None, None, self._window_bandwidth()))
 
     def _keep(self, estimates: Arrays) -> None:
         self._keep_coefficients(estimates)
@@ -109,11 +112,11 @@ class BaseGWRegressor(RegressorMixin, BaseCoefficientModel):
     def _errors(self) -> Array:
         return self._left_out_errors()
 
-    def _predict(self, query: Query) -> Array:
+    def _predict(self, query: Rows) -> Array:
         return self._estimate_at(query.features, query.places.coords)["prediction"]
 
     def _estimate_at(self, X: Array | None, at: Array) -> Arrays:
-        estimates = self._estimate(X, at, self.bandwidth_)
+        estimates = self._estimate(X, at, self._window_bandwidth())
         self._warn_of_windows(estimates)
         return estimates
 

@@ -8,13 +8,13 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._engine.engine import Request
 from .._engine.search import Objective
+from .._inputs.schema import Given, Rows
 from .._sklearn_compat import StrOptions
 from .._solvers.linear.criteria import LINEAR_CRITERIA
 from .._solvers.linear.least_squares import LeastSquares
 from .._solvers.linear.residuals import residual_scale, studentize
 from .._typing import Array, Arrays, Data
 from .._warnings import one_warning, warn
-from .base import Query
 from .declaration import documented, parameters, transient
 from .regressor import BaseGWRegressor
 
@@ -59,7 +59,7 @@ class BaseLinearSmoother(BaseGWRegressor):
         if not return_std:
             return super().predict(X, coords)
         with one_warning():
-            query = self._read_query(X, coords)
+            query = self._read(Given(X, coords))
             estimates = self._estimate_at(query.features, query.places.coords)
             variance = (
                 self._noise_variance(query.places.coords) + self.sigma2_ * estimates["spread"]
@@ -78,7 +78,7 @@ class BaseLinearSmoother(BaseGWRegressor):
         problem = self._problem.restrained(self._restraint_for(X, at, bandwidth))
         return self._engine().map(problem.estimate(X, at), bandwidth)
 
-    def _predict(self, query: Query) -> Array:
+    def _predict(self, query: Rows) -> Array:
         X, at = query.features, query.places.coords
         problem = self._problem.restrained(self._restraint_for(X, at, self.bandwidth_))
         estimates = self._map(problem.predict(X, at))

@@ -6,9 +6,10 @@ import numpy as np
 from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
+from .._inputs.schema import Given, Rows
 from .._typing import Array, Data
 from .._warnings import one_warning, warn
-from .base import BaseGW, Query
+from .base import BaseGW
 from .declaration import documented, parameters
 
 
@@ -33,9 +34,9 @@ class BaseGWTransformer(TransformerMixin, BaseGW):
             later step can use them.
         """
         with one_warning():
-            query = self._read_query(X, coords)
+            query = self._read(Given(X, coords))
             output = self._transform(query)
-        return output if self.coord_columns is None else np.hstack([output, query.places.coords])
+        return output if query.coord_values is None else np.hstack([output, query.coord_values])
 
     @documented
     def fit_transform(
@@ -69,26 +70,26 @@ class BaseGWTransformer(TransformerMixin, BaseGW):
             The output names, then any coordinate columns.
         """
         check_is_fitted(self)
-        names = self._column_names if input_features is None else list(map(str, input_features))
-        if hasattr(self, "feature_names_in_") and names != self._column_names:
+        names = self._schema.names if input_features is None else list(map(str, input_features))
+        if hasattr(self, "feature_names_in_") and names != self._schema.names:
             raise ValueError("input_features is not equal to feature_names_in_.")
         if len(names) != self.n_features_in_:
             raise ValueError(
                 f"input_features should have length equal to number of features "
                 f"({self.n_features_in_}), got {len(names)}."
             )
-        outputs = self._output_names([names[j] for j in self._feature_columns])
-        axes = [names[j] for j in self._reserved.get("coord_columns", [])]
+        outputs = self._output_names([names[j] for j in self._schema.feature_columns])
+        axes = [names[j] for j in self._schema.coord_columns]
         return np.array([*outputs, *axes], dtype=object)
 
-    def _transform(self, query: Query) -> Array:
+    def _transform(self, query: Rows) -> Array:
         raise NotImplementedError
 
     def _output_names(self, features: list[str]) -> list[str]:
         raise NotImplementedError
 
-    def _read_target(self, y: Data, query: Query, **side_inputs: Data) -> None:
-        self._require_features()
+    def _accept(self, rows: Rows) -> None:
+        self._schema.require_features()
 
 
 def warn_if_empty(empty: Array) -> None:

@@ -1,28 +1,255 @@
-"""Finding the fitted GW estimator in what a user hands to a diagnostic or a plot."""
+"""The one interface through which diagnostics, plots and model selection see a GW model."""
 
-from typing import Any, TypeVar
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, ClassVar, Self
 
+import numpy as np
+import pandas as pd
+from scipy.sparse.linalg import LinearOperator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
+from .._engine.engine import Engine, Request
+from .._inputs.index import restore_index
+from .._inputs.schema import Schema
+from .._typing import Array, Arrays, Data
+from .._warnings import held_warnings, one_warning
+from .bandwidth import Probe, Probed
 from .base import BaseGW
-
-Model = TypeVar("Model")
-
-
-def fitted_model(estimator: Any, kind: type[Model], tool: str, needs: str) -> Model:
-    """The estimator itself, a search's best estimator, or a Pipeline's last GW step."""
-    model = _unwrap(estimator)
-    if not isinstance(model, kind):
-        raise TypeError(f"{tool} needs {needs}; got {type(model or estimator).__name__}.")
-    check_is_fitted(model)
-    return model
+from .coefficients import BaseCoefficientModel
+from .smoother import BaseLinearSmoother
 
 
-def _unwrap(estimator: Any) -> BaseGW | None:
+class ModelView:
+    """Any GW model that holds its rows. A probed one has no fit yet."""
+
+    estimator_type: ClassVar[type] = BaseGW
+
+    def __init__(self, estimator: Any) -> None:
+        self.estimator = self._model = estimator
+
+    @classmethod
+    def of(
+        cls, fitted: Any, tool: str, needs: str = "a fitted GW estimator", kind: type = object
+    ) -> Self:
+        """The estimator itself, or the last GW step in a search, Pipeline or other wrapper."""
+        model = _unwrap(fitted)
+        if not (isinstance(model, cls.estimator_type) and isinstance(model, kind)):
+            raise TypeError(f"{tool} needs {needs}; got {type(model or fitted).__name__}.")
+        check_is_fitted(model)
+        return cls(model)
+
+    # The rows.
+
+    def __len__(self) -> int:
+        return len(self.features)
+
+    @property
+    def schema(self) -> Schema:
+        return self._model._schema
+
+    @property
+    def features(self) -> Array:
+        return self._model._X
+
+    @property
+    def coords(self) -> Array:
+        return self._model._coords
+
+    @property
+    def weight(self) -> Array:
+        return self._model._sample_weight
+
+    @property
+    def index(self) -> pd.Index | None:
+        return restore_index(self._model._stored_index)
+
+    @property
+    def params(self) -> Any:
+        """The parameters as they were at the fit."""
+        return self._model._params
+
+    # The windows.
+
+    @property
+    def engine(self) -> Engine:
+        return self._model._engine()
+
+    @property
+    def bandwidth(self) -> float:
+        """The one bandwidth that stands for the model."""
+        return self._model._window_bandwidth()
+
+    @property
+    def search_scores(self) -> dict[float, float]:
+        return self._model._search_scores
+
+    def map(self, request: Request) -> Arrays:
+        return self._model._map(request)
+
+    def resolve(self, bandwidth: Data) -> float:
+        return self._model._resolve(bandwidth)
+
+    def score_bandwidths(self, bandwidths: Data) -> list[tuple[Data, float]]:
+        """The criterion at given bandwidths, or for None at those that the search compares."""
+        return self._model._score_bandwidths(bandwidths)
+
+    def left_out_losses(self) -> Array:
+        return self._model._left_out_losses()
+
+    # The results.
+
+    def table(self, at: Array | None = None) -> pd.DataFrame:
+        """The local results, at the training rows or at coordinates like `coords`."""
+        with one_warning():
+            return pd.DataFrame(self._model._columns(at))
+
+    def surfaces(self) -> pd.DataFrame:
+        """What may vary: a column for each coefficient, statistic or eigenvalue."""
+        return self._model._surfaces()
+
+    def surface_request(self) -> Request | None:
+        """A single pass on row arrays alone, if there is one, whose first result is `surfaces`."""
+        return self._model._surface_request()
+
+    # Trial fits, which leave the model as it is.
+
+    def without_ignored_rows(self) -> Self:
+        return type(self)(self._model._without_ignored_rows())
+
+    def quiet(self, n_jobs: int | None) -> Self:
+        return type(self)(self._model._variant(n_jobs=n_jobs or self._model.n_jobs, verbose=0))
+
+    def moved(self, order: Array) -> Self:
+        """Place i gets row ``order[i]``: the same as giving each row another row's coordinates."""
+        return type(self)(self._model._with_coords_of(np.argsort(order)))
+
+    def refitted_surfaces(self, reselect_bandwidth: bool) -> Array:
+        trial = self._model._variant()
+        if reselect_bandwidth:
+            trial = trial._variant(bandwidth="auto", _copies=None)
+            trial.bandwidth_ = trial._choose_bandwidth()
+        if (request := trial._surface_request()) is not None:
+            return next(iter(trial._map(request).values())).reshape(len(self), -1)
+        trial._calibrate()
+        return trial._surfaces().to_numpy()
+
+
+class CoefficientView(ModelView):
+    """A model with local coefficients. With several classes, each term has several."""
+
+    estimator_type: ClassVar[type] = BaseCoefficientModel
+
+    @property
+    def target(self) -> Array:
+        return self._model._y
+
+    @property
+    def term_names(self) -> list[str]:
+        return self._model._term_names
+
+    @property
+    def coefficient_names(self) -> list[str]:
+        return self._model._coefficient_names()
+
+    @property
+    def untestable(self) -> Array:
+        """Which terms not even the global model identifies."""
+        return self._model._untestable
+
+    @property
+    def has_errors(self) -> bool:
+        return hasattr(self._model, "coef_se_")
+
+    def terms(self) -> Array:
+        """The features, after a column of ones if there is an intercept."""
+        return self._model._join_terms(np.ones(len(self)), self.features)
+
+    def coefficient_table(self) -> pd.DataFrame:
+        """The ``coef_``, ``se_`` and ``t_`` columns at the training rows, which cost no pass."""
+        return pd.DataFrame(self._model._coefficient_columns(self._model._kept_coefficients()))
+
+    def pvalues(self, correction: str | None, t_values: Array | None = None) -> Array:
+        return self._model._pvalues(t_values, correction)
+
+    def predictor_without_variation(self, term: int) -> Array:
+        return self._model._predictor_without_variation(term)
+
+    def redrawn(self, predictor: Array, rng: np.random.RandomState) -> Self:
+        """With a random target about (n_rows, n_outputs) linear predictors."""
+        return type(self)(self._model._redrawn(predictor, rng))
+
+    def surface_map(self, term: int) -> Callable[[Array], Array] | None:
+        return self._model._surface_map(term)
+
+
+class SmootherView(CoefficientView):
+    """A regression whose fitted values are linear in the target."""
+
+    estimator_type: ClassVar[type] = BaseLinearSmoother
+
+    @property
+    def precision(self) -> Array:
+        return self._model._precision
+
+    @property
+    def residual_df(self) -> float:
+        return self._model._edf
+
+    @property
+    def fits_exactly(self) -> bool:
+        rss = self.precision @ np.square(self.target - self._model.fitted_values_)
+        return np.isnan(self._model.sigma2_) or rss <= self._model._problem.criteria.least_rss
+
+    def smoother(self, term: int | None = None) -> LinearOperator | None:
+        """The map from y to the fitted values or a term's coefficients, if the tests may use it."""
+        return self._model._smoother(term)
+
+    def global_fit(self) -> tuple[Array, int]:
+        """The global model's fitted values and rank."""
+        estimates = self._model._global_estimates()
+        return estimates["prediction"], int(estimates["rank"][0])
+
+
+def is_gw(estimator: Any) -> bool:
+    return isinstance(estimator, BaseGW)
+
+
+def probe(fit: Callable[[Data], Any]) -> ModelView:
+    """The GW step with its rows; ``fit`` must fit it with the bandwidth that it is given."""
+    try:
+        with held_warnings():
+            fit(Probe("auto"))
+    except Probed as probed:
+        return ModelView(probed.args[0])
+    raise TypeError("The GW step was never fitted. Its fit must call that of its base class.")
+
+
+def _unwrap(estimator: Any, names: list[str] | None = None) -> BaseGW | None:
+    """``names`` are those of the columns that reach the estimator, where they are known."""
+    if isinstance(estimator, BaseGW):
+        return estimator._named(names)
     if isinstance(estimator, Pipeline):
-        steps = (_unwrap(step) for _, step in reversed(estimator.steps))
-        return next((step for step in steps if step is not None), None)
-    if hasattr(estimator, "best_estimator_"):
-        return _unwrap(estimator.best_estimator_)
-    return estimator if isinstance(estimator, BaseGW) else None
+        for position, (_, step) in reversed(list(enumerate(estimator.steps))):
+            own = _output_names(estimator[:position], names) if position else names
+            if (model := _unwrap(step, own)) is not None:
+                return model
+        return None
+    inner = [getattr(estimator, name, None) for name in ("best_estimator_", "regressor_")]
+    inner += [step for _, step, *_ in getattr(estimator, "transformers_", [])]
+    inner += [step for _, step in getattr(estimator, "transformer_list", [])]
+    models = (_unwrap(part) for part in reversed(inner) if part is not None)
+    return next((model for model in models if model is not None), None)
+
+
+def _output_names(steps: Pipeline, names: list[str] | None) -> list[str] | None:
+    with suppress(AttributeError, ValueError):
+        return _without_prefixes(list(map(str, steps.get_feature_names_out(names))))
+    return None
+
+
+def _without_prefixes(names: list[str]) -> list[str]:
+    """Drop the step names that a ColumnTransformer puts first, if the rest tell columns apart."""
+    short = [name.partition("__")[2] or name for name in names]
+    return short if len(set(short)) == len(short) else names

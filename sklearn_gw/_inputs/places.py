@@ -1,19 +1,31 @@
-"""Reading coordinates: arrays, DataFrames and GeoPandas geometry."""
+"""Reading coordinates, and the frame of reference that later ones must fit."""
 
-from dataclasses import dataclass
-from typing import Any
+import re
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from .._engine.space.metrics import make_metric
 from .._typing import Array, Data, MetricLike
 from .._warnings import warn
-from .tables import as_matrix
+from .geometry import (
+    centroids,
+    degrees_per_unit,
+    geometry_of,
+    has_heights,
+    is_geographic,
+    shapes_to_store,
+)
+from .tables import as_matrix, as_pandas
+
+_AXIS_WORDS = ({"lon", "long", "lng", "longitude"}, {"lat", "latitude"})
 
 
 @dataclass(frozen=True)
 class Places:
-    """Coordinates, with what else the user's object said about them."""
+    """Coordinates as the engine takes them, with what else the user's object said of them."""
 
     coords: Array
     index: pd.Index | None = None
@@ -25,132 +37,207 @@ class Places:
     def crs(self) -> Any:
         return None if self.geometry is None else self.geometry.crs
 
-    @property
-    def is_geographic(self) -> bool:
-        return self.crs is not None and bool(self.crs.is_geographic)
-
-
-def geometry_of(coords: Data) -> Any:
-    """The GeoSeries in ``coords``, or None. GeoPandas is recognised without importing it."""
-    if isinstance(coords, pd.DataFrame | pd.Series):
-        return coords.geometry if hasattr(type(coords), "geom_type") else None
-    if getattr(getattr(coords, "dtype", None), "name", None) == "geometry":
-        import geopandas
-
-        return geopandas.GeoSeries(coords)
-    return None
-
 
 def read_places(coords: Data, metric: MetricLike = "auto") -> Places:
-    is_pandas = isinstance(coords, pd.DataFrame | pd.Series)
-    index = coords.index if is_pandas else None
+    """Coordinates as they stand. `Frame` puts them into a model's terms."""
+    index = coords.index if isinstance(coords, pd.DataFrame | pd.Series) else None
     if (geometry := geometry_of(coords)) is not None:
-        return Places(_centroids(geometry), index, geometry=geometry)
+        return Places(centroids(geometry, on_sphere=metric == "haversine"), index, None, geometry)
+    coords = as_pandas(coords)
     names = [str(name) for name in coords.columns] if isinstance(coords, pd.DataFrame) else None
     if isinstance(coords, pd.Series):
         coords = coords.to_frame()
-    elif not is_pandas and np.ndim(coords) == 1:
+    elif names is None and np.ndim(coords) == 1:
         coords = np.reshape(coords, (-1, 1))
-    values = as_matrix(coords, "coords")
+    values = as_matrix(coords, "coords", allow_inf=metric == "precomputed")
     if callable(metric) and np.asarray(coords).dtype.kind in "iu":
         # Node ids must stay whole, so that the user's function can index with them.
         values = np.array(coords)
     return Places(values, index, names)
 
 
-def resolve_metric(metric: MetricLike, places: Places) -> MetricLike:
-    if metric == "auto":
-        return "haversine" if places.is_geographic else "euclidean"
-    if places.is_geographic and isinstance(metric, str) and metric != "haversine":
-        warn(
-            f"The coordinates have a geographic CRS, so {metric} distance is in degrees, which "
-            "distorts it. Use metric='haversine', or project the geometry with to_crs."
+def degree_axes(names: list[str] | None) -> list[int] | None:
+    """The positions of the longitude and the latitude, if the first two names say so."""
+    words = [set(re.findall("[a-z]+", name.lower())) for name in (names or [])[:2]]
+    found = [[j for j, own in enumerate(words) if own & axis] for axis in _AXIS_WORDS]
+    return [*found[0], *found[1]] if sorted(found) == [[0], [1]] else None
+
+
+@dataclass(frozen=True)
+class Frame:
+    """How a model's coordinates are to be read, in built-in types."""
+
+    metric: MetricLike
+    n_axes: int
+    names: list[str] | None = None
+    crs: str | None = None
+    crs_name: str | None = None
+    is_geometry: bool = False
+    shapes: Array | None = None
+    # Under great-circle distance: whether latitude came first (None if names were not heeded),
+    # and the degrees in a unit.
+    latitude_first: bool | None = None
+    degrees_per_unit: float = 1.0
+    # The corners of the box around the training places, as the metric embeds them.
+    extent: Array | None = None
+
+    @classmethod
+    def learn(
+        cls, places: Places, metric: MetricLike, counted: Array | None = None
+    ) -> tuple[Self, Places]:
+        """The frame of some training places, and those places in it."""
+        metric, crs = _resolve_metric(metric, places), places.crs
+        frame = cls(metric, places.coords.shape[1], places.names)
+        if places.geometry is not None:
+            frame = replace(frame, is_geometry=True, shapes=shapes_to_store(places.geometry))
+            if has_heights(places.geometry):
+                warn(
+                    "The geometry has heights, which are ignored. To use them, pass "
+                    "coords=geometry.get_coordinates(include_z=True), all in one unit."
+                )
+        if crs is not None:
+            frame = replace(frame, crs=crs.to_wkt(), crs_name=crs.to_string())
+        if frame.on_sphere:
+            latitude_first = degree_axes(places.names) == [1, 0]
+            frame = replace(
+                frame, latitude_first=latitude_first, degrees_per_unit=degrees_per_unit(crs)
+            )
+        places = frame._convert(places, bool(frame.latitude_first))
+        frame._check_for_metric(places.coords, len(places.coords))
+        if (points := frame._embed(places.coords)) is not None:
+            axes = (points if counted is None else points[counted]).T
+            frame = replace(frame, extent=np.array([[a.min(), a.max()] for a in axes]).T)
+        return frame, places
+
+    @property
+    def on_sphere(self) -> bool:
+        return self.metric == "haversine"
+
+    @property
+    def axis_names(self) -> list[str]:
+        """In the order of the engine's coordinates."""
+        names = self.names or [f"axis{j}" for j in range(self.n_axes)]
+        return [*names[1::-1], *names[2:]] if self.latitude_first else names
+
+    def read(self, coords: Data, n_training_rows: int) -> Places:
+        """New places, in this frame."""
+        geometry = geometry_of(coords)
+        if geometry is None or (crs := self._crs_to_convert_to(geometry.crs)) is None:
+            return self.admit(read_places(coords, self.metric), n_training_rows)
+        places = read_places(coords.to_crs(crs), self.metric)
+        return replace(self.admit(places, n_training_rows), geometry=geometry)
+
+    def admit(self, places: Places, n_training_rows: int) -> Places:
+        if self.metric != "precomputed" and places.coords.shape[1] != self.n_axes:
+            raise ValueError(
+                f"coords has {places.coords.shape[1]} column(s), but had {self.n_axes} in fit. "
+                f"Pass an array of shape (n_places, {self.n_axes})."
+            )
+        places = self._convert(places, self._is_latitude_first(places))
+        self._check_for_metric(places.coords, n_training_rows)
+        if count := np.count_nonzero(self._remoteness(places.coords) > 1):
+            warn(
+                f"{count:,} of {len(places.coords):,} places lie far outside the training places: "
+                "farther than the map is wide. Check that coords has the units, the CRS and the "
+                "order of axes that it had in fit."
+            )
+        return places
+
+    def geometry(self, coords: Array) -> Any:
+        """The training geometry as a GeoSeries, or None if there was none."""
+        if not self.is_geometry:
+            return None
+        import geopandas
+
+        if self.shapes is None:
+            return geopandas.GeoSeries.from_xy(*coords.T[:2], crs=self.crs)
+        return geopandas.GeoSeries.from_wkb(self.shapes, crs=self.crs)
+
+    def _crs_to_convert_to(self, crs: Any) -> str | None:
+        if crs is None:
+            return None
+        if self.crs is None:
+            return "EPSG:4326" if self.on_sphere and not is_geographic(crs) else None
+        return None if crs.equals(self.crs, ignore_axis_order=True) else self.crs
+
+    def _is_latitude_first(self, places: Places) -> bool:
+        if self.latitude_first is not None and (axes := degree_axes(places.names)) is not None:
+            return axes == [1, 0]
+        names, fitted = places.names, self.names
+        if names and fitted and names != fitted and sorted(names) == sorted(fitted):
+            raise ValueError(
+                f"coords has its columns in another order than in fit. Pass coords[{fitted}]."
+            )
+        if not self.latitude_first or places.geometry is not None:
+            return False
+        # Columns without names may follow the training table, or the documented order.
+        as_fitted, as_documented = (
+            self._remoteness(self._convert(places, swap).coords).mean() for swap in (True, False)
         )
-    if metric == "haversine" and places.crs is not None and not places.is_geographic:
+        return as_fitted <= as_documented
+
+    def _convert(self, places: Places, latitude_first: bool) -> Places:
+        if not latitude_first and self.degrees_per_unit == 1:
+            return places
+        coords = places.coords.copy()
+        coords[:, :2] = self.degrees_per_unit * coords[:, [1, 0] if latitude_first else [0, 1]]
+        return replace(places, coords=coords)
+
+    def _embed(self, coords: Array) -> Array | None:
+        if callable(self.metric) or self.metric == "precomputed":
+            return None
+        return make_metric(self.metric, None).embed(coords)
+
+    def _remoteness(self, coords: Array) -> Array:
+        """How far each place is outside the training places' box, in diagonals of it."""
+        if self.extent is None or not (diagonal := np.linalg.norm(np.ptp(self.extent, axis=0))):
+            return np.zeros(len(coords))
+        points = self._embed(coords)
+        assert points is not None
+        return np.linalg.norm(points - points.clip(*self.extent), axis=1) / diagonal
+
+    def _check_for_metric(self, coords: Array, n_training_rows: int) -> None:
+        if self.on_sphere:
+            _check_degrees(coords)
+        elif self.metric == "precomputed":
+            if coords.shape[1] != n_training_rows:
+                raise ValueError(
+                    f"With metric='precomputed', coords holds distances to the {n_training_rows} "
+                    f"training rows, but it has {coords.shape[1]} columns. In cross-validation, "
+                    "use BandwidthSearchCV, or a callable metric over row ids."
+                )
+            if (coords < 0).any():
+                raise ValueError(
+                    "With metric='precomputed', coords must hold no negative distance."
+                )
+
+
+def _resolve_metric(metric: MetricLike, places: Places) -> MetricLike:
+    in_degrees = is_geographic(places.crs)
+    if metric == "auto":
+        metric = "haversine" if in_degrees else "euclidean"
+    if metric == "haversine" and places.crs is not None and not in_degrees:
         raise ValueError(
             "metric='haversine' needs longitude, latitude in degrees, but coords has a projected "
             "CRS. Use metric='euclidean'."
         )
+    if isinstance(metric, str) and metric not in ("haversine", "precomputed"):
+        is_named = degree_axes(places.names) and np.abs(places.coords[:, :2]).max() <= 360
+        if in_degrees or is_named:
+            sign = "have a geographic CRS" if in_degrees else "are named longitude and latitude"
+            warn(
+                f"The coordinates {sign}, so {metric} distance is in degrees, which distorts it. "
+                "Use metric='haversine', or project them."
+            )
     return metric
 
 
-def check_for_metric(coords: Array, metric: MetricLike, n_training_rows: int) -> None:
-    if metric == "haversine":
-        if coords.shape[1] != 2:
-            raise ValueError("metric='haversine' needs coords with 2 columns: longitude, latitude.")
-        for axis, name, limit in [(1, "latitude", 90), (0, "longitude", 360)]:
-            if (largest := np.abs(coords[:, axis]).max()) > limit:
-                raise ValueError(
-                    f"coords has a {name} of {largest:g}, beyond {limit} degrees. The order is "
-                    "longitude, latitude; for projected coordinates use metric='euclidean'."
-                )
-    elif metric == "precomputed":
-        if coords.shape[1] != n_training_rows:
+def _check_degrees(coords: Array) -> None:
+    if coords.shape[1] != 2:
+        raise ValueError("metric='haversine' needs coords with 2 columns: longitude, latitude.")
+    for axis, name, limit in [(1, "latitude", 90), (0, "longitude", 360)]:
+        if (largest := np.abs(coords[:, axis]).max()) > limit:
             raise ValueError(
-                f"With metric='precomputed', coords holds distances to the {n_training_rows} "
-                f"training rows, but it has {coords.shape[1]} columns. In cross-validation, use "
-                "BandwidthSearchCV, or a callable metric over row ids."
+                f"coords has a {name} of {largest:g}, beyond {limit} degrees. The order is "
+                "longitude, latitude; for projected coordinates use metric='euclidean'."
             )
-        if (coords < 0).any():
-            raise ValueError("With metric='precomputed', coords must hold no negative distance.")
-
-
-def describe_frame(places: Places) -> dict[str, Any]:
-    """The frame of reference in built-in types, for a fitted estimator to keep."""
-    return {
-        "n_axes": places.coords.shape[1],
-        "names": places.names,
-        "crs": None if places.crs is None else places.crs.to_wkt(),
-        "crs_name": None if places.crs is None else places.crs.to_string(),
-        "is_geometry": places.geometry is not None,
-        "shapes": _shapes_as_wkb(places.geometry),
-    }
-
-
-def check_same_frame(places: Places, frame: dict[str, Any]) -> None:
-    crs = places.crs
-    if crs is not None and frame["crs"] and not crs.equals(frame["crs"], ignore_axis_order=True):
-        raise ValueError(
-            f"coords has the CRS {crs.to_string()}, but the model was fitted in "
-            f"{frame['crs_name']}. Convert it with coords.to_crs."
-        )
-    if places.coords.shape[1] != frame["n_axes"]:
-        raise ValueError(
-            f"coords has {places.coords.shape[1]} column(s), but had {frame['n_axes']} in fit. "
-            f"Pass an array of shape (n_places, {frame['n_axes']})."
-        )
-    names, fitted = places.names, frame["names"]
-    if names and fitted and names != fitted and sorted(names) == sorted(fitted):
-        raise ValueError(
-            f"coords has its columns in another order than in fit. Pass coords[{fitted}]."
-        )
-
-
-def restore_geometry(coords: Array, frame: dict[str, Any]) -> Any:
-    """The training geometry as a GeoSeries, or None if there was none."""
-    if not frame["is_geometry"]:
-        return None
-    import geopandas
-
-    if frame["shapes"] is None:
-        return geopandas.GeoSeries.from_xy(*coords.T, crs=frame["crs"])
-    return geopandas.GeoSeries.from_wkb(frame["shapes"], crs=frame["crs"])
-
-
-def _shapes_as_wkb(geometry: Any) -> Array | None:
-    if geometry is None or (geometry.geom_type == "Point").all():
-        return None
-    return geometry.to_wkb().to_numpy()
-
-
-def _centroids(geometry: Any) -> Array:
-    import shapely
-
-    shapes = np.asarray(geometry.array)
-    absent = shapely.is_missing(shapes) | shapely.is_empty(shapes)
-    if absent.any():
-        raise ValueError(
-            f"coords has empty or missing geometry in {absent.sum()} row(s), the first at index "
-            f"{geometry.index[absent.argmax()]!r}. Drop those rows."
-        )
-    return as_matrix(shapely.get_coordinates(shapely.centroid(shapes)), "coords")

@@ -10,8 +10,7 @@ from .._engine.algebra.moments import mean_and_covariance
 from .._engine.algebra.solve import diagonal
 from .._engine.engine import Request
 from .._engine.windows import Windows
-from .._estimator.coefficients import BaseCoefficientModel
-from .._estimator.views import fitted_model
+from .._estimator.views import CoefficientView
 from .._solvers.collinearity import condition_numbers, singular_values, unit_columns
 from .._solvers.design import Design
 from .._typing import Array, Arrays
@@ -45,14 +44,14 @@ def local_collinearity(fitted: Any) -> pd.DataFrame:
     False
     """
     needs = "a fitted GW model with coefficients"
-    model = fitted_model(fitted, BaseCoefficientModel, "local_collinearity", needs)
-    model._require_features()
-    X, weight, features = model._X, model._sample_weight[:, None], model._feature_names
+    model = CoefficientView.of(fitted, "local_collinearity", needs)
+    model.schema.require_features()
+    X, weight, features = model.features, model.weight[:, None], model.schema.feature_names
     rows = {
-        "z": Design.of(X, True, model._sample_weight).standardise(X) * np.sqrt(weight),
-        "raw": model._join_terms(np.ones(len(X)), X) * weight,
+        "z": Design.of(X, True, model.weight).standardise(X) * np.sqrt(weight),
+        "raw": model.terms() * weight,
     }
-    local = model._map(Request(_measure, rows, label="Collinearity"))
+    local = model.map(Request(_measure, rows, label="Collinearity"))
     if count := np.count_nonzero(np.isinf(local["vif"]).any(axis=1)):
         warn(
             f"{count:,} windows have a constant or exactly collinear feature. Its VIF is infinite "
@@ -61,7 +60,7 @@ def local_collinearity(fitted: Any) -> pd.DataFrame:
     names = {
         "corr": [f"{a}_{b}" for a, b in combinations(features, 2)],
         "vif": features,
-        "vdp": model._term_names,
+        "vdp": model.term_names,
     }
     columns = {
         f"{kind}_{name}": column
@@ -75,7 +74,7 @@ def local_collinearity(fitted: Any) -> pd.DataFrame:
         "flag_condition_number": local["condition_number"] > 30,
     }
     columns["condition_number"] = local["condition_number"]
-    return pd.DataFrame(columns | flags, index=model._index)
+    return pd.DataFrame(columns | flags, index=model.index)
 
 
 def _measure(windows: Windows, z: Array, raw: Array) -> Arrays:

@@ -86,9 +86,9 @@ def f_tests(fitted: Any, *, n_probes: int | None = None, random_state: Data = 0)
     smoother = WeightedSmoother(fitted, "f_tests")
     model, n_rows = smoother.model, len(smoother.rows)
     probes = Probes(n_rows, n_probes, random_state)
-    overall = model._global_estimates()
-    rss0 = float(model._precision @ np.square(model._y - overall["prediction"]))
-    rss, df0, d1 = smoother.residual @ smoother.residual, n_rows - overall["rank"][0], model._edf
+    overall, rank = model.global_fit()
+    rss0 = float(model.precision @ np.square(model.target - overall))
+    rss, df0, d1 = smoother.residual @ smoother.residual, n_rows - rank, model.residual_df
     if df0 - d1 < 1e-6:
         raise ValueError(
             "This is the global model, so there is nothing to compare. Give a bandwidth."
@@ -116,7 +116,7 @@ def f_tests(fitted: Any, *, n_probes: int | None = None, random_state: Data = 0)
     )
     anova["mean_sq"] = anova["sum_sq"] / anova["df"]
     traces, by_term = {"tr R": (d1, 0.0), "tr R^2": (d2, error)}, {}
-    for term, (name, surface) in enumerate(model._surfaces().items()):
+    for term, (name, surface) in enumerate(model.surfaces().items()):
         if (found := _coefficient_traces(smoother, term, probes)) is not None:
             (first, second), errors = found
             traces |= {f"tr G, {name}": (first, errors[0]), f"tr G^2, {name}": (second, errors[1])}
@@ -126,7 +126,7 @@ def f_tests(fitted: Any, *, n_probes: int | None = None, random_state: Data = 0)
                 if varies
                 else [0.0, 0.0, df_error, 1.0]
             )
-            if model._untestable[term]:
+            if model.untestable[term]:
                 by_term[name] = [np.nan] * len(_COLUMNS)
     return FTests(
         pd.DataFrame.from_dict(tests, orient="index", columns=_COLUMNS),
@@ -145,7 +145,7 @@ def _coefficient_traces(
     smoother: WeightedSmoother, term: int, probes: Probes
 ) -> tuple[Array, Array] | None:
     """tr G and tr G², with their errors, for a local term."""
-    if (coefficient := smoother.model._smoother(term)) is None:
+    if (coefficient := smoother.model.smoother(term)) is None:
         return None
     matrix, n_places = coefficient @ smoother.unscale, coefficient.shape[0]
 
@@ -155,9 +155,9 @@ def _coefficient_traces(
         return [column_dots(vectors, product), column_dots(product, product)]
 
     value, error = probes.traces(forms)
-    variance = (
-        np.square(smoother.model._kept_coefficients()["se"][:, term]) / smoother.model.sigma2_
-    )
+    model = smoother.model
+    errors = model.coefficient_table()[f"se_{model.term_names[term]}"].to_numpy()
+    variance = np.square(errors) / model.estimator.sigma2_
     if not probes.exact and np.isfinite(variance).all():
         # The standard errors already hold the first trace.
         mean_row = matrix.rmatmat(np.full((n_places, 1), 1 / n_places))

@@ -14,11 +14,9 @@ from sklearn.utils import check_random_state, check_scalar
 from .._engine.engine import Request
 from .._engine.run.progress import progress
 from .._engine.windows import Windows
-from .._estimator.base import BaseGW
-from .._estimator.coefficients import BaseCoefficientModel
 from .._estimator.declaration import published_in
 from .._estimator.summary import Report, Summary
-from .._estimator.views import fitted_model
+from .._estimator.views import CoefficientView, ModelView
 from .._typing import Array, Arrays, Data
 from .._warnings import held_warnings
 
@@ -97,22 +95,28 @@ def monte_carlo_test(
     >>> monte_carlo_test(model, random_state=0).table["pvalue"].tolist()
     [0.01, 0.01, 0.01]
     """
-    model = fitted_model(fitted, BaseGW, "monte_carlo_test", "a fitted GW estimator")
+    model = ModelView.of(fitted, "monte_carlo_test")
     check_scalar(n_permutations, "n_permutations", Integral, min_val=1)
     if null not in ("auto", "term", "all"):
         raise ValueError(f"null must be 'auto', 'term' or 'all'; got {null!r}.")
-    has_terms = isinstance(model, BaseCoefficientModel)
+    has_terms = isinstance(model.estimator, CoefficientView.estimator_type)
     if null == "term" and not has_terms:
-        raise ValueError(f"{type(model).__name__} has no terms to hold constant. Use null='all'.")
-    model = model._without_ignored_rows()._variant(n_jobs=n_jobs or model.n_jobs, verbose=0)
-    surfaces, rng = model._surfaces(), check_random_state(random_state)
+        raise ValueError(
+            f"{type(model.estimator).__name__} has no terms to hold constant. Use null='all'."
+        )
+    model = (
+        (CoefficientView(model.estimator) if has_terms else model)
+        .without_ignored_rows()
+        .quiet(n_jobs)
+    )
+    surfaces, rng = model.surfaces(), check_random_state(random_state)
     draw = _draw_by_term if has_terms and null != "all" else _permute
     with held_warnings():
         permuted = draw(model, n_permutations, reselect_bandwidth, rng, verbose)
     observed = _variance(surfaces.to_numpy())
     pvalues = (1 + (permuted >= observed * (1 - 1e-9)).sum(axis=0)) / (1 + n_permutations)
-    if has_terms:
-        pvalues[np.resize(model._untestable, len(pvalues))] = np.nan
+    if isinstance(model, CoefficientView):
+        pvalues[np.resize(model.untestable, len(pvalues))] = np.nan
     return MonteCarloTest(
         pd.DataFrame({"variance": observed, "pvalue": pvalues}, index=surfaces.columns),
         pd.DataFrame(permuted, columns=surfaces.columns),
@@ -123,21 +127,23 @@ def _draw_by_term(
     model: Any, n_draws: int, reselect: bool, rng: np.random.RandomState, verbose: int
 ) -> Array:
     """(n_draws, n_surfaces): each term's variance on targets for which it is constant."""
-    observed, n_terms = _variance(model._surfaces().to_numpy()), len(model._term_names)
+    observed, n_terms = _variance(model.surfaces().to_numpy()), len(model.term_names)
     variances = np.zeros((n_draws, len(observed)))
     with progress("Drawing", n_terms, verbose) as advance:
         for term in range(n_terms):
             # With several classes, a term has a surface for each.
             own = slice(term, None, n_terms)
             if observed[own].any():
-                predictor = model._predictor_without_variation(term)
-                trials = (model._redrawn(predictor, rng) for _ in range(n_draws))
-                surface_map = None if reselect else model._surface_map(term)
+                predictor = model.predictor_without_variation(term)
+                trials = (model.redrawn(predictor, rng) for _ in range(n_draws))
+                surface_map = None if reselect else model.surface_map(term)
                 if surface_map is None:
-                    variances[:, own] = [_variance(_refit(t, reselect))[own] for t in trials]
+                    variances[:, own] = [
+                        _variance(t.refitted_surfaces(reselect))[own] for t in trials
+                    ]
                 else:
                     size = max(_BATCH_FLOATS // len(predictor), 1)
-                    batches = iter(lambda: [t._y for t in islice(trials, size)], [])  # noqa: B023
+                    batches = iter(lambda: [t.target for t in islice(trials, size)], [])  # noqa: B023
                     variances[:, term] = np.hstack(
                         [_variance(surface_map(np.transpose(b))) for b in batches]
                     )
@@ -148,10 +154,12 @@ def _draw_by_term(
 def _permute(
     model: Any, n_permutations: int, reselect: bool, rng: np.random.RandomState, verbose: int
 ) -> Array:
-    orders = (rng.permutation(len(model._X)) for _ in range(n_permutations))
-    request = None if reselect else model._surface_request()
+    orders = (rng.permutation(len(model)) for _ in range(n_permutations))
+    request = None if reselect else model.surface_request()
     if request is None:
-        batches: Iterator[Array] = (_refit(_moved(model, o), reselect)[:, None] for o in orders)
+        batches: Iterator[Array] = (
+            model.moved(o).refitted_surfaces(reselect)[:, None] for o in orders
+        )
     else:
         batches = _with_shared_weights(model, request, orders)
     variances = []
@@ -168,26 +176,8 @@ def _variance(surfaces: Array) -> Array:
     return (surfaces - surfaces[0]).var(axis=0)
 
 
-def _moved(model: BaseGW, order: Array) -> BaseGW:
-    """Place i gets row ``order[i]``: the same as giving each row another row's coordinates."""
-    moved = np.argsort(order)
-    coords = model._coords[moved]
-    is_square = model._window["metric"] == "precomputed"
-    return model._variant(_coords=coords[:, moved] if is_square else coords)
-
-
-def _refit(trial: BaseGW, reselect_bandwidth: bool) -> Array:
-    if reselect_bandwidth:
-        trial = trial._variant(bandwidth="auto", _copies=None)
-        trial.bandwidth_ = trial._choose_bandwidth()
-    if (request := trial._surface_request()) is not None:
-        return next(iter(trial._map(request).values())).reshape(len(trial._X), -1)
-    trial._calibrate()
-    return trial._surfaces().to_numpy()
-
-
 def _with_shared_weights(
-    model: BaseGW, request: Request, orders: Iterator[Array]
+    model: ModelView, request: Request, orders: Iterator[Array]
 ) -> Iterator[Array]:
     """Yield (n_places, n_permutations, n_surfaces), from one pass for many permutations."""
     size = max(_BATCH_FLOATS // sum(values.size for values in request.rows.values()), 1)
@@ -198,7 +188,7 @@ def _with_shared_weights(
         }
         function = partial(_each_permutation, request.function)
         footprint = (request.footprint or widest**2) + widest * len(batch)
-        yield model._map(request._replace(function=function, rows=stacked, footprint=footprint))[
+        yield model.map(request._replace(function=function, rows=stacked, footprint=footprint))[
             "surfaces"
         ]
 

@@ -1,6 +1,6 @@
 """Moran's test for spatial autocorrelation in the residuals."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, stats
 
-from .._engine.engine import Engine
 from .._engine.matrices.operators import weight_matrix
 from .._engine.space.kernels import KERNELS
-from .._estimator.base import BaseGW
 from .._estimator.declaration import published_in
 from .._estimator.summary import Report, Summary, format_number
+from .._estimator.views import ModelView
 from .._typing import Array, Data
 from ._traces import Probes, WeightedSmoother, column_dots
 
@@ -97,7 +96,7 @@ def moran_test(
     if alternative not in _ALTERNATIVES:
         raise ValueError(f"alternative must be one of {_ALTERNATIVES}; got {alternative!r}.")
     smoother = WeightedSmoother(fitted, "moran_test")
-    counted = np.flatnonzero(smoother.whole._precision)
+    counted = np.flatnonzero(smoother.whole.precision)
     weights = _neighbour_matrix(smoother.whole, neighbors)[counted][:, counted]
     weights = _normalise(weights, row_standardize)
     residual, n_rows = smoother.residual, len(smoother.rows)
@@ -134,12 +133,12 @@ def _tails(first: float, second: float, third: float) -> tuple[float, float]:
     return tails if 1 + z * skewness / 2 > 0 else (stats.norm.sf(z), stats.norm.cdf(z))
 
 
-def _neighbour_matrix(model: BaseGW, neighbors: Data) -> sparse.csr_array:
-    n_rows = len(model._X)
+def _neighbour_matrix(model: ModelView, neighbors: Data) -> sparse.csr_array:
+    n_rows = len(model)
     if isinstance(neighbors, Integral):
         if not 1 <= int(neighbors) < n_rows - 1:
             raise ValueError(f"neighbors must be from 1 to {n_rows - 2}; got {neighbors}.")
-        engine = Engine(model._sites, KERNELS["boxcar"], True, model.n_jobs)
+        engine = replace(model.engine.quiet(), kernel=KERNELS["boxcar"], adaptive=True)
         return weight_matrix(engine, int(neighbors) + 1)
     given: Any = (
         neighbors
@@ -155,10 +154,10 @@ def _neighbour_matrix(model: BaseGW, neighbors: Data) -> sparse.csr_array:
     if not (np.isfinite(weights.data).all() and (weights.data >= 0).all()):
         raise ValueError("neighbors has negative, NaN or infinite weights.")
     ids = getattr(neighbors, "unique_ids", getattr(neighbors, "id_order", None))
-    if ids is not None and model._index is not None and model._index.is_unique:
+    if ids is not None and model.index is not None and model.index.is_unique:
         # Weights that carry X's own labels are matched by them, unless they merely count from 0.
         labels = pd.Index(ids)
-        order = labels.get_indexer(model._index)
+        order = labels.get_indexer(model.index)
         if (order >= 0).all() and not labels.equals(pd.RangeIndex(n_rows)):
             return weights[order][:, order]
     return weights

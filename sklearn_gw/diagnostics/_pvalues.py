@@ -4,9 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from .._estimator.coefficients import BaseCoefficientModel
 from .._estimator.significance import DEFAULT_CORRECTION
-from .._estimator.views import fitted_model
+from .._estimator.views import CoefficientView
 
 
 def local_pvalues(fitted: Any, correction: str | None = DEFAULT_CORRECTION) -> pd.DataFrame:
@@ -39,8 +38,8 @@ def local_pvalues(fitted: Any, correction: str | None = DEFAULT_CORRECTION) -> p
     True
     """
     needs = "a fitted GW model with standard errors"
-    model = fitted_model(fitted, BaseCoefficientModel, "local_pvalues", needs)
-    if not hasattr(model, "coef_se_"):
-        raise TypeError(f"local_pvalues needs {needs}; {type(model).__name__} has none.")
-    pvalues = model._pvalues(None, correction)
-    return pd.DataFrame(pvalues, index=model._index, columns=model._coefficient_names())
+    model = CoefficientView.of(fitted, "local_pvalues", needs)
+    if not model.has_errors:
+        raise TypeError(f"local_pvalues needs {needs}; {type(model.estimator).__name__} has none.")
+    pvalues = model.pvalues(correction)
+    return pd.DataFrame(pvalues, index=model.index, columns=model.coefficient_names)

@@ -9,8 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from sklearn.utils import check_random_state, check_scalar
 
-from .._estimator.smoother import BaseLinearSmoother
-from .._estimator.views import fitted_model
+from .._estimator.views import SmootherView
 from .._typing import Array, Data
 
 _EXACT_ROWS = 2000
@@ -54,19 +53,16 @@ class WeightedSmoother:
     """A fitted model on its rows of positive weight, scaled so that errors have one variance."""
 
     def __init__(self, fitted: Any, tool: str) -> None:
-        self.whole = fitted_model(fitted, BaseLinearSmoother, tool, _NEEDS)
-        self.model = model = self.whole._without_ignored_rows()
-        if (hat := model._smoother()) is None:
-            raise TypeError(f"{tool} needs {_NEEDS}; got {type(model).__name__}.")
-        self.rows = np.flatnonzero(model._precision)
-        root = np.sqrt(model._precision[self.rows])
-        self.residual = root * (model._y - model.fitted_values_)[self.rows]
-        if (
-            np.isnan(model.sigma2_)
-            or self.residual @ self.residual <= model._problem.criteria.least_rss
-        ):
+        self.whole = SmootherView.of(fitted, tool, _NEEDS)
+        self.model = model = self.whole.without_ignored_rows()
+        if (hat := model.smoother()) is None:
+            raise TypeError(f"{tool} needs {_NEEDS}; got {type(model.estimator).__name__}.")
+        if model.fits_exactly:
             raise ValueError("The model fits every row exactly, so there is nothing to test.")
-        entries, shape = (np.arange(len(root)), self.rows), (len(root), len(model._y))
+        self.rows = np.flatnonzero(model.precision)
+        root = np.sqrt(model.precision[self.rows])
+        self.residual = root * (model.target - model.estimator.fitted_values_)[self.rows]
+        entries, shape = (np.arange(len(root)), self.rows), (len(root), len(model))
         # Maps errors of variance 1 to the errors of y.
         self.unscale = aslinearoperator(sparse.csr_array((1 / root, entries), shape).T)
         scale = aslinearoperator(sparse.csr_array((root, entries), shape))

@@ -5,11 +5,12 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.class_weight import compute_sample_weight
 
-from .._estimator.base import Query, unique_names
 from .._estimator.classification import GWClassifierMixin
 from .._estimator.declaration import public_estimator
 from .._estimator.glm import BaseGLM
 from .._estimator.summary import Summary
+from .._inputs.parameters import unique_names
+from .._inputs.schema import Rows
 from .._sklearn_compat import StrOptions
 from .._solvers.glm.families import Binomial, Family, Multinomial
 from .._solvers.glm.links import LINKS
@@ -63,18 +64,18 @@ class GGWRClassifier(GWClassifierMixin, BaseGLM):
         "class_weight": [dict, StrOptions({"balanced"}), None],
     }
 
-    def _read_target(self, y: Data, query: Query, **side_inputs: Data) -> None:
-        codes = self._read_classes(y)
-        if len(self.classes_) > 2 and self.link == "probit":
+    def _accept(self, rows: Rows) -> None:
+        codes = self._keep_classes(rows.y)
+        if len(self.classes_) > 2 and self._params.link == "probit":
             raise ValueError(
                 f"link='probit' is for 2 classes; y has {len(self.classes_)}. Use 'logit'."
             )
         self._class_weights = None
-        if self.class_weight == "balanced":
+        if self._params.class_weight == "balanced":
             totals = np.bincount(codes, self._sample_weight)
             self._class_weights = totals.mean() / totals
-        elif self.class_weight is not None:
-            self._class_weights = compute_sample_weight(self.class_weight, self.classes_)
+        elif self._params.class_weight is not None:
+            self._class_weights = compute_sample_weight(self._params.class_weight, self.classes_)
         if self._class_weights is not None:
             self._sample_weight *= self._class_weights[codes]
         self._require_two_classes(codes)
@@ -82,15 +83,15 @@ class GGWRClassifier(GWClassifierMixin, BaseGLM):
 
     def _family(self) -> Family:
         if len(self.classes_) == 2:
-            return Binomial(LINKS[self.link])
+            return Binomial(LINKS[self._params.link])
         return Multinomial(n_classes=len(self.classes_))
 
-    def _decide(self, query: Query) -> Array:
+    def _decide(self, query: Rows) -> Array:
         # Rounding error must not break a tie one way here and another in the probabilities.
         scores = (self._family().contrasts @ self._predict_locally(query)["eta"].T).T.round(13)
         return scores[:, 0] if len(self.classes_) == 2 else scores
 
-    def _probabilities(self, query: Query) -> Array:
+    def _probabilities(self, query: Rows) -> Array:
         scores = self._decide(query)
         if scores.ndim > 1:
             return np.exp(log_probabilities(scores))
@@ -135,5 +136,5 @@ class GGWRClassifier(GWClassifierMixin, BaseGLM):
         }
 
     def _add_to_summary(self, summary: Summary) -> None:
-        summary.facts |= {"Classes": ", ".join(map(str, self.classes_)), "Link": self.link}
+        summary.facts |= {"Classes": ", ".join(map(str, self.classes_)), "Link": self._params.link}
         super()._add_to_summary(summary)

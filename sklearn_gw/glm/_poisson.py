@@ -7,6 +7,7 @@ import numpy as np
 
 from .._estimator.declaration import documented, public_estimator
 from .._estimator.glm_regressor import BaseGLMRegressor
+from .._inputs.schema import Given
 from .._solvers.glm.families import Family, Poisson
 from .._solvers.glm.links import LINKS
 from .._typing import Array, Data
@@ -43,7 +44,7 @@ class GGWRPoisson(BaseGLMRegressor):
     >>> sids = load_nc_sids()
     >>> model = GGWRPoisson(bandwidth=60, metric="haversine")
     >>> model = model.fit(sids.data, sids.target, coords=sids.coords, exposure=sids.exposure)
-    >>> round(1000 * float(model.predict(sids.data, coords=sids.coords).mean()))
+    >>> round(1000 * float(model.predict(sids.data, sids.coords, exposure=1).mean()))
     2
     """
 
@@ -55,7 +56,7 @@ class GGWRPoisson(BaseGLMRegressor):
         "exposure_column": [str, Integral, None],
     }
     _side = "exposure"
-    _offset_formula = np.log
+    _neutral_side = 1
 
     __metadata_request__fit = {"exposure": True}
     __metadata_request__predict = {"exposure": True}
@@ -83,7 +84,7 @@ class GGWRPoisson(BaseGLMRegressor):
         self : object
             The fitted estimator.
         """
-        return self._fit(X, y, coords, sample_weight, exposure=exposure)
+        return self._fit(Given(X, coords, y, sample_weight, exposure))
 
     @documented
     def predict(self, X: Data, coords: Data = None, exposure: Data = None) -> Array:
@@ -93,14 +94,14 @@ class GGWRPoisson(BaseGLMRegressor):
         ----------
         {query_parameters}
         exposure : array-like of shape (n_queries,), default=None
-            Without it, the predictions are rates for one unit of exposure.
+            1 gives rates. So does None, with a warning if the model was fitted with an exposure.
 
         Returns
         -------
         y : ndarray of shape (n_queries,)
             The expected counts.
         """
-        return self._predict(X, coords, exposure)[0]
+        return self._predict(Given(X, coords, side=exposure))
 
     @documented
     def score(
@@ -124,18 +125,18 @@ class GGWRPoisson(BaseGLMRegressor):
         score : float
             1 for a perfect fit, 0 for predicting the mean.
         """
-        return self._score(X, y, coords, sample_weight, exposure)
+        return self._score(Given(X, coords, y, sample_weight, exposure))
 
     def _family(self) -> Family:
         return Poisson(LINKS["log"])
 
     def _has_free_dispersion(self) -> bool:
-        return bool(self.quasi)
+        return bool(self._params.quasi)
 
-    def _to_offset(self, values: Array) -> Array:
-        if (values <= 0).any():
+    def _to_offset(self, values: Array, weight: Array) -> Array:
+        if (bad := (values <= 0) & (weight > 0)).any():
             raise ValueError(
-                f"exposure must be above 0, but is {values.min():g} at row {values.argmin()}. "
+                f"exposure must be above 0, but is {values[bad][0]:g} at row {bad.argmax()}. "
                 "Drop the rows with nothing at risk."
             )
-        return super()._to_offset(values)
+        return super()._to_offset(np.log(np.where(values > 0, values, 1.0)), weight)

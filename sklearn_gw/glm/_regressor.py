@@ -7,6 +7,7 @@ from .._estimator.declaration import documented, public_estimator
 from .._estimator.glm import BaseGLM
 from .._estimator.glm_regressor import BaseGLMRegressor
 from .._estimator.summary import Summary
+from .._inputs.schema import Given
 from .._sklearn_compat import Interval, StrOptions
 from .._solvers.glm.families import FAMILIES, Family, NegativeBinomial
 from .._solvers.glm.links import LINKS
@@ -92,7 +93,7 @@ class GGWRRegressor(BaseGLMRegressor):
         self : object
             The fitted estimator.
         """
-        return self._fit(X, y, coords, sample_weight, offset=offset)
+        return self._fit(Given(X, coords, y, sample_weight, offset))
 
     @documented
     def predict(self, X: Data, coords: Data = None, offset: Data = None) -> Array:
@@ -109,7 +110,7 @@ class GGWRRegressor(BaseGLMRegressor):
         y : ndarray of shape (n_queries,)
             The means.
         """
-        return self._predict(X, coords, offset)[0]
+        return self._predict(Given(X, coords, side=offset))
 
     @documented
     def score(
@@ -128,20 +129,23 @@ class GGWRRegressor(BaseGLMRegressor):
         score : float
             1 for a perfect fit, 0 for predicting the mean.
         """
-        return self._score(X, y, coords, sample_weight, offset)
+        return self._score(Given(X, coords, y, sample_weight, offset))
 
     def _link_name(self) -> str:
-        links = FAMILIES[self.family].links
-        if self.link not in ("auto", *links):
-            raise ValueError(f"family={self.family!r} takes the links {links}; got {self.link!r}.")
-        return links[0] if self.link == "auto" else self.link
+        links = FAMILIES[self._params.family].links
+        if self._params.link not in ("auto", *links):
+            raise ValueError(
+                f"family={self._params.family!r} takes the links {links}; "
+                f"got {self._params.link!r}."
+            )
+        return links[0] if self._params.link == "auto" else self._params.link
 
     def _family(self) -> Family:
         link = LINKS[self._link_name()]
-        if self.family == "negative_binomial":
-            return NegativeBinomial(link, self.theta)
-        return FAMILIES[self.family](link)
+        if self._params.family == "negative_binomial":
+            return NegativeBinomial(link, self._params.theta)
+        return FAMILIES[self._params.family](link)
 
     def _add_to_summary(self, summary: Summary) -> None:
-        summary.facts["Family"] = f"{self.family}, {self._link_name()} link"
+        summary.facts["Family"] = f"{self._params.family}, {self._link_name()} link"
         super()._add_to_summary(summary)

@@ -6,13 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from sklearn.base import is_classifier
+from sklearn.base import clone, is_classifier
+from sklearn.pipeline import Pipeline
 
-from .._estimator.base import unique_names
+from .._inputs.parameters import unique_names
 from .._inputs.places import read_places
+from .._inputs.tables import as_pandas
 from .._typing import Data
+from .._warnings import one_warning, warn
 from ._folds import cross_score, make_folds, means_and_spreads
-from ._routing import Side, gw_parts
+from ._routing import Side, gw_parts, unused
 
 
 def compare_models(
@@ -79,6 +82,7 @@ def compare_models(
         raise TypeError("models must be a dict of names and estimators, with at least one.")
     if coords_as_features and coords is None:
         raise ValueError("coords_as_features=True needs coords.")
+    X = as_pandas(X)
     side = {"coords": coords, "exposure": exposure, "offset": offset}
     folds = make_folds(cv, X, y, groups, side, all(map(is_classifier, models.values())))
     ordinary = _with_coordinates(X, coords) if coords_as_features else X
@@ -86,11 +90,46 @@ def compare_models(
         (model, X if gw_parts(model) else ordinary, _side_for(model, side))
         for model in models.values()
     ]
+    with one_warning():
+        for name, (model, features, own) in zip(models, trials, strict=True):
+            _warn_if_unfair(name, model, own)
+            if features is not X and _drops_last_columns(model, features, y, np.shape(X)[1]):
+                warn(
+                    f"The model {name!r} drops the appended coordinates in its preprocessing, so "
+                    "the comparison is not fair to it. Use remainder='passthrough'."
+                )
     if isinstance(scoring, list | tuple | set):
         scoring = {name: name for name in scoring}
     scorers = scoring if isinstance(scoring, dict) else {"score": scoring}
     results = cross_score(trials, y, folds, scorers, n_jobs, verbose)
     return pd.DataFrame(means_and_spreads(results), index=pd.Index(list(models), name="model"))
+
+
+def _warn_if_unfair(name: str, model: Any, side: Side) -> None:
+    for lost in unused(model, side | {"coords": None}):
+        warn(
+            f"The model {name!r} cannot take the {lost}, so the comparison is not fair to it. Give "
+            f"it the {lost} as a feature, or compare models of rates."
+        )
+
+
+def _drops_last_columns(model: Any, X: Data, y: Data, n_kept: int) -> bool:
+    """Whether a model's preprocessing ignores the columns of X after the first ``n_kept``."""
+    while not isinstance(model, Pipeline):
+        if (model := getattr(model, "regressor", getattr(model, "estimator", None))) is None:
+            return False
+    if len(model) < 2 or sparse.issparse(X):
+        return False
+    steps = clone(model[:-1]).fit(X, y)
+    moved = X.copy()
+    if isinstance(X, pd.DataFrame):
+        moved.iloc[:, n_kept:] = X.iloc[::-1, n_kept:].to_numpy()
+    else:
+        moved[:, n_kept:] = X[::-1, n_kept:]
+    before, after = (steps.transform(table) for table in (X, moved))
+    if sparse.issparse(before):
+        return not (before != after).nnz
+    return pd.DataFrame(before).equals(pd.DataFrame(after))
 
 
 def _side_for(model: Any, side: Side) -> Side:

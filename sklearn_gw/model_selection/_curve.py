@@ -10,13 +10,12 @@ import pandas as pd
 from sklearn.base import clone
 
 from .._engine.search import bandwidth_range
-from .._estimator.base import BaseGW
-from .._estimator.coefficients import BaseCoefficientModel
 from .._estimator.declaration import published_in
 from .._estimator.summary import Report, Summary
+from .._estimator.views import CoefficientView, ModelView
 from .._typing import Data
 from .._warnings import held_warnings
-from ._routing import require_gw, require_used
+from ._routing import changes, configure, fit, probed, require_gw, require_used
 
 _SETTINGS = ["kernel", "adaptive", "bandwidth"]
 
@@ -48,7 +47,7 @@ class BandwidthCurve(Report):
 
 
 def bandwidth_curve(
-    estimator: BaseGW,
+    estimator: Any,
     X: Data,
     y: Data = None,
     *,
@@ -99,26 +98,28 @@ def bandwidth_curve(
     """
     require_gw(estimator, "bandwidth_curve")
     require_used(estimator, fit_params)
-    rows, contributions = [], []
+    rows, contributions, side = [], [], {"coords": coords, **fit_params}
     by_mode = _bandwidths_by_mode(bandwidths, adaptive, estimator.adaptive)
     kernels = [kernels] if isinstance(kernels, str) or callable(kernels) else kernels
     for kernel, mode in product([estimator.kernel] if kernels is None else kernels, by_mode):
-        model = clone(estimator).set_params(kernel=kernel, adaptive=mode)
+        model = clone(estimator).set_params(**changes(estimator, kernel=kernel, adaptive=mode))
         with held_warnings():
-            model._read_training(X, y, coords, **fit_params)
+            rows_held = probed(model, "", X, y, side)
             ladder = by_mode[mode]
             if ladder is None:
-                ladder = bandwidth_range(model._engine(), 2 * model._X.shape[1] + 4).ladder(1.4)
-            for bandwidth, score in model._score_bandwidths(ladder):
-                model.set_params(bandwidth=bandwidth).fit(X, y, coords, **fit_params)
+                ladder = bandwidth_range(
+                    rows_held.engine, 2 * rows_held.features.shape[1] + 4
+                ).ladder(1.4)
+            for bandwidth, score in rows_held.score_bandwidths(ladder):
+                fit(configure(model, bandwidth=bandwidth), X, y, side)
                 settings = [getattr(kernel, "__name__", kernel), mode, model.bandwidth_]
                 rows.append(
                     dict(zip(_SETTINGS, settings, strict=True)) | {"score": score} | _spreads(model)
                 )
-                contributions.append(model._left_out_losses())
+                contributions.append(ModelView(model).left_out_losses())
     table = pd.DataFrame(rows)
     columns = pd.MultiIndex.from_frame(table[_SETTINGS])
-    by_row = pd.DataFrame(np.column_stack(contributions), index=model._index, columns=columns)
+    by_row = pd.DataFrame(np.column_stack(contributions), index=rows_held.index, columns=columns)
     return BandwidthCurve(table, by_row, estimator.criterion)
 
 
@@ -145,10 +146,10 @@ def _bandwidths_by_mode(bandwidths: Data, adaptive: Data, default: bool) -> dict
     return by_mode
 
 
-def _spreads(model: BaseGW) -> dict[str, float]:
-    if not isinstance(model, BaseCoefficientModel):
+def _spreads(model: Any) -> dict[str, float]:
+    if not isinstance(model, CoefficientView.estimator_type):
         return {}
-    table = pd.DataFrame(model._coefficient_columns(model._kept_coefficients()))
+    table = CoefficientView(model).coefficient_table()
     table = table.filter(regex="^(coef|t)_").replace([np.inf, -np.inf], np.nan)
     statistics = {"mean": table.mean(), "std": table.std(ddof=0)}
     return {f"{kind}_{name}": values[name] for name in table for kind, values in statistics.items()}

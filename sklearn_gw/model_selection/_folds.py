@@ -10,7 +10,7 @@ from sklearn.model_selection import check_cv
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._engine.run.progress import progress
-from .._inputs.tables import require_aligned, require_length
+from .._inputs.vectors import require_aligned, require_length
 from .._sklearn_compat import take
 from .._typing import Array, Arrays, Data
 from .._warnings import held_warnings

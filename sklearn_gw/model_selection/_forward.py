@@ -8,13 +8,13 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.utils import get_tags
 
-from .._estimator.base import BaseGW
 from .._estimator.declaration import published_in
 from .._estimator.summary import Report, Summary, format_number
+from .._inputs.tables import as_pandas
 from .._sklearn_compat import take
 from .._typing import Data
 from .._warnings import held_warnings, one_warning
-from ._routing import require_gw, require_used
+from ._routing import changes, configure, fit, probed, require_gw, require_used
 
 
 @published_in("sklearn_gw.model_selection")
@@ -56,7 +56,7 @@ class ForwardSelection(Report):
 
 
 def forward_selection(
-    estimator: BaseGW,
+    estimator: Any,
     X: Data,
     y: Data,
     *,
@@ -103,17 +103,18 @@ def forward_selection(
     ):
         raise TypeError("forward_selection needs a model of a target, without global_features.")
     require_used(estimator, fit_params)
-    template = clone(estimator).set_params(criterion=criterion or estimator.criterion)
-    whole = clone(template)
-    with held_warnings():
-        whole._read_training(X, y, coords, **fit_params)
-    whole._require_features()
-    names, X = whole._column_names, X if isinstance(X, pd.DataFrame) else np.asarray(X)
+    template = clone(estimator)
+    template.set_params(**changes(estimator, criterion=criterion or estimator.criterion))
+    side = {"coords": coords, **fit_params}
+    schema = probed(template, "", X, y, side).schema
+    schema.require_features()
+    names, X = schema.names, as_pandas(X)
+    X = X if isinstance(X, pd.DataFrame) else np.asarray(X)
 
-    def subset(features: list[int]) -> tuple[BaseGW, Data]:
-        columns = sorted({*features}.union(*whole._reserved.values()))
+    def subset(features: list[int]) -> tuple[Any, Data]:
+        columns = sorted({*features}.union(*schema.reserved.values()))
         moved = {
-            name: [columns.index(j) for j in claimed] for name, claimed in whole._reserved.items()
+            name: [columns.index(j) for j in claimed] for name, claimed in schema.reserved.items()
         }
         moved_params = {
             name: at if name == "coord_columns" else at[0] for name, at in moved.items()
@@ -123,14 +124,14 @@ def forward_selection(
     def assess(features: list[int]) -> dict[str, Any]:
         model, columns = subset(features)
         with held_warnings():
-            model._read_training(columns, y, coords, **fit_params)
-            scored = model._score_bandwidths(None if model._is_automatic else [model.bandwidth])
+            candidates = None if isinstance(model.bandwidth, str) else [model.bandwidth]
+            scored = probed(model, "", columns, y, side).score_bandwidths(candidates)
         bandwidth, score = min(reversed(scored), key=lambda pair: pair[1])
         return {"columns": features, "bandwidth": bandwidth, "score": score}
 
     chosen: list[int] = []
     rows: list[dict[str, Any]] = []
-    while remaining := [j for j in whole._feature_columns if j not in chosen]:
+    while remaining := [j for j in schema.feature_columns if j not in chosen]:
         tried = [assess([*chosen, j]) for j in remaining]
         chosen = min(tried, key=lambda row: row["score"])["columns"]
         rows += [row | {"selected": row["columns"] == chosen} for row in tried]
@@ -139,7 +140,7 @@ def forward_selection(
         raise ValueError(f"No model has a finite {template.criterion}. Use a wider bandwidth.")
     model, columns = subset(best["columns"])
     with one_warning():
-        model.set_params(bandwidth=best["bandwidth"]).fit(columns, y, coords, **fit_params)
+        fit(configure(model, bandwidth=best["bandwidth"]), columns, y, side)
     table = pd.DataFrame(rows)
     features = table.pop("columns").map(lambda columns: tuple(names[j] for j in columns))
     labels = pd.DataFrame(

@@ -4,24 +4,61 @@ from collections.abc import Callable
 from inspect import Parameter, signature
 from typing import Any
 
-from sklearn.pipeline import Pipeline
+from sklearn import get_config
+from sklearn.base import clone, is_classifier
+from sklearn.compose import ColumnTransformer
+from sklearn.metrics import accuracy_score, r2_score
+from sklearn.pipeline import FeatureUnion, Pipeline
+from sklearn.utils.metadata_routing import MetadataRequest, get_routing_for_object
+from sklearn.utils.validation import check_memory
 
-from .._estimator.base import BaseGW
+from .._estimator.views import ModelView, is_gw, probe
+from .._inputs.ambient import offering
 from .._typing import Data
 
 # Inputs with a value for each row, beside X and y, by argument name.
 Side = dict[str, Data]
 
 
-def gw_parts(estimator: Any) -> list[BaseGW]:
-    """The GW estimators in an estimator, itself included."""
-    nested = estimator.get_params().values() if hasattr(estimator, "get_params") else []
-    return [part for part in (estimator, *nested) if isinstance(part, BaseGW)]
+def gw_steps(estimator: Any) -> dict[str, Any]:
+    """The GW estimators in an estimator, itself included, by their parameters' prefix."""
+    nested = estimator.get_params() if hasattr(estimator, "get_params") else {}
+    parts = {"": estimator} | {f"{name}__": part for name, part in nested.items()}
+    return {prefix: part for prefix, part in parts.items() if is_gw(part)}
+
+
+def gw_parts(estimator: Any) -> list[Any]:
+    return list(gw_steps(estimator).values())
 
 
 def require_gw(estimator: Any, tool: str) -> None:
-    if not isinstance(estimator, BaseGW):
+    if not is_gw(estimator):
         raise TypeError(f"{tool} needs a sklearn_gw estimator; got {type(estimator).__name__}.")
+
+
+def configure(estimator: Any, **params: Any) -> Any:
+    """Set parameters of a GW estimator, even ones that a subclass's ``__init__`` leaves out."""
+    vars(estimator).update(params)
+    return estimator
+
+
+def changes(estimator: Any, **params: Any) -> dict[str, Any]:
+    """Those of some parameters that differ from an estimator's: a subclass may take only some."""
+    return {name: value for name, value in params.items() if getattr(estimator, name) != value}
+
+
+def probed(estimator: Any, prefix: str, X: Data, y: Data, side: Side) -> ModelView:
+    """One GW step of an estimator, holding the rows as it would receive them."""
+
+    def fit_with(bandwidth: Data) -> None:
+        trial = clone(estimator)
+        step = gw_steps(trial)[prefix]
+        if "bandwidth" not in step.get_params() and step is not trial:
+            raise TypeError(f"{type(step).__name__} must take a bandwidth, for it to be searched.")
+        configure(step, bandwidth=bandwidth)
+        fit(trial, X, y, side)
+
+    return probe(fit_with)
 
 
 def steps_of(estimator: Any, prefix: str = "") -> list[tuple[str, Any]]:
@@ -36,44 +73,100 @@ def steps_of(estimator: Any, prefix: str = "") -> list[tuple[str, Any]]:
     ]
 
 
-def accepted(estimator: Any, method: str, side: Side) -> Side:
-    """The side inputs that a method takes, or passes on to a GW estimator inside."""
+def accepted(estimator: Any, method: str, side: Side, *, by_default: bool = True) -> Side:
+    """The side inputs that a method takes, or passes on to a GW estimator inside.
+
+    What the estimator has requested or declined by name stands. The rest goes ``by_default``.
+    """
     parameters = signature(getattr(estimator, method)).parameters
-    names = set(parameters)
+    names = set(parameters) if by_default else set()
+    routing = get_routing_for_object(estimator)
     if any(parameter.kind is Parameter.VAR_KEYWORD for parameter in parameters.values()):
         inner = [getattr(part, method, part.fit) for part in gw_parts(estimator)]
         names.update(*(signature(function).parameters for function in inner))
-    return {name: value for name, value in side.items() if value is not None and name in names}
+        if not isinstance(routing, MetadataRequest) and get_config()["enable_metadata_routing"]:
+            names.update(routing.consumes(method, list(side)))
+    sources: dict[str, Any] = {name: name for name in side if name in names}
+    if isinstance(routing, MetadataRequest) and hasattr(routing, method):
+        for name, alias in getattr(routing, method).requests.items():
+            if alias is not None and (name in parameters or method == "fit_transform"):
+                sources[name] = name if alias is True else alias
+    return {name: side[source] for name, source in sources.items() if side.get(source) is not None}
 
 
-def fit_transformers(steps: list[tuple[str, Any]], X: Data, y: Data, side: Side) -> Data:
-    for _, step in steps:
-        own = side if gw_parts(step) else {}
-        if hasattr(step, "fit_transform"):
-            X = step.fit_transform(X, y, **accepted(step, "fit_transform", own))
-        else:
-            X = call(step.fit(X, y, **accepted(step, "fit", own)), "transform", X, side=own)
+def _invoke(
+    step: Any, method: str, *args: Any, side: Side, by_default: bool = True, **options: Any
+) -> Any:
+    passes_nothing = isinstance(step, ColumnTransformer | FeatureUnion)
+    if passes_nothing and not get_config()["enable_metadata_routing"]:
+        if gw_parts(step) and side.get("sample_weight") is not None and method.startswith("fit"):
+            raise TypeError(
+                f"{type(step).__name__} passes sample_weight on only with "
+                "enable_metadata_routing=True."
+            )
+        with offering(side.get("coords")):
+            return getattr(step, method)(*args, **options)
+    own = accepted(step, method, side, by_default=by_default)
+    return getattr(step, method)(*args, **own, **options)
+
+
+def _fit_transformer(step: Any, X: Data, y: Data, side: Side) -> tuple[Data, Any]:
+    is_local = bool(gw_parts(step))
+    if hasattr(step, "fit_transform"):
+        return _invoke(step, "fit_transform", X, y, side=side, by_default=is_local), step
+    _invoke(step, "fit", X, y, side=side, by_default=is_local)
+    return _invoke(step, "transform", X, side=side), step
+
+
+def fit_transformers(pipeline: Pipeline, X: Data, y: Data, side: Side, n_steps: int) -> Data:
+    """Fit a Pipeline's first steps in place, from its ``memory`` where it has one."""
+    fit_one = check_memory(pipeline.memory).cache(_fit_transformer)
+    for position, (name, step) in enumerate(pipeline.steps[:n_steps]):
+        if isinstance(step, Pipeline):
+            X = fit_transformers(step, X, y, side, len(step))
+        elif step is not None and step != "passthrough":
+            X, fitted = fit_one(step, X, y, side)
+            pipeline.steps[position] = name, fitted
     return X
 
 
 def fit(estimator: Any, X: Data, y: Data, side: Side) -> Any:
-    *transformers, (_, last) = steps_of(estimator)
-    last.fit(fit_transformers(transformers, X, y, side), y, **accepted(last, "fit", side))
+    if isinstance(estimator, Pipeline):
+        fit(estimator[-1], fit_transformers(estimator, X, y, side, len(estimator) - 1), y, side)
+    elif estimator is not None and estimator != "passthrough":
+        _invoke(estimator, "fit", X, y, side=side)
     return estimator
 
 
 def call(estimator: Any, method: str, X: Data, *args: Any, side: Side, **options: Any) -> Any:
     *transformers, (_, last) = steps_of(estimator)
     for _, step in transformers:
-        X = step.transform(X, **accepted(step, "transform", side))
-    return getattr(last, method)(X, *args, **accepted(last, method, side), **options)
+        X = _invoke(step, "transform", X, side=side)
+    if method == "score" and _scores_without_coords(last, side):
+        # A wrapper such as TransformedTargetRegressor passes them to predict, but not to score.
+        measure = accuracy_score if is_classifier(last) else r2_score
+        predicted = _invoke(last, "predict", X, side=side)
+        return measure(*args, predicted, sample_weight=side.get("sample_weight"))
+    return _invoke(last, method, X, *args, side=side, **options)
+
+
+def _scores_without_coords(estimator: Any, side: Side) -> bool:
+    return hasattr(estimator, "predict") and bool(
+        accepted(estimator, "predict", side).keys() - accepted(estimator, "score", side).keys()
+    )
+
+
+def unused(estimator: Any, side: Side) -> list[str]:
+    """The side inputs that no step takes."""
+    steps = [step for _, step in steps_of(estimator)] + gw_parts(estimator)
+    taken = [value for step in steps for value in accepted(step, "fit", side).values()]
+    return [name for name, v in side.items() if v is not None and not any(v is t for t in taken)]
 
 
 def require_used(estimator: Any, side: Side) -> None:
     """An exposure that no step takes would be dropped without a word."""
-    used = {name for _, step in steps_of(estimator) for name in accepted(step, "fit", side)}
-    if unused := [name for name, value in side.items() if value is not None and name not in used]:
-        raise TypeError(f"{type(estimator).__name__} does not take {unused}. Leave that out.")
+    if names := unused(estimator, side):
+        raise TypeError(f"{type(estimator).__name__} does not take {names}. Leave that out.")
 
 
 class Bound:

@@ -14,9 +14,9 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from .._engine.search import bandwidth_range
-from .._estimator.base import BaseGW
 from .._estimator.declaration import documented, published_in
 from .._estimator.summary import Summary
+from .._estimator.views import ModelView
 from .._typing import Array, Data
 from .._warnings import held_warnings, one_warning, warn
 from . import _routing as routing
@@ -47,7 +47,8 @@ class BandwidthSearchCV(MetaEstimatorMixin, BaseEstimator):
     Parameters
     ----------
     estimator : estimator
-        A GW estimator, or a Pipeline that holds one. The last GW step's bandwidth is searched.
+        A GW estimator, or a Pipeline or other wrapper that holds one at any depth. The last GW
+        step's bandwidth is searched.
     bandwidths : list of float, default=None
         The candidates. By default they are chosen from the data.
     param_grid : dict or list of dicts, default=None
@@ -212,11 +213,11 @@ class BandwidthSearchCV(MetaEstimatorMixin, BaseEstimator):
 
     def local_results(self, coords: Data = None) -> pd.DataFrame:
         """Return the local results of the best estimator's GW step."""
-        return _gw_step(self._refitted())[1].local_results(coords)
+        return ModelView.of(self._refitted(), "local_results").estimator.local_results(coords)
 
     def summary(self) -> Summary:
         """Return the summary of the best estimator's GW step."""
-        return _gw_step(self._refitted())[1].summary()
+        return ModelView.of(self._refitted(), "summary").estimator.summary()
 
     @property
     def classes_(self) -> Array:
@@ -276,22 +277,20 @@ class BandwidthSearchCV(MetaEstimatorMixin, BaseEstimator):
             _gw_step(estimator)[1].set_params(criterion=self.criterion)
         return estimator
 
-    def _loaded(self, params: Params, X: Data, y: Data, side: Side) -> BaseGW:
-        """The GW step, holding the rows as it would receive them."""
+    def _probed(self, params: Params, X: Data, y: Data, side: Side) -> ModelView:
         estimator = self._configured(params)
         prefix, step = _gw_step(estimator)
-        steps = routing.steps_of(estimator)
-        X = routing.fit_transformers(steps[: steps.index((prefix, step))], X, y, side)
-        step.set_params(n_jobs=self.n_jobs or step.n_jobs, verbose=self.verbose or step.verbose)
-        step._read_training(X, y, **routing.accepted(step, "fit", side))
-        return step
+        routing.configure(
+            step, n_jobs=self.n_jobs or step.n_jobs, verbose=self.verbose or step.verbose
+        )
+        return routing.probed(estimator, prefix, X, y, side)
 
     def _by_criterion(self, X: Data, y: Data, side: Side) -> tuple[list[Params], Params]:
         with held_warnings():
             scored = [
                 (params | {self._key: bandwidth}, value)
                 for params in self._grid()
-                for bandwidth, value in self._loaded(params, X, y, side)._score_bandwidths(
+                for bandwidth, value in self._probed(params, X, y, side).score_bandwidths(
                     self.bandwidths
                 )
             ]
@@ -328,13 +327,12 @@ class BandwidthSearchCV(MetaEstimatorMixin, BaseEstimator):
         """The bandwidths to try first, and those to try next around each."""
         if self.bandwidths is not None:
             return list(self.bandwidths), {}
-        with held_warnings():
-            step = self._loaded(params, X, y, side)
-        span = bandwidth_range(step._engine(), step._X.shape[1] + 3)
-        coarse = [step._resolve(b) for b in [*span.ladder(1.8), np.inf]]
+        step = self._probed(params, X, y, side)
+        span = bandwidth_range(step.engine, step.features.shape[1] + 3)
+        coarse = [step.resolve(b) for b in [*span.ladder(1.8), np.inf]]
         between = {
             b: sorted(
-                {step._resolve(span.snap(b * 1.8**k)) for k in (-0.5, -0.25, 0.25, 0.5)} - {*coarse}
+                {step.resolve(span.snap(b * 1.8**k)) for k in (-0.5, -0.25, 0.25, 0.5)} - {*coarse}
             )
             if span.low < b < np.inf
             else []
@@ -365,10 +363,10 @@ def _widths(bandwidths: Data) -> Array:
     return np.array([b if np.isscalar(b) and b != "auto" else np.nan for b in bandwidths], float)
 
 
-def _gw_step(estimator: Any) -> tuple[str, BaseGW]:
-    for prefix, step in reversed(routing.steps_of(estimator)):
-        if isinstance(step, BaseGW):
-            return prefix, step
-    raise TypeError(
-        f"estimator must be a sklearn_gw estimator or a Pipeline that holds one; got {estimator!r}."
-    )
+def _gw_step(estimator: Any) -> tuple[str, Any]:
+    if not (steps := routing.gw_steps(estimator)):
+        raise TypeError(
+            "estimator must be a sklearn_gw estimator, or a wrapper or Pipeline that holds one; "
+            f"got {estimator!r}."
+        )
+    return steps.popitem()

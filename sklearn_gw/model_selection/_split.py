@@ -10,10 +10,13 @@ from sklearn.utils import check_random_state, check_scalar
 from .._engine.space.metrics import Metric, make_metric
 from .._engine.space.sites import Sites
 from .._estimator.declaration import published_in
-from .._inputs.places import check_for_metric, read_places, resolve_metric
-from .._inputs.tables import require_aligned, require_length, resolve_columns
+from .._inputs.parameters import resolve_columns
+from .._inputs.places import Frame, read_places
+from .._inputs.tables import as_pandas
+from .._inputs.vectors import require_aligned, require_length
 from .._sklearn_compat import take
 from .._typing import Array, Data
+from .._warnings import held_warnings
 
 
 @published_in("sklearn_gw.model_selection")
@@ -112,6 +115,7 @@ class SpatialKFold(BaseCrossValidator):
         if self.coord_columns is not None and (coords is not None or self.coords is not None):
             raise ValueError("The coordinates were given twice, as coords and as coord_columns.")
         if self.coord_columns is not None:
+            X = as_pandas(X)
             names = list(X.columns) if hasattr(X, "columns") else None
             columns = resolve_columns(self.coord_columns, names, np.shape(X)[1], "coord_columns")
             coords = take(X if names else np.asarray(X), columns, axis=1)
@@ -121,13 +125,12 @@ class SpatialKFold(BaseCrossValidator):
                 "to split (scikit-learn does so with enable_metadata_routing=True)."
             )
         require_aligned(X=X, coords=coords)
-        places = read_places(coords)
-        require_length(places.coords, "coords", np.shape(X)[0])
-        name = resolve_metric(self.metric, places)
-        if not (metric := make_metric(name, None)).searchable:
+        if not make_metric("euclidean" if self.metric == "auto" else self.metric, None).searchable:
             raise ValueError("SpatialKFold cuts the map by coordinates, so needs a named metric.")
-        check_for_metric(places.coords, name, len(places.coords))
-        return places.coords, metric
+        with held_warnings():
+            frame, places = Frame.learn(read_places(coords, self.metric), self.metric)
+        require_length(places.coords, "coords", np.shape(X)[0])
+        return places.coords, make_metric(frame.metric, None)
 
     def _assign(self, points: Array) -> Array:
         if self.block_size is not None:

@@ -9,10 +9,11 @@ import pandas as pd
 
 from .._engine.engine import Request
 from .._engine.search import Objective
-from .._estimator.base import BaseGW, Query
+from .._estimator.base import BaseGW
 from .._estimator.classification import GWClassifierMixin
 from .._estimator.declaration import public_estimator, transient
 from .._estimator.summary import Summary, five_numbers
+from .._inputs.schema import Rows
 from .._sklearn_compat import Interval, StrOptions
 from .._solvers.multivariate.discriminant import Discriminant, Whitening
 from .._solvers.probabilities import log_probabilities
@@ -80,16 +81,16 @@ class GWDA(GWClassifierMixin, BaseGW):
 
     _row_arrays = (*BaseGW._row_arrays, "_labels")
 
-    def _read_target(self, y: Data, query: Query, **side_inputs: Data) -> None:
-        self._labels = self._read_classes(y)
+    def _accept(self, rows: Rows) -> None:
+        self._labels = self._keep_classes(rows.y)
         self._require_two_classes(self._labels)
         self._sample_weight /= self._sample_weight[self._sample_weight > 0].mean()
 
     def _fixed_priors(self) -> Array | None:
-        if self.priors is None:
+        if self._params.priors is None:
             totals = np.bincount(self._labels, self._sample_weight)
-            return None if self.local_priors else totals / totals.sum()
-        priors = np.asarray(self.priors, dtype=float)
+            return None if self._params.local_priors else totals / totals.sum()
+        priors = np.asarray(self._params.priors, dtype=float)
         if priors.shape != self.classes_.shape or not (
             (priors >= 0).all() and 0 < priors.sum() < np.inf
         ):
@@ -113,11 +114,11 @@ class GWDA(GWClassifierMixin, BaseGW):
         return Discriminant(
             self._whitening,
             np.array([z.T @ z for z in by_class]),
-            self.discriminant == "quadratic",
-            self.local_means,
-            self.local_covariances,
+            self._params.discriminant == "quadratic",
+            self._params.local_means,
+            self._params.local_covariances,
             self._fixed_priors(),
-            self.shrinkage or 0.0,
+            self._params.shrinkage or 0.0,
         )
 
     def _request(
@@ -131,7 +132,7 @@ class GWDA(GWClassifierMixin, BaseGW):
         return self._request(self._rule.assess, self._X, None, **own)
 
     def _objective(self) -> Objective:
-        loss = "error" if self.criterion == "accuracy" else "loss"
+        loss = "error" if self._params.criterion == "accuracy" else "loss"
         return Objective(
             self._search_engine().searcher(self._assessment()),
             lambda terms: float(terms[loss].mean()),
@@ -153,11 +154,11 @@ class GWDA(GWClassifierMixin, BaseGW):
         self._training = self._classify(self._X, None)
         self.priors_ = self._training["priors"]
 
-    def _decide(self, query: Query) -> Array:
+    def _decide(self, query: Rows) -> Array:
         scores = self._classify(query.features, query.places.coords)["scores"]
         return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
 
-    def _probabilities(self, query: Query) -> Array:
+    def _probabilities(self, query: Rows) -> Array:
         return np.exp(
             log_probabilities(self._classify(query.features, query.places.coords)["scores"])
         )
@@ -174,7 +175,7 @@ class GWDA(GWClassifierMixin, BaseGW):
         return self._class_columns(probabilities) | priors | {"fallback": local["fallback"]}
 
     def _add_to_summary(self, summary: Summary) -> None:
-        summary.facts["Discriminant"] = self.discriminant
+        summary.facts["Discriminant"] = self._params.discriminant
         fits = {
             name: {"Log loss": terms["loss"].mean(), "Accuracy": 1 - terms["error"].mean()}
             for name, bandwidth in [("global", np.inf), ("local", self.bandwidth_)]

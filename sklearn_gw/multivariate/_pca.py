@@ -12,12 +12,10 @@ from sklearn.utils.validation import check_is_fitted
 from .._engine.algebra.solve import apply
 from .._engine.engine import Request
 from .._engine.search import Objective
-from .._estimator.base import Query
 from .._estimator.declaration import documented, public_estimator, transient
 from .._estimator.summary import Summary, five_numbers
 from .._estimator.transformer import BaseGWTransformer, warn_if_empty
-from .._inputs.places import read_places
-from .._inputs.tables import as_matrix, as_sample_weight, require_aligned, require_length
+from .._inputs.schema import Given, Rows
 from .._sklearn_compat import Interval
 from .._solvers.multivariate.components import LocalPCA, reconstruction_error
 from .._solvers.multivariate.mcd import global_mcd
@@ -91,25 +89,15 @@ class GWPCA(BaseGWTransformer):
             In the columns that `fit` saw.
         """
         check_is_fitted(self)
-        self._require_one_way(coords)
-        require_aligned(X=X, coords=coords)
-        values, axes = as_matrix(X, "X"), self._reserved.get("coord_columns", [])
-        if values.shape[1] != self.n_components_ + len(axes):
-            raise ValueError(
-                f"X has {values.shape[1]} columns, but transform gives "
-                f"{self.n_components_ + len(axes)}. Pass its output."
-            )
-        scores, positions = np.split(values, [self.n_components_], axis=1)
-        places = read_places(self._as_coords(positions) if axes else coords, self.metric)
-        require_length(places.coords, "coords", len(values))
-        self._check_new_places(places)
         with one_warning():
-            local = self._decompose(places.coords)
-        rebuilt = np.empty((len(values), self.n_features_in_))
-        rebuilt[:, self._feature_columns] = local["mean"] + apply(
-            local["components"].swapaxes(1, 2), scores
+            rows = self._schema.read_outputs(self, Given(X, coords), self.n_components_)
+            local = self._decompose(rows.places.coords)
+        rebuilt = np.empty((len(rows.features), self.n_features_in_))
+        rebuilt[:, self._schema.feature_columns] = local["mean"] + apply(
+            local["components"].swapaxes(1, 2), rows.features
         )
-        rebuilt[:, axes] = positions
+        if rows.coord_values is not None:
+            rebuilt[:, self._schema.coord_columns] = rows.coord_values
         return rebuilt
 
     @documented
@@ -128,23 +116,25 @@ class GWPCA(BaseGWTransformer):
             0 for a perfect reconstruction.
         """
         with one_warning():
-            query = self._read_query(X, coords, sample_weight=sample_weight)
+            query = self._read(Given(X, coords, sample_weight=sample_weight))
             local = self._decompose(query.places.coords)
         errors = reconstruction_error(query.features - local["mean"], local["components"])
-        return -float(np.average(errors, weights=as_sample_weight(sample_weight, len(errors))))
+        return -float(np.average(errors, weights=query.weight))
 
-    def _read_target(self, y: Data, query: Query, **side_inputs: Data) -> None:
-        super()._read_target(y, query)
+    def _accept(self, rows: Rows) -> None:
+        super()._accept(rows)
         n_features = self._X.shape[1]
-        self.n_components_ = n_features if self.n_components is None else int(self.n_components)
+        self.n_components_ = (
+            n_features if self._params.n_components is None else int(self._params.n_components)
+        )
         if self.n_components_ > n_features:
             raise ValueError(
-                f"n_components={self.n_components}, but X has only {n_features} feature(s) beside "
-                "the coordinates. Lower n_components."
+                f"n_components={self._params.n_components}, but X has only {n_features} "
+                "feature(s) beside the coordinates. Lower n_components."
             )
         weight = self._sample_weight
-        if self.robust:
-            rng = check_random_state(self.random_state)
+        if self._params.robust:
+            rng = check_random_state(self._params.random_state)
             self._centre, self._covariance = global_mcd(self._X, weight, rng)
         else:
             self._centre = np.average(self._X, axis=0, weights=weight)
@@ -154,7 +144,7 @@ class GWPCA(BaseGWTransformer):
     @transient
     def _rows(self) -> Arrays:
         centred, weight = self._X - self._centre, self._sample_weight
-        if self.robust:
+        if self._params.robust:
             return {"z": centred, "weight": weight}
         return {"z": np.column_stack([np.ones(len(weight)), centred]) * np.sqrt(weight)[:, None]}
 
@@ -164,12 +154,14 @@ class GWPCA(BaseGWTransformer):
 
     def _request(self, function: Any, **options: Any) -> Request:
         return Request(
-            function, self._rows, depth=self._X.shape[1] if self.robust else 1, **options
+            function, self._rows, depth=self._X.shape[1] if self._params.robust else 1, **options
         )
 
     def _errors_request(self) -> Request:
         places = {"x": self._X - self._centre}
-        return self._request(self._model.left_out_error, places=places, leave_out=bool(self.robust))
+        return self._request(
+            self._model.left_out_error, places=places, leave_out=bool(self._params.robust)
+        )
 
     def _objective(self) -> Objective:
         if self.n_components_ == self._X.shape[1]:
@@ -187,7 +179,7 @@ class GWPCA(BaseGWTransformer):
             lambda terms: len(weight) * float(terms["loss"].mean()),
             self.n_components_ + 3,
         )
-        if not self.robust:
+        if not self._params.robust:
             return objective
         fewest = 2 * self._X.shape[1] + 2
         return replace(
@@ -210,7 +202,7 @@ class GWPCA(BaseGWTransformer):
             )
         return local | {"mean": local["mean"] + self._centre}
 
-    def _transform(self, query: Query) -> Array:
+    def _transform(self, query: Rows) -> Array:
         local = self._decompose(query.places.coords)
         return apply(local["components"], query.features - local["mean"])
 
@@ -228,7 +220,7 @@ class GWPCA(BaseGWTransformer):
         else:
             local, extra = self._decompose(at), {}
             loadings, variance, ratio = local["components"], local["variance"], local["ratio"]
-        features = np.array(self._feature_names, dtype=object)
+        features = np.array(self._schema.feature_names, dtype=object)
         columns = {"variance_ratio": ratio.sum(axis=1)}
         for k, name in enumerate(self._component_names):
             columns |= {f"variance_{name}": variance[:, k], f"variance_ratio_{name}": ratio[:, k]}
@@ -247,6 +239,6 @@ class GWPCA(BaseGWTransformer):
         table = five_numbers(self.explained_variance_ratio_, self._component_names)
         table.insert(0, "global", values[: self.n_components_] / (values.sum() or 1.0))
         summary.tables["Share of the variance"] = table
-        table = five_numbers(self.components_[:, 0], self._feature_names)
+        table = five_numbers(self.components_[:, 0], self._schema.feature_names)
         table.insert(0, "global", self._model.reference[0])
         summary.tables["Loadings of the first component"] = table

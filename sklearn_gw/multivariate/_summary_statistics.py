@@ -11,10 +11,11 @@ import pandas as pd
 from .._engine.engine import Request
 from .._engine.search import Objective
 from .._engine.windows import Windows
-from .._estimator.base import Query, unique_names
 from .._estimator.declaration import public_estimator, transient
 from .._estimator.summary import Summary, five_numbers
 from .._estimator.transformer import BaseGWTransformer, warn_if_empty
+from .._inputs.parameters import unique_names
+from .._inputs.schema import Rows
 from .._solvers.multivariate.statistics import (
     MOMENT_STATISTICS,
     ORDER_STATISTICS,
@@ -73,10 +74,12 @@ class GWSummaryStatistics(BaseGWTransformer):
         "statistics": ["array-like", str, Real]
     }
 
-    def _read_target(self, y: Data, query: Query, **side_inputs: Data) -> None:
-        super()._read_target(y, query)
+    def _accept(self, rows: Rows) -> None:
+        super()._accept(rows)
         wanted: list[Any] = (
-            [self.statistics] if np.isscalar(self.statistics) else list(self.statistics)
+            [self._params.statistics]
+            if np.isscalar(self._params.statistics)
+            else list(self._params.statistics)
         )
         wanted = [s for given in wanted for s in (_STATISTICS if given == "all" else [given])]
         for statistic in wanted:
@@ -90,7 +93,7 @@ class GWSummaryStatistics(BaseGWTransformer):
         self._statistics = list(
             dict.fromkeys(str(s) if isinstance(s, str) else float(s) for s in wanted)
         )
-        if not self._output_names(self._feature_names):
+        if not self._output_names(self._schema.feature_names):
             raise ValueError(
                 "statistics gives no column. List one; a correlation needs 2 features."
             )
@@ -158,14 +161,14 @@ class GWSummaryStatistics(BaseGWTransformer):
             warn_if_empty(empty)
             table[empty] = self._overall
         if (undefined := np.isnan(table)).any():
-            names = np.array(self._output_names(self._feature_names))[undefined.any(axis=0)]
+            names = np.array(self._output_names(self._schema.feature_names))[undefined.any(axis=0)]
             warn(
                 f"In {undefined.any(axis=1).sum():,} windows a zero spread or mean leaves these "
                 f"undefined, and they are set to 0: {', '.join(names)}. Use a wider bandwidth."
             )
         return np.where(undefined, 0.0, table)
 
-    def _transform(self, query: Query) -> Array:
+    def _transform(self, query: Rows) -> Array:
         return self._describe(query.places.coords)
 
     def _output_names(self, features: list[str]) -> list[str]:
@@ -180,12 +183,12 @@ class GWSummaryStatistics(BaseGWTransformer):
 
     def _columns(self, at: Array | None) -> dict[str, Any]:
         table = self.statistics_ if at is None else self._describe(at)
-        return dict(zip(self._output_names(self._feature_names), table.T, strict=True))
+        return dict(zip(self._output_names(self._schema.feature_names), table.T, strict=True))
 
     def _surfaces(self) -> pd.DataFrame:
         return pd.DataFrame(self._columns(None))
 
     def _add_to_summary(self, summary: Summary) -> None:
-        table = five_numbers(self.statistics_, self._output_names(self._feature_names))
+        table = five_numbers(self.statistics_, self._output_names(self._schema.feature_names))
         table.insert(0, "global", self._overall)
         summary.tables["Statistics"] = table

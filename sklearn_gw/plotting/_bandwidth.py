@@ -10,8 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._engine.matrices.operators import weight_matrix
 from .._engine.space.kernels import KERNELS, make_kernel
-from .._estimator.base import BaseGW
-from .._estimator.views import fitted_model
+from .._estimator.views import ModelView
 from .._typing import Array, Data
 from ..model_selection import BandwidthCurve, BandwidthSearchCV
 from ._canvas import Canvas
@@ -145,7 +144,7 @@ def plot_weights(
     display : Display
         The map, then the place's marker.
     """
-    model = fitted_model(fitted, BaseGW, "plot_weights", "a fitted GW estimator")
+    model = ModelView.of(fitted, "plot_weights")
     canvas, weights = Canvas.of(model, geometry, style.pop("kind", "auto")), window_at(model, place)
     display = canvas.draw(weights, "kernel weight", ax, greyed=weights == 0, **style)
     if isinstance(place, Integral) or geometry is None:
@@ -154,15 +153,15 @@ def plot_weights(
     return display
 
 
-def window_at(model: BaseGW, place: Data) -> Array:
+def window_at(model: ModelView, place: Data) -> Array:
     """The training rows' kernel weights around a row, given by position, or around coordinates."""
     if isinstance(place, Integral):
-        if not -len(model._X) <= int(place) < len(model._X):
-            raise ValueError(f"place is row {place}, but the model has {len(model._X)} rows.")
-        at = model._coords[[int(place)]]
+        if not -len(model) <= int(place) < len(model):
+            raise ValueError(f"place is row {place}, but the model has {len(model)} rows.")
+        at = model.coords[[int(place)]]
     else:
-        at = model._read_new_places(np.reshape(np.asarray(place), (1, -1))).coords
-    weights = weight_matrix(model._engine().quiet(), model._window_bandwidth(), at).toarray()[0]
+        at = model.schema.read_places(np.reshape(np.asarray(place), (1, -1))).coords
+    weights = weight_matrix(model.engine.quiet(), model.bandwidth, at).toarray()[0]
     if not weights.any():
         raise ValueError(
             "No training row has any weight at this place. Choose one nearer the data."
@@ -180,18 +179,19 @@ def _criterion_curves(fitted: Any) -> tuple[Curves, str, int]:
         check_is_fitted(fitted, "cv_results_")
         results = fitted.cv_results_
         names = [
-            ", ".join(f"{k}={v}" for k, v in params.items() if k != fitted._key) or "score"
+            ", ".join(f"{k}={v}" for k, v in params.items() if not k.endswith("bandwidth"))
+            or "score"
             for params in results["params"]
         ]
         scores = pd.Series(results["mean_test_score"], results["bandwidth"])
         curves = {n: s[s.index.notna()] for n, s in scores.groupby(np.array(names), sort=False)}
         return (curves, "criterion", 1) if fitted.cv is None else (curves, "held-out score", -1)
-    model = fitted_model(fitted, BaseGW, "plot_bandwidth_search", "a fitted estimator or search")
-    if not model._search_scores:
+    model = ModelView.of(fitted, "plot_bandwidth_search", "a fitted estimator or search")
+    if not model.search_scores:
         raise ValueError(
             "This model searched no single bandwidth. Use bandwidth_curve for a curve."
         )
-    return {model.criterion: pd.Series(model._search_scores)}, model.criterion, 1
+    return {model.params.criterion: pd.Series(model.search_scores)}, model.params.criterion, 1
 
 
 def _bandwidth_axis(ax: Any, unit: str = "") -> None:

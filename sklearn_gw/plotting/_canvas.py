@@ -16,9 +16,10 @@ from matplotlib.ticker import FuncFormatter
 
 from .._engine.space.metrics import Metric
 from .._engine.space.sites import Sites
-from .._estimator.base import BaseGW
-from .._inputs.places import read_places, restore_geometry
-from .._inputs.tables import require_aligned, require_length
+from .._estimator.views import ModelView
+from .._inputs.geometry import is_geographic
+from .._inputs.places import read_places
+from .._inputs.vectors import require_aligned, require_length
 from .._typing import Array, Data
 from ._display import GREY, PLAIN, Display, colours, legend, one_axes
 from ._scales import numeric_scale
@@ -39,26 +40,27 @@ class Canvas:
 
     @classmethod
     def of(
-        cls, model: BaseGW, geometry: Data = None, kind: str = "auto", resolution: int = 100
+        cls, model: ModelView, geometry: Data = None, kind: str = "auto", resolution: int = 100
     ) -> "Canvas":
         if kind not in _KINDS:
             raise ValueError(f"kind must be one of {_KINDS}; got {kind!r}.")
-        metric, frame = model._window["metric"], model._frame
-        is_flat = metric != "precomputed" and frame["n_axes"] >= 2
-        if kind == "surface" and (not is_flat or frame["n_axes"] > 2 or geometry is not None):
+        frame = model.schema.frame
+        metric = frame.metric
+        is_flat = metric != "precomputed" and frame.n_axes >= 2
+        if kind == "surface" and (not is_flat or frame.n_axes > 2 or geometry is not None):
             raise ValueError("A surface is drawn in the model's own 2 coordinates. Use points.")
         if geometry is not None:
-            rows = None if model._index is None else pd.Series(0, model._index)
+            rows = None if model.index is None else pd.Series(0, model.index)
             require_aligned(X=rows, geometry=geometry)
             places = read_places(geometry)
-            require_length(places.coords, "geometry", len(model._X))
-            geographic = places.is_geographic or (places.crs is None and metric == "haversine")
+            require_length(places.coords, "geometry", len(model))
+            geographic = is_geographic(places.crs) or (places.crs is None and metric == "haversine")
             xy, shapes, is_flat = places.coords, places.geometry, places.coords.shape[1] >= 2
         else:
-            xy, shapes = model._coords, None
-            if frame["shapes"] is not None:
-                shapes = restore_geometry(xy, frame)
-            geographic = metric == "haversine" or str(frame["crs"]).startswith("GEOG")
+            xy, shapes = model.coords, None
+            if frame.shapes is not None:
+                shapes = frame.geometry(xy)
+            geographic = metric == "haversine" or str(frame.crs).startswith("GEOG")
         if not is_flat:
             raise ValueError("This model has no map coordinates. Pass geometry=, one for each row.")
         has_polygons = shapes is not None and shapes.geom_type.str.endswith("Polygon").all()
@@ -77,9 +79,9 @@ class Canvas:
         width, height = np.ptp(self.xy, axis=0)
         return float(np.clip(3.2 * self.aspect * height / (width or 1.0), 1.3, 4) + 0.6)
 
-    def results(self, model: BaseGW) -> pd.DataFrame:
+    def results(self, model: ModelView) -> pd.DataFrame:
         """The local results at the places that `draw` expects."""
-        return model.local_results(self._grid[0] if self.kind == "surface" else None)
+        return model.table(self._grid[0] if self.kind == "surface" else None)
 
     def nearest_rows(self) -> Array:
         """The training row nearest to each cell of a surface."""

@@ -5,9 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._estimator.base import BaseGW
-from .._estimator.coefficients import BaseCoefficientModel
-from .._estimator.views import fitted_model
+from .._estimator.views import CoefficientView, ModelView
 from ..diagnostics import MonteCarloTest, local_collinearity
 from ..model_selection import ForwardSelection
 from ._canvas import Canvas
@@ -30,8 +28,8 @@ def plot_residuals(fitted: Any, *, ax: Any = None, **options: Any) -> Display:
     display : Display
         The map.
     """
-    model = fitted_model(fitted, BaseCoefficientModel, "plot_residuals", "a fitted GW regression")
-    table = model.local_results()
+    model = CoefficientView.of(fitted, "plot_residuals", "a fitted GW regression")
+    table = model.table()
     name = next(n for n in ("studentized_residual", "deviance_residual", "residual") if n in table)
     return draw_values(model, table[name], name.replace("_", " "), ax, options)
 
@@ -56,11 +54,13 @@ def plot_outliers(
     display : Display
         The map, then the rings.
     """
-    model = fitted_model(fitted, BaseGW, "plot_outliers", "a fitted GW regression or GWPCA")
-    table = model.local_results()
+    model = ModelView.of(fitted, "plot_outliers", "a fitted GW regression or GWPCA")
+    table = model.table()
     measures = ("external_residual", "deviance_residual", "residual", "loo_error")
     if (name := next((n for n in measures if n in table), None)) is None:
-        raise TypeError(f"plot_outliers needs residuals, which {type(model).__name__} lacks.")
+        raise TypeError(
+            f"plot_outliers needs residuals, which {type(model.estimator).__name__} lacks."
+        )
     squares = table[name] if name == "loo_error" else np.square(table[name])
     limit = threshold**2 * (1.0 if name == "external_residual" else squares.mean())
     outliers = np.asarray(table.get("outlier", squares > limit))
@@ -94,7 +94,9 @@ def plot_collinearity(
     table = local_collinearity(fitted)
     if column not in table:
         raise ValueError(f"column must be one of {list(table)}; got {column!r}.")
-    return draw_values(fitted, table[column], column, ax, options)
+    return draw_values(
+        ModelView.of(fitted, "plot_collinearity"), table[column], column, ax, options
+    )
 
 
 def plot_forward_selection(selection: ForwardSelection, *, ax: Any = None) -> Display:

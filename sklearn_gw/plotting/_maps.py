@@ -5,10 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._estimator.base import BaseGW
-from .._estimator.coefficients import BaseCoefficientModel
 from .._estimator.significance import DEFAULT_CORRECTION
-from .._estimator.views import fitted_model
+from .._estimator.views import CoefficientView, ModelView
 from .._typing import Data
 from ._canvas import Canvas
 from ._display import Display, panels
@@ -56,11 +54,11 @@ def plot_map(
     display : Display
         The axes, the artist and the colour bar.
     """
-    model = fitted_model(fitted, BaseGW, "plot_map", "a fitted GW estimator")
+    model = ModelView.of(fitted, "plot_map")
     canvas = Canvas.of(model, geometry, kind, resolution)
     if isinstance(column, str):
         values = _column(canvas.results(model), column, canvas)
-    elif kind == "surface" or np.shape(column) != (len(model._X),):
+    elif kind == "surface" or np.shape(column) != (len(model),):
         raise ValueError("column must be a name, or, except for a surface, one value for each row.")
     else:
         values = pd.Series(column)
@@ -105,24 +103,21 @@ def plot_coefficients(
         The panels.
     """
     needs = "a fitted GW model with coefficients"
-    model = fitted_model(fitted, BaseCoefficientModel, "plot_coefficients", needs)
-    names = model._coefficient_names()
+    model = CoefficientView.of(fitted, "plot_coefficients", needs)
+    names = model.coefficient_names
     terms = names if terms is None else [terms] if isinstance(terms, str) else list(terms)
     if not terms or not set(terms) <= set(names):
         raise ValueError(f"terms must be among {names}; got {terms}.")
     canvas = Canvas.of(model, geometry, kind, resolution)
-    if kind == "surface":
-        table = canvas.results(model)
-    else:
-        table = pd.DataFrame(model._coefficient_columns(model._kept_coefficients()))
+    table = canvas.results(model) if kind == "surface" else model.coefficient_table()
     greyed = np.zeros((len(table), len(names)), dtype=bool)
     untestable: Any = np.zeros(len(names), dtype=bool)
-    if significance is not None and hasattr(model, "coef_se_"):
+    if significance is not None and model.has_errors:
         if f"t_{names[0]}" in table:
-            pvalues = model._pvalues(table[[f"t_{name}" for name in names]].to_numpy(), correction)
+            pvalues = model.pvalues(correction, table[[f"t_{name}" for name in names]].to_numpy())
         else:
             # MultiscaleGWR has standard errors at its training rows only.
-            pvalues = model._pvalues(None, correction)[canvas.nearest_rows()]
+            pvalues = model.pvalues(correction)[canvas.nearest_rows()]
         greyed, untestable = ~(pvalues < significance), np.isnan(pvalues).all(axis=0)
     axes, display = panels(ax, len(terms), canvas.panel_height), Display(None, [])
     for panel, term in zip(axes, terms, strict=True):
@@ -137,9 +132,9 @@ def plot_coefficients(
     return display
 
 
-def draw_values(model: BaseGW, values: Data, title: str, ax: Any, options: Any) -> Display:
+def draw_values(model: ModelView, values: Data, title: str, ax: Any, options: Any) -> Display:
     """Map one value for each training row, with the options of `plot_map`."""
-    return plot_map(model, pd.Series(values, name=title), ax=ax, **options)
+    return plot_map(model.estimator, pd.Series(values, name=title), ax=ax, **options)
 
 
 def _column(table: pd.DataFrame, name: str, canvas: Canvas) -> pd.Series:

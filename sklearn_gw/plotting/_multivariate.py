@@ -9,9 +9,8 @@ from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
 
-from .._estimator.base import BaseGW
 from .._estimator.classification import GWClassifierMixin
-from .._estimator.views import fitted_model
+from .._estimator.views import ModelView
 from .._typing import Array, Data
 from ..multivariate._pca import GWPCA
 from ._bandwidth import window_at
@@ -37,8 +36,8 @@ def plot_explained_variance(fitted: Any, *, ax: Any = None, **options: Any) -> D
     display : Display
         The map.
     """
-    model = fitted_model(fitted, GWPCA, "plot_explained_variance", "a fitted GWPCA")
-    return plot_map(model, "variance_ratio", ax=ax, **options)
+    model = ModelView.of(fitted, "plot_explained_variance", "a fitted GWPCA", GWPCA)
+    return plot_map(model.estimator, "variance_ratio", ax=ax, **options)
 
 
 def plot_winning_variable(fitted: Any, *, ax: Any = None, **options: Any) -> Display:
@@ -56,8 +55,8 @@ def plot_winning_variable(fitted: Any, *, ax: Any = None, **options: Any) -> Dis
     display : Display
         The map.
     """
-    model = fitted_model(fitted, GWPCA, "plot_winning_variable", "a fitted GWPCA")
-    return plot_map(model, "winning_variable", ax=ax, **options)
+    model = ModelView.of(fitted, "plot_winning_variable", "a fitted GWPCA", GWPCA)
+    return plot_map(model.estimator, "winning_variable", ax=ax, **options)
 
 
 def plot_loading_glyphs(
@@ -81,16 +80,18 @@ def plot_loading_glyphs(
     display : Display
         The rays. A key beside the map names them.
     """
-    model = fitted_model(fitted, GWPCA, "plot_loading_glyphs", "a fitted GWPCA")
-    if not 0 <= component < model.n_components_:
-        raise ValueError(f"component must be from 0 to {model.n_components_ - 1}; got {component}.")
+    model = ModelView.of(fitted, "plot_loading_glyphs", "a fitted GWPCA", GWPCA)
+    if not 0 <= component < model.estimator.n_components_:
+        raise ValueError(
+            f"component must be from 0 to {model.estimator.n_components_ - 1}; got {component}."
+        )
     canvas, ax = Canvas.of(model, geometry), one_axes(ax)
     flat = canvas.xy * [1, canvas.aspect]
     step = (np.ptp(flat, axis=0).max() or 1.0) / n_across
     cells, within = np.divmod(flat - flat.min(axis=0), step)
     central = np.argsort(np.square(within - step / 2).sum(axis=1))
     rows = central[np.unique(cells[central], axis=0, return_index=True)[1]]
-    loadings = model.components_[rows, component]
+    loadings = model.estimator.components_[rows, component]
     angles = np.linspace(0, 2 * np.pi, loadings.shape[1], endpoint=False)
     rays = np.column_stack([np.sin(angles), np.cos(angles) / canvas.aspect]) * 0.55 * step
     centres = np.broadcast_to(canvas.xy[rows, None], (*loadings.shape, 2))
@@ -105,7 +106,7 @@ def plot_loading_glyphs(
         (Line2D([], [], c="k", ls="", ms=18, marker=Path([(0, 0), (np.sin(a), np.cos(a))])), hub)
         for a in angles
     ]
-    labels = ["positive", "negative", *model._feature_names]
+    labels = ["positive", "negative", *model.schema.feature_names]
     legend(ax, handles, labels, loc="upper left", bbox_to_anchor=(1, 1), labelspacing=1)
     return Display(ax, [glyphs])
 
@@ -127,7 +128,7 @@ def plot_parallel_coordinates(fitted: Any, place: Data, *, ax: Any = None) -> Di
     display : Display
         The lines of up to 2,000 rows, then the row's own.
     """
-    model = fitted_model(fitted, BaseGW, "plot_parallel_coordinates", "a fitted GW estimator")
+    model = ModelView.of(fitted, "plot_parallel_coordinates")
     z, weights, ax = _standardised(model), window_at(model, place), one_axes(ax)
     rows = np.argsort(weights)[-min(int(np.count_nonzero(weights)), _MOST_LINES) :]
     positions = np.arange(z.shape[1])
@@ -161,11 +162,11 @@ def plot_local_boxplot(fitted: Any, place: Data, *, ax: Any = None) -> Display:
     display : Display
         The global boxes, then the local ones, each as matplotlib's dict of artists.
     """
-    model = fitted_model(fitted, BaseGW, "plot_local_boxplot", "a fitted GW estimator")
+    model = ModelView.of(fitted, "plot_local_boxplot")
     z, local, ax = _standardised(model), window_at(model, place), one_axes(ax)
     levels, artists = {"whislo": 0.05, "q1": 0.25, "med": 0.5, "q3": 0.75, "whishi": 0.95}, []
     for kernel, shift, colour in [(1.0, -0.18, GREY), (local, 0.18, PALETTE[4])]:
-        weights = kernel * model._sample_weight
+        weights = kernel * model.weight
         values = np.quantile(z, list(levels.values()), 0, weights=weights, method="inverted_cdf")
         boxes = ax.bxp(
             pd.DataFrame(values.T, columns=list(levels)).to_dict("records"),
@@ -197,8 +198,8 @@ def plot_classes(fitted: Any, *, ax: Any = None, **options: Any) -> Display:
     display : Display
         The map.
     """
-    model = fitted_model(fitted, GWClassifierMixin, "plot_classes", "a fitted GW classifier")
-    return plot_map(model, "predicted_class", ax=ax, **options)
+    model = ModelView.of(fitted, "plot_classes", "a fitted GW classifier", GWClassifierMixin)
+    return plot_map(model.estimator, "predicted_class", ax=ax, **options)
 
 
 def plot_entropy(fitted: Any, *, ax: Any = None, **options: Any) -> Display:
@@ -216,17 +217,17 @@ def plot_entropy(fitted: Any, *, ax: Any = None, **options: Any) -> Display:
     display : Display
         The map.
     """
-    model = fitted_model(fitted, GWClassifierMixin, "plot_entropy", "a fitted GW classifier")
-    return plot_map(model, "entropy", ax=ax, **options)
+    model = ModelView.of(fitted, "plot_entropy", "a fitted GW classifier", GWClassifierMixin)
+    return plot_map(model.estimator, "entropy", ax=ax, **options)
 
 
-def _standardised(model: BaseGW) -> Array:
-    model._require_features()
-    spread = model._X.std(axis=0)
-    return (model._X - model._X.mean(axis=0)) / np.where(spread > 0, spread, 1.0)
+def _standardised(model: ModelView) -> Array:
+    model.schema.require_features()
+    spread = model.features.std(axis=0)
+    return (model.features - model.features.mean(axis=0)) / np.where(spread > 0, spread, 1.0)
 
 
-def _feature_axis(ax: Any, model: BaseGW) -> None:
-    names = model._feature_names
+def _feature_axis(ax: Any, model: ModelView) -> None:
+    names = model.schema.feature_names
     ax.set_xticks(range(len(names)), names, rotation=30, ha="right", **PLAIN)
     ax.set_ylabel("standard deviations from the global mean")

@@ -86,7 +86,7 @@ class HeteroskedasticGWR(BaseReweighted):
     def _reweigh(self, bandwidth: float) -> tuple[LeastSquares, int, bool]:
         variance = self._variance(self._residuals(self._unweighted(), bandwidth), bandwidth)
         n_params = self._variance_params(bandwidth)
-        for n_refits in range(1, self.max_iter + 1):
+        for n_refits in range(1, self._params.max_iter + 1):
             precision = self._precision / variance
             precision *= np.count_nonzero(precision) / precision.sum()
             problem = self._weighing(precision, n_params)
@@ -94,9 +94,9 @@ class HeteroskedasticGWR(BaseReweighted):
                 variance,
                 self._variance(self._residuals(problem, bandwidth), bandwidth),
             )
-            if np.abs(variance / before - 1)[self._precision > 0].max() <= self.tol:
+            if np.abs(variance / before - 1)[self._precision > 0].max() <= self._params.tol:
                 return problem, n_refits, True
-        return problem, self.max_iter, False
+        return problem, self._params.max_iter, False
 
     def _variance(self, residual: Array, bandwidth: float, at: Array | None = None) -> Array:
         counted = self._precision > 0

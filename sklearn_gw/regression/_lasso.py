@@ -58,6 +58,6 @@ class GWLasso(BasePenalized):
 
     def _columns(self, at: Array | None) -> dict[str, Any]:
         columns = super()._columns(at)
-        names = self._term_names[int(self.fit_intercept) :]
+        names = self._term_names[int(self._params.fit_intercept) :]
         selected = {f"selected_{name}": columns[f"coef_{name}"] != 0 for name in names}
         return columns | selected | {"n_selected": sum(selected.values())}

@@ -9,9 +9,9 @@ from scipy.sparse.linalg import LinearOperator
 
 from .._engine.engine import Request
 from .._engine.search import Objective
-from .._estimator.base import Query
 from .._estimator.declaration import public_estimator, transient
 from .._estimator.smoother import BaseLinearSmoother
+from .._inputs.schema import Rows
 from .._sklearn_compat import Interval
 from .._solvers.linear.compensated_ridge import CompensatedRidge
 from .._typing import Array, Arrays
@@ -73,8 +73,10 @@ class LCRGWRRegressor(BaseLinearSmoother):
         spread = self._X[self._precision > 0].std(axis=0, ddof=int(self._problem.criteria.n > 1))
         spread = self._join_terms(np.ones(()), np.where(spread > 0, spread, 1.0))
         from_scaled = np.linalg.inv(self._design.to_user) / spread
-        threshold = np.inf if self.cn_threshold is None else self.cn_threshold
-        return CompensatedRidge(self._problem.global_fit, from_scaled, threshold, self.alpha)
+        threshold = np.inf if self._params.cn_threshold is None else self._params.cn_threshold
+        return CompensatedRidge(
+            self._problem.global_fit, from_scaled, threshold, self._params.alpha
+        )
 
     @transient
     def _raw_terms(self) -> Array:
@@ -97,7 +99,7 @@ class LCRGWRRegressor(BaseLinearSmoother):
         request = self._request(problem.request(ridge.estimate, X, at))
         return self._engine().map(request, bandwidth)
 
-    def _predict(self, query: Query) -> Array:
+    def _predict(self, query: Rows) -> Array:
         return self._estimate_at(query.features, query.places.coords)["prediction"]
 
     def _keep(self, estimates: Arrays) -> None:

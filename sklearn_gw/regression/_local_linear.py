@@ -54,13 +54,13 @@ class LocalLinearGWR(BaseMixed):
     _extra_columns = ("gradient_coef", "gradient_se")
 
     def _local_problem(self, design: Design, X: Array) -> Callable[[Array], LeastSquares]:
-        if self._window["metric"] == "precomputed":
+        if self._metric == "precomputed":
             raise ValueError(
                 "LocalLinearGWR fits gradients along the coordinates, which metric='precomputed' "
                 "does not have. Pass coordinates, with a callable metric for your own distances."
             )
         meridian = None
-        if self._window["metric"] == "haversine":
+        if self._metric == "haversine":
             meridian = circmean(self._coords[self._precision > 0, 0], high=180, low=-180)
         return partial(
             GradientLeastSquares,
@@ -95,9 +95,7 @@ class LocalLinearGWR(BaseMixed):
         return False
 
     def _estimate_columns(self, estimates: Arrays) -> Arrays:
-        axes = self._frame["names"] or [f"axis{j}" for j in range(self._frame["n_axes"])]
-        if "coord_columns" in self._reserved:
-            axes = [self._column_names[j] for j in self._reserved["coord_columns"]]
+        axes = self._schema.frame.axis_names
         return {
             f"{prefix}_{term}_{axis}": estimates[key][:, a, t]
             for prefix, key in [("gradient", "gradient_coef"), ("gradient_se", "gradient_se")]

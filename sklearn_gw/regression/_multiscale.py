@@ -12,10 +12,11 @@ from sklearn.utils import check_random_state
 
 from .._engine.engine import Request
 from .._engine.search import search
-from .._estimator.base import FOOLED_RATIO, Query, stretched
+from .._estimator.bandwidth import BandwidthChoice
 from .._estimator.declaration import documented, public_estimator
 from .._estimator.smoother import BaseLinearSmoother
 from .._estimator.summary import Summary
+from .._inputs.schema import Rows
 from .._sklearn_compat import Interval, StrOptions
 from .._solvers.design import Design
 from .._solvers.linear.backfitting import Backfitter
@@ -40,7 +41,7 @@ class MultiscaleGWR(BaseLinearSmoother):
     ----------
     bandwidth : "auto", float or list, default="auto"
         One value for all terms, or one for each with the intercept first. Any entry may be
-        "auto" or ``np.inf``.
+        "auto" or ``np.inf``. A list of one number gives :class:`GWRRegressor`'s joint fit.
     max_iter : int, default=30
         The most rounds of searching every bandwidth in turn.
     n_probes : int, default=64
@@ -57,7 +58,7 @@ class MultiscaleGWR(BaseLinearSmoother):
     bandwidths_ : ndarray of shape (n_terms,)
         Each term's bandwidth, the intercept first.
     bandwidth_ : float or ndarray
-        The one bandwidth if all are equal, else `bandwidths_`.
+        The value of `bandwidth` that gives this fit: one number if all are equal, else a list.
     effective_n_params_per_term_ : ndarray of shape (n_terms,)
         Each term's share of the trace of the hat matrix.
     backfitted_ : bool
@@ -114,16 +115,19 @@ class MultiscaleGWR(BaseLinearSmoother):
             trial = self._weighted_rows()._variant(bandwidth=given)
             trial.bandwidth_ = trial._choose_bandwidth()
             score = trial._score_fit()
-            scored.append((trial.bandwidths_.tolist() if bandwidths is None else given, score))
+            scored.append((trial._as_listed() if bandwidths is None else given, score))
         return scored
+
+    def _as_listed(self) -> list[float]:
+        return self.bandwidths_[: None if self.backfitted_ else 1].tolist()
 
     def _score_columns(self, bandwidths: Data) -> float:
         with held_warnings():
             return self._with_columns(bandwidths)._score_fit()
 
-    def _with_columns(self, bandwidths: Data, **state: Any) -> Self:
+    def _with_columns(self, bandwidths: Data) -> Self:
         in_terms = np.asarray(bandwidths)[np.argsort(self._design.order)]
-        return self._variant(bandwidths_=in_terms, backfitted_=True, **state)
+        return self._variant(bandwidths_=in_terms, backfitted_=True)
 
     def _score_fit(self) -> float:
         self._calibrate()
@@ -135,7 +139,7 @@ class MultiscaleGWR(BaseLinearSmoother):
     def _left_out_losses(self) -> Array:
         if not self.backfitted_:
             return super()._left_out_losses()
-        if self.criterion == "place_cv":
+        if self._params.criterion == "place_cv":
             fitter = Backfitter(self._search_engine(), self._problem)
             coef, _ = fitter.solve(self._column_bandwidths, fitter.residual[:, None], 1e-6)
             return self._precision * np.square(fitter.residual - (fitter.x * coef[..., 0]).sum(0))
@@ -144,8 +148,14 @@ class MultiscaleGWR(BaseLinearSmoother):
 
     def _choose_bandwidth(self) -> Data:
         n_terms = len(self._design)
-        given = [self.bandwidth] * n_terms if np.isscalar(self.bandwidth) else list(self.bandwidth)
-        if len(given) != n_terms:
+        given = (
+            [self._params.bandwidth] * n_terms
+            if np.isscalar(self._params.bandwidth)
+            else list(self._params.bandwidth)
+        )
+        is_joint = len(given) == 1 < n_terms
+        given = given * n_terms if is_joint else given
+        if len(given) != n_terms or (is_joint and isinstance(given[0], str)):
             raise ValueError(
                 f"bandwidth lists {len(given)} values, but there are {n_terms} terms: "
                 f"{', '.join(self._term_names)}. Give one for each, in that order."
@@ -153,21 +163,23 @@ class MultiscaleGWR(BaseLinearSmoother):
         given = [given[term] for term in self._design.order]
         free = [k for k, value in enumerate(given) if isinstance(value, str) and value == "auto"]
         bandwidths = [np.inf if k in free else self._resolve(b) for k, b in enumerate(given)]
-        self._searched, self.backfitted_ = bool(free), True
+        self._searched, self.backfitted_ = bool(free), not is_joint
         self.n_iter_ = self._search(bandwidths, free) if free else 1
         self._warn_if_unsupported(bandwidths, free)
         self.bandwidths_ = np.array(bandwidths, dtype=float)[np.argsort(self._design.order)]
+        if not self.backfitted_:
+            return self.bandwidths_[:1]
         return self._resolve(bandwidths[0]) if len(set(bandwidths)) == 1 else self.bandwidths_
 
     def _search(self, bandwidths: list[float], free: list[int]) -> int:
         """Choose the free bandwidths, in place."""
-        model, stretch = self._independent_rows()
-        given = [stretched(bandwidth, 1 / stretch) for bandwidth in bandwidths]
+        choice = BandwidthChoice(self)
+        model, given = choice.basis, [choice.to_basis(bandwidth) for bandwidth in bandwidths]
         engine = model._search_engine()
         basic = model._problem.objective(engine.quiet(), self._criterion)
         common = search(engine, basic).best
         scales = ScaleSearch(engine, model._problem, self._criterion, given, free)
-        n_rounds, settled = scales.run(common, self.max_iter)
+        n_rounds, settled = scales.run(common, self._params.max_iter)
         if len(free) == len(given) and common < np.inf:
             # Backfitting loses to one joint fit where correlated features all vary at one scale.
             to_beat = basic.scores([common])[0]
@@ -178,19 +190,16 @@ class MultiscaleGWR(BaseLinearSmoother):
         if not settled:
             warn("The bandwidths had not settled. Raise max_iter.", ConvergenceWarning)
         for column in free:
-            bandwidths[column] = stretched(scales.bandwidths[column], stretch)
-        model._warn_if_fooled(scales.bandwidths)
+            bandwidths[column] = choice.from_basis(scales.bandwidths[column])
+        choice.warn_if_fooled(scales.bandwidths, type(self)._left_out_scores)
         return n_rounds
 
-    def _predicts_other_places_badly(self, bandwidth: Data) -> bool:
-        chosen, *others = (
-            self._with_columns(bandwidth * factor, criterion="place_cv")._left_out_losses().sum()
-            for factor in (1, 4, np.inf)
-        )
-        return chosen > FOOLED_RATIO * min(others) > 0
+    def _left_out_scores(self, candidates: list[Array]) -> list[float]:
+        return [self._with_columns(each)._left_out_losses().sum() for each in candidates]
 
     def _warn_if_unsupported(self, bandwidths: list[float], free: list[int]) -> None:
-        if not (given := [k for k in range(len(bandwidths)) if k not in free]):
+        given = [k for k in range(len(bandwidths)) if k not in free]
+        if not (given and self.backfitted_):
             return
         distinct = sorted({bandwidths[k] for k in given})
         model = self._weighted_rows()
@@ -226,8 +235,8 @@ class MultiscaleGWR(BaseLinearSmoother):
         if is_small:
             inference = fitter.exact_inference(bandwidths)
         else:
-            rng = check_random_state(self.random_state)
-            inference = fitter.estimated_inference(bandwidths, self.n_probes, rng)
+            rng = check_random_state(self._params.random_state)
+            inference = fitter.estimated_inference(bandwidths, self._params.n_probes, rng)
         self.effective_n_params_per_term_ = inference["n_params"][np.argsort(self._design.order)]
         weight = np.where(self._precision > 0, self._precision, np.inf)
         inference["self_weight"] = inference["leverage"] / weight
@@ -267,7 +276,7 @@ class MultiscaleGWR(BaseLinearSmoother):
         self._warn_of_windows(estimates)
         return estimates
 
-    def _predict(self, query: Query) -> Array:
+    def _predict(self, query: Rows) -> Array:
         return self._estimate_at(query.features, query.places.coords)["prediction"]
 
     def _n_params_per_term(self) -> Array:
@@ -296,7 +305,7 @@ class MultiscaleGWR(BaseLinearSmoother):
 
     def _surface_map(self, term: int) -> Callable[[Array], Array]:
         if not self.backfitted_:
-            return self._problem.smoother(self._engine().quiet(), self.bandwidth_, term).matmat
+            return self._problem.smoother(self._engine().quiet(), self.bandwidths_[0], term).matmat
         fitter, to_user = Backfitter(self._engine(), self._problem), self._design.to_user[term]
         return lambda targets: np.tensordot(
             to_user, fitter.coefficients(self._column_bandwidths, targets, 1e-4), axes=1
@@ -306,7 +315,9 @@ class MultiscaleGWR(BaseLinearSmoother):
         return float(np.quantile(self.bandwidths_, 0.5, method="lower"))
 
     def _describe_bandwidth(self, bandwidth: Any) -> str:
-        return "by term" if np.ndim(bandwidth) else super()._describe_bandwidth(bandwidth)
+        return (
+            "by term" if np.size(bandwidth) > 1 else super()._describe_bandwidth(np.max(bandwidth))
+        )
 
     def _surface_request(self) -> Request | None:
         return None
@@ -320,7 +331,7 @@ class MultiscaleGWR(BaseLinearSmoother):
             "effective parameters": self.effective_n_params_per_term_,
         }
         if self._searched:
-            summary.facts["Chosen by"] = self.criterion
+            summary.facts["Chosen by"] = self._params.criterion
         if not self.backfitted_:
             summary.facts["Scales"] = "one for all terms fits best: this is GWRRegressor's fit"
         summary.tables["Scales"] = pd.DataFrame(scales, index=self._term_names)

@@ -68,7 +68,7 @@ class GWQuantileRegressor(BaseGWRegressor):
     def _problem(self) -> tuple[QuantileFit, Arrays]:
         """The global fit, and the rows that the windows correct it with."""
         start = LeastSquares(self._design, self._X, self._y, self._precision)
-        fit = QuantileFit(self._design, self.quantile, start.global_fit.coef[:, 0])
+        fit = QuantileFit(self._design, self._params.quantile, start.global_fit.coef[:, 0])
         rows = {
             "x_rows": start.x,
             "residual": self._y - start.x @ fit.coef,
@@ -87,8 +87,8 @@ class GWQuantileRegressor(BaseGWRegressor):
 
     def _draw(self, predictor: Array, rng: np.random.RandomState) -> Array:
         # Two-point weights that keep the errors' quantile at 0.
-        below = rng.random(len(predictor)) < self.quantile
-        return predictor[:, 0] + 2 * np.abs(self._errors) * (1 - self.quantile - below)
+        below = rng.random(len(predictor)) < self._params.quantile
+        return predictor[:, 0] + 2 * np.abs(self._errors) * (1 - self._params.quantile - below)
 
     def _objective(self) -> Objective:
         request, n_rows = self._errors_request(), len(self._y)
@@ -117,14 +117,14 @@ class GWQuantileRegressor(BaseGWRegressor):
     def _fit_measures(self, estimates: Arrays | None) -> dict[str, float]:
         fitted = self.fitted_values_ if estimates is None else estimates["prediction"]
         constant = np.quantile(
-            self._y, self.quantile, weights=self._precision, method="inverted_cdf"
+            self._y, self._params.quantile, weights=self._precision, method="inverted_cdf"
         )
         loss, null = (
-            np.average(pinball(self._y - guess, self.quantile), weights=self._precision)
+            np.average(pinball(self._y - guess, self._params.quantile), weights=self._precision)
             for guess in (fitted, constant)
         )
         return {"Mean pinball loss": loss, "D2": float(explained_share(loss, null, null))}
 
     def _add_to_summary(self, summary: Summary) -> None:
-        summary.facts["Quantile"] = f"{self.quantile:g}"
+        summary.facts["Quantile"] = f"{self._params.quantile:g}"
         super()._add_to_summary(summary)

@@ -95,9 +95,13 @@ class RobustGWR(BaseReweighted):
 
     def _trusting(self, trust: Array) -> LeastSquares:
         if not (trust * self._precision).any():
-            raise ValueError(f"upper_cut={self.upper_cut} makes every row an outlier. Raise it.")
+            raise ValueError(
+                f"upper_cut={self._params.upper_cut} makes every row an outlier. Raise it."
+            )
         problem = LeastSquares(self._design, self._X, self._y, self._precision, trust)
-        problem.criteria = replace(problem.criteria, outlier_cost=min(self.upper_cut, 10) ** 2)
+        problem.criteria = replace(
+            problem.criteria, outlier_cost=min(self._params.upper_cut, 10) ** 2
+        )
         return problem
 
     def _calibrate(self) -> None:
@@ -107,16 +111,21 @@ class RobustGWR(BaseReweighted):
         super()._calibrate()
 
     def _reweigh(self, bandwidth: float) -> tuple[LeastSquares, int, bool]:
-        if self.method == "reweight" and self.lower_cut >= self.upper_cut:
+        if self._params.method == "reweight" and self._params.lower_cut >= self._params.upper_cut:
             raise ValueError(
-                f"lower_cut={self.lower_cut} must be less than upper_cut={self.upper_cut}."
+                f"lower_cut={self._params.lower_cut} must be less than "
+                f"upper_cut={self._params.upper_cut}."
             )
         start = self._resistant_start(bandwidth)
-        if self.method == "reweight":
+        if self._params.method == "reweight":
             return self._refit_until_settled(bandwidth, start)
         if start is None:
             return self._filter(self._unweighted(), bandwidth), 1, True
-        return self._trusting((start[0] <= self.upper_cut**2 * start[1]).astype(float)), 1, True
+        return (
+            self._trusting((start[0] <= self._params.upper_cut**2 * start[1]).astype(float)),
+            1,
+            True,
+        )
 
     def _refit_until_settled(
         self, bandwidth: float, start: tuple[Array, float] | None
@@ -126,26 +135,28 @@ class RobustGWR(BaseReweighted):
 
         def mean_square() -> float:
             # Under a fixed scale, a rejected row must not hide the movement of the others.
-            kept = np.minimum(squares, self.upper_cut**2 * fixed)
+            kept = np.minimum(squares, self._params.upper_cut**2 * fixed)
             return max(kept.sum(), problem.criteria.least_rss if start is None else 0.0) / n_rows
 
-        for n_refits in range(1, self.max_iter + 1):
+        for n_refits in range(1, self._params.max_iter + 1):
             before = mean_square()
             size = np.sqrt(squares / (before if start is None else fixed))
-            excess = ((size - self.lower_cut) / (self.upper_cut - self.lower_cut)).clip(0, 1)
+            excess = (
+                (size - self._params.lower_cut) / (self._params.upper_cut - self._params.lower_cut)
+            ).clip(0, 1)
             problem = self._trusting(np.square(1 - np.square(excess)))
             squares = self._squares(problem, bandwidth)
-            tol = self.tol * (1 if n_refits < _PATIENCE else _LOOSENING)
+            tol = self._params.tol * (1 if n_refits < _PATIENCE else _LOOSENING)
             if abs(mean_square() - before) <= tol * before:
                 return problem, n_refits, True
-        return problem, self.max_iter, False
+        return problem, self._params.max_iter, False
 
     def _squares(self, problem: LeastSquares, bandwidth: float) -> Array:
         return self._precision * np.square(self._residuals(problem, bandwidth))
 
     def _resistant_start(self, bandwidth: float) -> tuple[Array, float] | None:
         """Squared residuals and a squared scale, if outliers have inflated the usual ones."""
-        if self.scale == "rms":
+        if self._params.scale == "rms":
             return None
         counted, root = self._precision > 0, np.sqrt(self._precision)
 
@@ -166,7 +177,7 @@ class RobustGWR(BaseReweighted):
         residual = np.sqrt(self._precision) * (self._y - estimates["prediction"])
         sigma2 = max(residual @ residual, problem.criteria.least_rss) / edf
         _, external = studentize(residual, scale, sigma2, edf)
-        return self._trusting((np.abs(external) <= self.upper_cut).astype(float))
+        return self._trusting((np.abs(external) <= self._params.upper_cut).astype(float))
 
     def _observation_columns(self) -> Arrays:
         own = {"robust_weight": self.robust_weights_, "outlier": self.outlier_mask_}

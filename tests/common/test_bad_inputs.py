@@ -64,8 +64,7 @@ def test_geometry(estimator, data):
     on_sphere = make(estimator, bandwidth=40, metric="haversine").fit(X, y, coords=xy)
     assert_close(output(model, X, points(xy, 4326)), output(on_sphere, X, xy))
     assert model.local_results().crs == "EPSG:4326"
-    with pytest.raises(ValueError, match=r"CRS EPSG:3857.*to_crs"):
-        output(model, X, points(xy, 3857))
+    assert_close(output(model, X, points(xy, 4326).to_crs(3857)), output(on_sphere, X, xy), 1e-6)
     with pytest.warns(GWWarning, match="geographic CRS"):
         model.set_params(metric="euclidean").fit(X, y, coords=points(xy, 4326))
 

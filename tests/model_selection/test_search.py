@@ -80,7 +80,7 @@ def test_nested_in_routed_cross_validation():
 
 def test_multiscale_searches_itself():
     search = BandwidthSearchCV(MultiscaleGWR()).fit(X, y, coords=xy)
-    assert search.best_bandwidth_ == MultiscaleGWR().fit(X, y, coords=xy).bandwidths_.tolist()
+    assert search.best_bandwidth_ == MultiscaleGWR().fit(X, y, coords=xy).bandwidth_.tolist()
 
 
 def test_unfittable_bandwidths_are_skipped_and_the_edge_warns():

@@ -8,6 +8,7 @@ from sklearn.base import clone
 
 from sklearn_gw import GWRRegressor, MultiscaleGWR
 from sklearn_gw._engine.matrices import kernel_cache
+from sklearn_gw._solvers.linear.backfitting import Backfitter
 from sklearn_gw.datasets import load_georgia, make_gw_regression
 from sklearn_gw.regression import _multiscale
 
@@ -94,6 +95,23 @@ def test_merged_cells_change_no_coefficient(monkeypatch):
     merged = model.fit(X, y, coords)
     assert 0 < np.abs(merged.coef_ - exact.coef_).max() < 1e-5
     assert np.median(merged.coef_se_ / exact.coef_se_) == pytest.approx(1, abs=0.1)
+
+
+def test_cells_too_coarse_to_correct_give_way_to_exact_smoothers(monkeypatch):
+    X, y, coords = simulate(600)
+    model = MultiscaleGWR(bandwidth=[40, 40, 40, 40])
+    exact, made, create = clone(model).fit(X, y, coords), [], Backfitter.__init__
+
+    def record(self, *args, exact=False):
+        made.append(exact)
+        create(self, *args, exact=exact)
+
+    monkeypatch.setattr(Backfitter, "__init__", record)
+    monkeypatch.setattr(kernel_cache, "_COARSE_ENTRIES", 10)
+    monkeypatch.setattr(kernel_cache, "_FEWEST_CELLS", 2)
+    monkeypatch.setattr(_multiscale, "_EXACT_FLOATS", 0)
+    assert_close(model.fit(X, y, coords).coef_, exact.coef_)
+    assert made[:2] == [False, True]
 
 
 @pytest.mark.parametrize("params", [{}, {"adaptive": False}, {"kernel": lambda z: np.exp(-z * z)}])

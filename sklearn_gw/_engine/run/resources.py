@@ -6,14 +6,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 _lock = threading.Lock()
-_n_users = 0
-_limiter: Any = None
+_is_limited = False
 
 
 @cache
@@ -26,30 +24,51 @@ def _controller() -> ThreadpoolController:
 
 @contextmanager
 def single_threaded_blas() -> Iterator[None]:
-    """Limit BLAS to one thread. The limit is process-wide, so the last user lifts it."""
-    global _n_users, _limiter
+    """Limit BLAS to one thread, unless that is done already.
+
+    The limit is process-wide, but only the thread that set it can lift it. Work that outlasts
+    that thread's sets it again, at its next pass.
+    """
+    global _is_limited
     with _lock:
-        if _n_users == 0:
-            _limiter = _controller().limit(limits=1, user_api="blas")
-        _n_users += 1
+        limiter = None if _is_limited else _controller().limit(limits=1, user_api="blas")
+        _is_limited = True
     try:
         yield
     finally:
-        with _lock:
-            _n_users -= 1
-            if _n_users == 0:
-                _limiter.restore_original_limits()
+        if limiter is not None:
+            with _lock:
+                limiter.restore_original_limits()
+                _is_limited = False
 
 
 @cache
 def total_memory() -> float:
-    """Bytes of memory in this machine or container; 16 GB where the system does not say."""
-    total = 16e9
+    """Bytes of memory in this machine or container; infinite where the system does not say."""
+    total = np.inf
     with suppress(AttributeError, ValueError, OSError):
         total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    with suppress(ValueError, OSError):
-        total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return total
+    return min([total if total > 0 else np.inf, *cgroup_limits(Path("/"))])
+
+
+def cgroup_limits(root: Path) -> list[int]:
+    """The memory limits of this process's control groups and their parents, in either version."""
+    files = []
+    with suppress(OSError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if not controllers or "memory" in controllers.split(","):
+                mount = root / "sys/fs/cgroup" / ("memory" if controllers else "")
+                name, own = (
+                    "memory.limit_in_bytes" if controllers else "memory.max",
+                    Path(group.lstrip("/")),
+                )
+                files += [mount / folder / name for folder in (own, *own.parents)]
+    limits = []
+    for file in files:
+        with suppress(ValueError, OSError):
+            limits.append(int(file.read_text()))
+    return limits
 
 
 def require_memory(n_bytes: float, work: str, alternative: str) -> None:

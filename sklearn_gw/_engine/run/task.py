@@ -145,8 +145,7 @@ class Task:
         is_bounded = job.kernel.is_compact and np.isfinite(self.tiles.reach[0])
         if not is_bounded or metric.p != 2 or self.counted is not None:
             distances = metric.squared_distances(points, sites)
-            stretch = np.square(np.maximum(self.bandwidths / job.n_sites, 1.0))
-            return rows, distances, order_statistics(self._ranked(distances, rows), ranks) * stretch
+            return rows, distances, self._adaptive_radii(self._ranked(distances, rows), ranks)
         # Candidates were found before the radii were known, and half lie beyond them all.
         are_few = len(ranks) <= FEW_RANKS
         *bounds, columns = bracket_gaps(points, sites, ranks if are_few else ranks[-1:])
@@ -156,6 +155,19 @@ class Task:
             return rows, distances, order_statistics(distances, ranks)
         low, high = (np.square(metric.distance(gap)) for gap in bounds)
         return rows, distances, pick_between(distances, low, high, ranks)
+
+    def _adaptive_radii(self, distances: Array, ranks: Array) -> Array:
+        """With fewer rows in reach than the bandwidth counts, the radius grows in proportion."""
+        stretch = np.square(np.maximum(self.bandwidths / self.job.n_sites, 1.0))
+        radii = order_statistics(distances, ranks) * stretch
+        if np.isfinite(radii).all():
+            return radii
+        reached = np.isfinite(distances)
+        farthest = distances.max(axis=2, where=reached, initial=0.0, keepdims=True)
+        n_reached = reached.sum(axis=2, keepdims=True).clip(min=1)
+        return np.where(
+            np.isfinite(radii), radii, farthest * np.square(self.bandwidths / n_reached)
+        )
 
     def _fixed_radii(self, points: Array) -> Array:
         return np.tile(np.square(self.bandwidths), (*points.shape[:2], 1))

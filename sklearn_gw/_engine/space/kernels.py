@@ -77,13 +77,14 @@ def _exponential(z2: Array) -> Array:
 
 
 def _call_user_kernel(function: Callable[[Array], Array], z2: Array) -> Array:
-    weights = np.array(function(np.sqrt(z2)), dtype=float)
+    reached = np.isfinite(z2)
+    weights = np.array(function(np.sqrt(np.where(reached, z2, 0.0))), dtype=float)
     if weights.shape != z2.shape or not (np.isfinite(weights).all() and (weights >= 0).all()):
         raise ValueError(
             "A callable kernel must map an array of distance / radius to finite, non-negative "
             "weights of the same shape. Use NumPy operations, such as np.exp(-z)."
         )
-    return weights
+    return weights * reached
 
 
 KERNELS = {

@@ -144,10 +144,10 @@ class UserMetric(Metric):
                 "A callable metric f(A, B) must return a matrix of shape (len(A), len(B)) = "
                 f"{(len(a), len(b))}; it returned shape {distances.shape}."
             )
-        if not (np.isfinite(distances).all() and (distances >= 0).all()):
+        if not (distances >= 0).all():
             raise ValueError(
-                "The callable metric returned a negative, NaN or infinite distance. "
-                "Give pairs that are not connected a large finite distance."
+                "The callable metric returned a negative or NaN distance. Give pairs that are not "
+                "connected an infinite one."
             )
         return distances
 

@@ -1,0 +1,113 @@
+"""Choosing a model's bandwidth, and saying when the choice is not to be trusted."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._engine.search import SearchResult, bandwidth_range, search
+from .._inputs.repeats import repeated_share
+from .._typing import Data
+from .._warnings import warn
+
+# With fewer rows than this at repeated places, a criterion is not suspected of being fooled.
+_MANY_REPEATS = 0.3
+# It was fooled if its choice predicts other places this much worse than a wider bandwidth does.
+_FOOLED_RATIO = 1.1
+_WIDER = (1, 2, 4, 8, np.inf)
+
+
+class BandwidthChoice:
+    """Judges bandwidths on the ``basis``: the model's rows that have weight and are no copies."""
+
+    def __init__(self, model: Any) -> None:
+        self.model, self.basis, self.stretch = model, model._weighted_rows(), 1.0
+        if (copies := model._copies) is not None:
+            self.basis = self.basis._subset(~copies)._variant(_copies=None)
+            if model._params.adaptive:
+                self.stretch = len(copies) / np.count_nonzero(~copies)
+
+    def to_basis(self, bandwidth: float) -> float:
+        return _stretched(bandwidth, 1 / self.stretch)
+
+    def from_basis(self, bandwidth: float) -> float:
+        return self.model._resolve(_stretched(bandwidth, self.stretch))
+
+    def search(self) -> tuple[float, dict[float, float]]:
+        """The best bandwidth, and the scores of all that were compared."""
+        result = search(self.basis._search_engine(), self.basis._objective())
+        if not self.warn_if_fooled(result.best, self._left_out_scores):
+            self._warn_of_optimum(result)
+        scores = {float(self.from_basis(b)): score for b, score in result.scores.items()}
+        return self.from_basis(result.best), scores
+
+    def scores(self, bandwidths: Data) -> list[tuple[Data, float]]:
+        """The criterion at given bandwidths, or at those that the search compares."""
+        objective = self.basis._objective()
+        if bandwidths is not None:
+            scores = objective.scores([self.to_basis(self.model._resolve(b)) for b in bandwidths])
+            return list(zip(bandwidths, scores, strict=True))
+        result, shift = search(self.basis._search_engine(), objective), 0.0
+        if len(result.terms["loss"]) < len(self.basis._X):
+            # Scores from a sample of places are moved to meet the optimum's exact score.
+            shift = objective.scores([result.best])[0] - result.scores[result.best]
+        return [(self.from_basis(b), score + shift) for b, score in result.scores.items()]
+
+    def warn_if_fooled(
+        self, bandwidth: Data, score: Callable[[Any, list[Data]], list[float]]
+    ) -> bool:
+        """Rows at one place can predict each other well, and yet say little of other places."""
+        basis = self.basis
+        if basis._params.criterion == "place_cv" or np.min(bandwidth) == np.inf:
+            return False
+        if repeated_share(basis._coords) < _MANY_REPEATS:
+            return False
+        # Windows that lose their own place must be widened, to be like those of new places.
+        by_place = basis._variant(criterion="place_cv")
+        engine = by_place._search_engine()
+        widened = np.add(bandwidth, round(engine.sites.crowding) * engine.adaptive)
+        widened = np.maximum(widened, bandwidth_range(engine, 3).low)
+        chosen, *others = score(by_place, [widened * factor for factor in _WIDER])
+        if is_fooled := chosen > _FOOLED_RATIO * min(others) > 0:
+            warn(
+                "Many rows share a place, as in a panel or a survey, and the bandwidth search took "
+                "them for independent. Its choice predicts other places worse than a wider one, "
+                "so the model probably fits noise. Use criterion='place_cv'."
+            )
+        return is_fooled
+
+    @staticmethod
+    def _left_out_scores(model: Any, bandwidths: list[Data]) -> list[float]:
+        objective, order = model._objective(), model._sites.order
+        sample = None if len(order) <= 4000 else order[:: len(order) // 2000]
+        return [objective.score(terms) for terms in objective.terms(bandwidths, sample)]
+
+    def _warn_of_optimum(self, result: SearchResult) -> None:
+        if result.scores[result.best] == np.inf:
+            warn(
+                f"No bandwidth has a finite {self.model._params.criterion} on these "
+                f"{len(self.basis._X)} rows, so the global model is used. Use more rows or fewer "
+                "features, or give a bandwidth."
+            )
+        elif result.best == result.smallest:
+            best = self.model._describe_bandwidth(self.from_basis(result.best))
+            warn(
+                f"The best bandwidth, {best}, is the smallest one allowed, so the model may be "
+                "fitting noise. Look for repeated rows, or try another criterion."
+            )
+
+
+def _stretched(bandwidth: float, stretch: float) -> float:
+    is_kept = stretch == 1 or bandwidth == np.inf
+    return bandwidth if is_kept else float(max(round(bandwidth * stretch), 2))
+
+
+class Probe(str):
+    """As a bandwidth, it stops `fit` with `Probed` once the rows are read.
+
+    That shows a tool the rows as they reach a GW step, through any meta-estimator or subclass.
+    """
+
+
+class Probed(BaseException):
+    """Carries the model with its rows. It is no Exception, so that nothing on the way stops it."""

@@ -1,0 +1,117 @@
+"""The training rows that an estimator holds, and the engine over them."""
+
+from typing import Any, ClassVar, Self
+
+from .._engine.engine import Engine
+from .._engine.run.resources import require_memory
+from .._engine.space.kernels import make_kernel
+from .._engine.space.metrics import make_metric
+from .._engine.space.sites import Sites
+from .._inputs.index import store_index
+from .._inputs.parameters import resolve_bandwidth, unique_names
+from .._inputs.repeats import find_copies
+from .._inputs.schema import Rows, Schema
+from .._typing import Array, Data, MetricLike
+from .._warnings import held_warnings, warn
+from .declaration import transient
+from .state import FittedState
+
+# Bytes for each squared feature: a stack of 16 windows, in about a dozen working copies.
+_BYTES_PER_SQUARED_FEATURE = 8 * 16 * 12
+
+
+class TrainingRows(FittedState):
+    n_jobs: int | None
+    verbose: int
+
+    # Stored arrays with an entry for each row, beside the coordinates. The outcome comes last.
+    _row_arrays: ClassVar[tuple[str, ...]] = ("_sample_weight", "_X")
+
+    def _hold(self, schema: Schema, rows: Rows) -> None:
+        n_features = rows.features.shape[1]
+        require_memory(
+            _BYTES_PER_SQUARED_FEATURE * n_features**2,
+            f"Local models of {n_features:,} features",
+            "Reduce the features first, with PCA or SelectKBest.",
+        )
+        self._stored_schema, self._stored_index = schema.stored(), store_index(rows.index)
+        self._X, self._coords, self._sample_weight = rows.features, rows.places.coords, rows.weight
+        # What the rows of weight zero held, where `_y` has a harmless value.
+        self._ignored_y: Array | None = None
+        self._accept(rows)
+        self._counted = None if self._sample_weight.all() else self._sample_weight > 0
+        self._copies = self._weighted_rows()._find_copies()
+
+    def _accept(self, rows: Rows) -> None:
+        """Keep the target, and check what only this model can."""
+
+    def _calibrate(self) -> None:
+        """Fit at the training rows with ``bandwidth_``, and set the fitted attributes."""
+        raise NotImplementedError
+
+    @transient
+    def _schema(self) -> Schema:
+        return Schema.restored(self._stored_schema)
+
+    @property
+    def _metric(self) -> MetricLike:
+        return self._schema.frame.metric
+
+    @transient
+    def _sites(self) -> Sites:
+        metric = make_metric(self._metric, self._params.metric_params)
+        return Sites(self._coords, metric, self._counted)
+
+    def _engine(self) -> Engine:
+        kernel, adaptive = make_kernel(self._params.kernel), bool(self._params.adaptive)
+        return Engine(self._sites, kernel, adaptive, self.n_jobs, self.verbose)
+
+    def _resolve(self, bandwidth: Data) -> float:
+        return resolve_bandwidth(bandwidth, self._params.adaptive, self._sites.n_counted)
+
+    def _named(self, names: list[str] | None) -> Self:
+        """This model with names for columns that came without any."""
+        stored = getattr(self, "_stored_schema", None)
+        if (
+            names is None
+            or stored is None
+            or stored["is_named"]
+            or len(names) != len(stored["names"])
+        ):
+            return self
+        return self._variant(_stored_schema=stored | {"names": unique_names(names)})
+
+    def _with_coords_of(self, rows: Array, **changes: Any) -> Self:
+        coords = self._coords[rows]
+        return self._variant(
+            _coords=coords[:, rows] if self._metric == "precomputed" else coords, **changes
+        )
+
+    def _subset(self, rows: Array) -> Self:
+        """This model before its fit, holding only some rows."""
+        arrays = {name: getattr(self, name)[rows] for name in self._row_arrays}
+        return self._with_coords_of(
+            rows, _counted=None, _ignored_y=None, _stored_index=None, **arrays
+        )
+
+    def _weighted_rows(self) -> Self:
+        return self if self._counted is None else self._subset(self._counted)
+
+    def _without_ignored_rows(self) -> Self:
+        """The same fit, had the rows of weight zero been dropped."""
+        model = self._weighted_rows()
+        if model is not self:
+            with held_warnings():
+                model._calibrate()
+        return model
+
+    def _find_copies(self) -> Array | None:
+        *given, outcome = (getattr(self, name) for name in self._row_arrays[1:])
+        copies = find_copies(self._coords, given, outcome)
+        if copies is not None:
+            warn(
+                f"{copies.sum():,} of {len(copies):,} rows are exact duplicates of others, as a "
+                "join makes them. An automatic bandwidth counts each once, but the fit counts them "
+                "all, so standard errors and criteria are too small. Use drop_duplicates first."
+            )
+        return copies

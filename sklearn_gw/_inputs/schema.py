@@ -1,0 +1,265 @@
+"""The one way in: what users pass to a method becomes `Rows`, checked against a `Schema`."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import validate_data
+
+from .._sklearn_compat import column_dropping_caller
+from .._typing import Array, Data, MetricLike
+from .._warnings import warn
+from .ambient import offered_coords
+from .parameters import COLUMN_TOOL_ADVICE, resolve_columns, unique_names
+from .places import Frame, Places, read_places
+from .tables import as_matrix, as_pandas
+from .vectors import as_labels, as_sample_weight, as_vector, require_aligned, require_length
+
+# A feature this many times its training range beyond that range is taken for a mistake.
+_FAR_FEATURE = 10.0
+
+
+@dataclass(frozen=True)
+class Given:
+    """The arguments of a call, as they came. ``side`` is an exposure or an offset."""
+
+    X: Data
+    coords: Data = None
+    y: Data = None
+    sample_weight: Data = None
+    side: Data = None
+
+
+@dataclass(frozen=True)
+class Roles:
+    """What an estimator wants of its inputs."""
+
+    metric: MetricLike
+    coord_columns: Data = None
+    # "numbers", "labels", or None for no target.
+    target: str | None = None
+    # The name of the side input, and the column of X that may hold it instead.
+    side: str | None = None
+    side_column: Data = None
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Checked rows. In those of weight zero, ``y`` and ``side`` may hold anything."""
+
+    features: Array
+    places: Places
+    index: pd.Index | None
+    weight: Array
+    y: Any
+    side: Array | None
+    # The coordinates as the columns of X held them, if they did.
+    coord_values: Array | None
+
+
+@dataclass(frozen=True)
+class Schema:
+    """What `fit` learnt of the inputs: the columns' names and roles, and the frame of places."""
+
+    names: list[str]
+    is_named: bool
+    # Columns of X that are not features, by the parameter that claims them.
+    reserved: dict[str, list[int]]
+    target: str | None
+    side: str | None
+    n_rows: int
+    frame: Frame
+    # Each feature's least and greatest training value.
+    ranges: Array | None = None
+
+    @classmethod
+    def learn(cls, estimator: Any, roles: Roles, given: Given) -> tuple[Self, Rows]:
+        """Read the training rows. ``estimator`` gets scikit-learn's record of the columns."""
+        if given.y is None and roles.target:
+            raise ValueError(
+                f"{type(estimator).__name__} requires y to be passed, but the target y is None."
+            )
+        given = given if roles.target else replace(given, y=None)
+        given = _checked_call(estimator, given, roles.side, roles.coord_columns is not None)
+        values, labels = _read_table(estimator, given.X, reset=True)
+        if len(values) < 2:
+            raise ValueError(f"{type(estimator).__name__} needs at least 2 rows; X has 1 sample.")
+        names = unique_names(labels or [f"x{j}" for j in range(values.shape[1])])
+        reserved, unknown = _reserve(roles, labels, len(names)), Frame(roles.metric, 0)
+        schema = cls(names, bool(labels), reserved, roles.target, roles.side, len(values), unknown)
+        coords = schema._coords_of(values, given)
+        rows = schema._rows(values, read_places(coords, roles.metric), given)
+        counted = None if rows.weight.all() else rows.weight > 0
+        frame, places = Frame.learn(rows.places, roles.metric, counted)
+        ranges = _ranges(rows.features if counted is None else rows.features[counted])
+        return replace(schema, frame=frame, ranges=ranges), replace(rows, places=places)
+
+    def read(self, estimator: Any, given: Given) -> Rows:
+        """Read rows to predict, transform or score."""
+        given = _checked_call(estimator, given, self.side, bool(self.coord_columns))
+        values, _ = _read_table(estimator, given.X, reset=False)
+        rows = self._rows(
+            values, self.frame.read(self._coords_of(values, given), self.n_rows), given
+        )
+        self._warn_of_far_features(rows.features)
+        return rows
+
+    def read_outputs(self, estimator: Any, given: Given, width: int) -> Rows:
+        """Read a transformer's output: ``width`` columns, then any coordinate columns."""
+        axes = [self.names[j] for j in self.coord_columns]
+        given = _checked_call(estimator, given, None, bool(axes))
+        values = as_matrix(given.X, "X")
+        if values.shape[1] != width + len(axes):
+            raise ValueError(
+                f"X has {values.shape[1]} columns, but transform gives {width + len(axes)}. Pass "
+                "its output."
+            )
+        reserved = {"coord_columns": list(range(width, values.shape[1]))} if axes else {}
+        outputs = replace(self, names=[""] * width + axes, reserved=reserved)
+        return outputs._rows(
+            values, self.frame.read(outputs._coords_of(values, given), self.n_rows), given
+        )
+
+    def read_places(self, coords: Data) -> Places:
+        """Read places alone. A whole table will do, if it has the coordinate columns."""
+        names = [self.names[j] for j in self.coord_columns]
+        if names and set(names) <= set(getattr(table := as_pandas(coords), "columns", [])):
+            coords = table[names]
+        return self.frame.read(coords, self.n_rows)
+
+    @property
+    def coord_columns(self) -> list[int]:
+        return self.reserved.get("coord_columns", [])
+
+    @property
+    def feature_columns(self) -> list[int]:
+        claimed = {j for columns in self.reserved.values() for j in columns}
+        return [j for j in range(len(self.names)) if j not in claimed]
+
+    @property
+    def feature_names(self) -> list[str]:
+        return [self.names[j] for j in self.feature_columns]
+
+    def require_features(self) -> None:
+        if not self.feature_columns:
+            raise ValueError(
+                f"X has {len(self.names)} feature(s), all of them coordinates. Add a variable."
+            )
+
+    def stored(self) -> dict[str, Any]:
+        return vars(self) | {"frame": dict(vars(self.frame))}
+
+    @classmethod
+    def restored(cls, stored: dict[str, Any]) -> Self:
+        return replace(cls(**stored), frame=Frame(**stored["frame"]))
+
+    def _coords_of(self, values: Array, given: Given) -> Data:
+        if not self.coord_columns:
+            return given.coords
+        columns = values[:, self.coord_columns]
+        if callable(self.frame.metric) and (columns == columns.round()).all():
+            # Node ids that came among the floats of X are whole numbers again.
+            columns = columns.astype(np.int64)
+        names = [self.names[j] for j in self.coord_columns]
+        return pd.DataFrame(columns, columns=names, copy=False)
+
+    def _rows(self, values: Array, places: Places, given: Given) -> Rows:
+        n_rows = len(values)
+        require_length(places.coords, "coords", n_rows)
+        weight, y = as_sample_weight(given.sample_weight, n_rows), None
+        if given.y is not None and self.target == "labels":
+            y = as_labels(given.y, n_rows)
+        elif given.y is not None and self.target:
+            y = as_vector(given.y, "y", n_rows, weight)
+        index = None if self.coord_columns else places.index
+        return Rows(
+            values.take(self.feature_columns, axis=1) if self.reserved else values,
+            places,
+            given.X.index if isinstance(given.X, pd.DataFrame) else index,
+            weight,
+            y,
+            self._side_of(values, given.side, weight),
+            values[:, self.coord_columns] if self.coord_columns else None,
+        )
+
+    def _side_of(self, values: Array, side: Data, weight: Array) -> Array | None:
+        if (column := self.reserved.get(f"{self.side}_column")) is not None:
+            if side is not None:
+                raise ValueError(
+                    f"The {self.side} was given twice, as {self.side} and as {self.side}_column. "
+                    "Leave one out."
+                )
+            return values[:, column[0]]
+        if side is None:
+            return None
+        side = np.full(len(values), side) if np.isscalar(side) else side
+        return as_vector(side, str(self.side), len(values), weight)
+
+    def _warn_of_far_features(self, features: Array) -> None:
+        if self.ranges is None:
+            return
+        (low, high), (least, most) = self.ranges, _ranges(features)
+        is_far = (np.maximum(low - least, most - high) > _FAR_FEATURE * (high - low)) & (low < high)
+        if is_far.any():
+            warn(
+                "Some values lie far outside the training range, so their results are wild "
+                f"guesses: {', '.join(np.array(self.feature_names)[is_far])}. Check the units, and "
+                "look for codes of missing values."
+            )
+
+
+def _ranges(features: Array) -> Array:
+    # Column by column is several times as fast for a tall, narrow table.
+    bounds = [(np.fmin.reduce(column), np.fmax.reduce(column)) for column in features.T]
+    return np.reshape(bounds, (-1, 2)).T
+
+
+def _checked_call(estimator: Any, given: Given, side: str | None, has_coord_columns: bool) -> Given:
+    if given.coords is None and not has_coord_columns:
+        given = replace(given, coords=offered_coords())
+    if given.coords is None and not has_coord_columns:
+        raise ValueError(
+            f"{type(estimator).__name__} needs coordinates. Pass coords=xy to this method, or name "
+            "the columns of X that hold them: coord_columns=['x', 'y']. Pipeline and "
+            "cross-validation pass coords on only with enable_metadata_routing=True, and to a "
+            "named scorer only through coords_scorer; coord_columns needs neither."
+        )
+    if given.coords is not None and has_coord_columns:
+        raise ValueError(
+            "The coordinates were given twice, as coords and as coord_columns. Leave out "
+            "coords, or set coord_columns=None."
+        )
+    inputs = {"y": given.y, "coords": given.coords, "sample_weight": given.sample_weight}
+    require_aligned(X=given.X, **inputs, **{side or "side": given.side})
+    return given
+
+
+def _read_table(estimator: Any, X: Data, *, reset: bool) -> tuple[Array, list[Data] | None]:
+    X = as_pandas(X)
+    if is_frame := isinstance(X, pd.DataFrame):
+        # Wrong names say more than whatever is wrong inside those columns.
+        validate_data(estimator, X, reset=reset, skip_check_array=True)
+    values = as_matrix(X, "X")
+    if not is_frame:
+        validate_data(
+            estimator, X if hasattr(X, "columns") else values, reset=reset, skip_check_array=True
+        )
+    return values, list(X.columns) if hasattr(X, "columns") else None
+
+
+def _reserve(roles: Roles, labels: list[Data] | None, width: int) -> dict[str, list[int]]:
+    claims = {"coord_columns": roles.coord_columns, f"{roles.side}_column": roles.side_column}
+    claims = {name: columns for name, columns in claims.items() if columns is not None}
+    if claims and (tool := column_dropping_caller()):
+        # RFE ranks only the features, so it keeps the last columns in their place.
+        positions = np.hstack(list(claims.values()))
+        are_last = positions.dtype.kind == "i" and set(positions) == set(range(-len(positions), 0))
+        if tool != "RFE" or not are_last:
+            raise ValueError(f"{tool} would lose {' and '.join(claims)}. {COLUMN_TOOL_ADVICE}")
+    reserved = {
+        name: resolve_columns(columns, labels, width, name) for name, columns in claims.items()
+    }
+    if reserved.get("coord_columns") == []:
+        raise ValueError("coord_columns is empty. List the columns that hold the coordinates.")
+    return reserved

@@ -1,0 +1,76 @@
+"""Imports point one way, and tools see a model only through its views."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+import sklearn_gw
+
+ROOT = Path(sklearn_gw.__file__).parent
+# From the bottom up. A layer may import those below it, and itself.
+LAYERS = [
+    {"_typing", "_sklearn_compat", "exceptions"},
+    {"_warnings"},
+    {"_engine"},
+    {"_solvers", "_inputs"},
+    {"_estimator"},
+    {"regression", "glm", "multivariate", "prediction", "base"},
+    {"diagnostics", "model_selection", "datasets", "grids", "weights"},
+    {"plotting"},
+]
+LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
+FILES = [path for path in sorted(ROOT.rglob("*.py")) if path != ROOT / "__init__.py"]
+
+
+def part_of(path):
+    return path.relative_to(ROOT).parts[0].removesuffix(".py")
+
+
+def imports(path):
+    """The package's own parts, and other packages, that a file imports."""
+    own, other = set(), set()
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            other |= {alias.name.partition(".")[0] for alias in node.names}
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            other.add(node.module.partition(".")[0])
+        elif isinstance(node, ast.ImportFrom):
+            target = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+            own |= {alias.name for alias in node.names} if target == ROOT else {part_of(target)}
+    return own, other
+
+
+def test_imports_point_down():
+    wrong = [
+        (str(path.relative_to(ROOT)), imported)
+        for path in FILES
+        for imported in imports(path)[0] - {part_of(path)}
+        if LEVEL[imported] >= LEVEL[part_of(path)]
+    ]
+    assert not wrong
+
+
+@pytest.mark.parametrize("part", ["_engine", "_solvers"])
+def test_the_numerics_know_no_tables_or_estimators(part):
+    imported = set().union(*(imports(path)[1] for path in FILES if part_of(path) == part))
+    assert not imported & {"pandas", "sklearn", "concurrent", "multiprocessing"}
+
+
+def test_tools_touch_nothing_private():
+    private = [
+        (path.name, node.attr)
+        for path in FILES
+        if LEVEL[part_of(path)] >= LEVEL["diagnostics"]
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Attribute)
+        and node.attr.startswith("_")
+        and not node.attr.endswith("__")
+        and node.attr != "_replace"
+        and getattr(node.value, "id", None) != "self"
+    ]
+    assert not private
+
+
+def test_few_private_modules_lie_at_the_top():
+    assert len(list(ROOT.glob("_[a-z]*.py"))) <= 4
