@@ -1,12 +1,21 @@
 """Geographically weighted models as scikit-learn estimators."""
 
 from .glm._classifier import GGWRClassifier
+from .glm._multiscale_classifier import MultiscaleGGWRClassifier
+from .glm._multiscale_poisson import MultiscaleGGWRPoisson
 from .glm._poisson import GGWRPoisson
 from .glm._regressor import GGWRRegressor
 from .model_selection._search import BandwidthSearchCV
 from .multivariate._da import GWDA
 from .multivariate._pca import GWPCA
 from .multivariate._summary_statistics import GWSummaryStatistics
+from .prediction._boost_classifier import GWBoostClassifier
+from .prediction._boost_regressor import GWBoostRegressor
+from .prediction._kriging import GWKrigingRegressor
+from .prediction._meta_classifier import GWMetaClassifier
+from .prediction._meta_regressor import GWMetaRegressor
+from .prediction._target_encoder import GWTargetEncoder
+from .regression._gtwr import GTWRRegressor
 from .regression._gwr import GWRRegressor
 from .regression._heteroskedastic import HeteroskedasticGWR
 from .regression._lasso import GWLasso
@@ -27,15 +36,24 @@ __all__ = [
     "GGWRClassifier",
     "GGWRPoisson",
     "GGWRRegressor",
+    "GTWRRegressor",
+    "GWBoostClassifier",
+    "GWBoostRegressor",
+    "GWKrigingRegressor",
     "GWLasso",
+    "GWMetaClassifier",
+    "GWMetaRegressor",
     "GWQuantileRegressor",
     "GWRRegressor",
     "GWRidge",
     "GWSummaryStatistics",
+    "GWTargetEncoder",
     "HeteroskedasticGWR",
     "LCRGWRRegressor",
     "LocalLinearGWR",
     "MixedGWR",
+    "MultiscaleGGWRClassifier",
+    "MultiscaleGGWRPoisson",
     "MultiscaleGWR",
     "RobustGWR",
 ]

@@ -3,9 +3,9 @@
 import inspect
 
 from sklearn.utils import _safe_indexing as take
-from sklearn.utils._param_validation import Interval, StrOptions
+from sklearn.utils._param_validation import HasMethods, Interval, StrOptions
 
-__all__ = ["Interval", "StrOptions", "column_dropping_caller", "take"]
+__all__ = ["HasMethods", "Interval", "StrOptions", "column_dropping_caller", "take"]
 
 _SELECTORS = {
     "sklearn.feature_selection._rfe": "RFE",

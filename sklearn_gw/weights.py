@@ -9,7 +9,6 @@ from ._engine.engine import Engine
 from ._engine.matrices.operators import count_pairs, weight_matrix
 from ._engine.run.resources import require_memory
 from ._engine.space.kernels import make_kernel
-from ._engine.space.metrics import make_metric
 from ._engine.space.sites import Sites
 from ._inputs.parameters import resolve_bandwidth
 from ._inputs.places import Frame, read_places
@@ -60,10 +59,10 @@ def kernel_weights(
     if isinstance(bandwidth, str):
         raise ValueError("bandwidth must be a number here: pass a fitted model's bandwidth_.")
     with one_warning():
-        frame, rows = Frame.learn(read_places(coords, metric), metric)
+        frame, rows = Frame.learn(read_places(coords, metric), metric, None, metric_params)
         at = None if query is None else frame.read(query, len(rows.coords)).coords
     bandwidth = resolve_bandwidth(bandwidth, adaptive, len(rows.coords))
-    sites = Sites(rows.coords, make_metric(frame.metric, metric_params))
+    sites = Sites(rows.coords, frame.make_metric(metric_params))
     engine = Engine(sites, make_kernel(kernel), adaptive, n_jobs)
     n_weights = count_pairs(engine, bandwidth, at)
     require_memory(

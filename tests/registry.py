@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from sklearn.base import clone, is_classifier
+from sklearn.linear_model import Ridge
+from sklearn.naive_bayes import GaussianNB
 from sklearn.utils import get_tags
 
 import sklearn_gw as gw
@@ -27,7 +29,20 @@ ESTIMATORS = {
     "pca": gw.GWPCA(n_components=1),
     "robust-pca": gw.GWPCA(n_components=1, robust=True),
     "statistics": gw.GWSummaryStatistics(statistics=["all", 0.9]),
+    "gtwr": gw.GTWRRegressor(time_scale=1.0),
+    "multiscale-poisson": gw.MultiscaleGGWRPoisson(),
+    "multiscale-classifier": gw.MultiscaleGGWRClassifier(),
+    "kriging": gw.GWKrigingRegressor(),
+    "encoder": gw.GWTargetEncoder(bandwidth="auto"),
+    # Quick stand-ins for the ensembles, which have tests of their own.
+    "boost": gw.GWBoostRegressor(final_estimator=Ridge()),
+    "boost-classifier": gw.GWBoostClassifier(final_estimator=GaussianNB()),
+    "meta": gw.GWMetaRegressor(Ridge(), n_models=12),
+    "meta-classifier": gw.GWMetaClassifier(GaussianNB(), n_models=12),
 }
+BOOSTED = gw.GWBoostRegressor | gw.GWBoostClassifier
+KRIGED = BOOSTED | gw.GWKrigingRegressor
+META = gw.GWMetaRegressor | gw.GWMetaClassifier
 
 every_estimator = pytest.mark.parametrize("estimator", ESTIMATORS.values(), ids=ESTIMATORS)
 
@@ -42,12 +57,17 @@ def each(keep):
     return pytest.mark.parametrize("estimator", kept.values(), ids=kept)
 
 
+def all_but(*kinds):
+    return each(lambda estimator: not isinstance(estimator, kinds))
+
+
 def target_for(estimator, y):
     """Turn a continuous target into the kind that the estimator takes."""
     y = np.asarray(y, dtype=float)
     if is_classifier(estimator):
         noisy = y + y.std() * np.random.default_rng(0).normal(size=len(y))
-        return np.array(["low", "mid", "top"])[np.digitize(noisy, np.quantile(noisy, [0.35, 0.7]))]
+        cuts = [0.35, 0.7] if get_tags(estimator).classifier_tags.multi_class else [0.5]
+        return np.array(["low", "mid", "top"])[np.digitize(noisy, np.quantile(noisy, cuts))]
     if get_tags(estimator).target_tags.positive_only:
         return np.exp(0.5 * (y - y.mean()) / y.std())
     return y

@@ -48,6 +48,8 @@ class Request(NamedTuple):
     # Numbers that it holds for each window; by default the square of the widest row array.
     footprint: int | None = None
     label: str = "Fitting"
+    # Whether the function runs mostly in Python, so that only processes speed it up.
+    holds_gil: bool = False
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,7 @@ class Engine:
         total = len(bandwidths) * self._count_places(request)
         tasks = _Planner(self, request).tasks(np.asarray(bandwidths, dtype=float))
         with single_threaded_blas(), progress(request.label, total, self.verbose) as advance:
-            for blocks in run_tasks(tasks, self.n_jobs):
+            for blocks in run_tasks(tasks, self.n_jobs, request.holds_gil):
                 advance(sum(len(block.bandwidths) * block.places.size for block in blocks))
                 yield from blocks
 
@@ -95,6 +97,11 @@ class Engine:
         return lambda bandwidths, subset: self.sweep(
             request._replace(subset=subset, label="Comparing bandwidths"), bandwidths
         )
+
+    def without_own_place(self) -> "Engine":
+        """Under ``past_only`` that takes the place's whole time, as a forecast must."""
+        sites = self.sites.forecasting if self.sites.metric.past_only else self.sites
+        return replace(self, sites=sites, leaves_place_out=True)
 
     def quiet(self) -> "Engine":
         return replace(self, verbose=0)
@@ -137,7 +144,7 @@ class _Planner:
             widest = bandwidths[ids[-1]]
             kernel, adaptive = self.engine.kernel, self.engine.adaptive
             tiler = Tiler(self.sites, kernel, widest, adaptive, workers, len(self.points))
-            if widest == np.inf and self.share and not self.job.leave_place_out:
+            if widest == np.inf and self.share and self.job.is_uniform:
                 layout = Layout(np.arange(0), [np.arange(len(self.points))])
             elif layout is None:
                 layout = self._lay_out()

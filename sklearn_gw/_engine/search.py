@@ -48,6 +48,8 @@ class Objective:
     can_sample: bool = True
     # No narrower bandwidth is tried.
     narrowest: float = 0.0
+    # If given, only these are.
+    candidates: Sequence[float] = ()
 
     def scores(self, bandwidths: Sequence[float]) -> list[float]:
         return [self.score(terms) for terms in self.terms(bandwidths, None)]
@@ -112,6 +114,16 @@ def _radius(windows: Windows) -> Arrays:
     return {"radius": windows.radius}
 
 
+def typical_radius(engine: Engine, n_neighbours: int, rows: Array) -> float:
+    """The median radius of some rows' windows; wider where their neighbours share an address."""
+    counting = replace(engine.quiet(), kernel=KERNELS["boxcar"], adaptive=True)
+    for k in (n_neighbours, n_neighbours * engine.sites.crowding, len(engine.sites)):
+        radii = counting.map(Request(_radius, {}, subset=rows), round(k))["radius"]
+        if radii.any():
+            return float(np.median(radii[radii > 0]))
+    return 1.0
+
+
 def _range_of(engine: Engine, objective: Objective) -> BandwidthRange:
     span = bandwidth_range(engine, objective.fewest_neighbours)
     return replace(span, low=min(max(span.low, objective.narrowest), span.high))
@@ -147,6 +159,8 @@ class _Search:
 
     def run(self) -> dict[float, float]:
         span = self.span
+        if candidates := self.objective.candidates:
+            return self.compare(candidates, self.sample_size(max(candidates)))
         if span.adaptive and self.n_rows <= self.objective.exhaustive_rows:
             candidates = [*np.arange(span.low, span.high + 1.0), np.inf]
             return self.compare(candidates, self.n_rows)
@@ -158,7 +172,12 @@ class _Search:
 
     def result(self, scores: dict[float, float]) -> SearchResult:
         best = _best(scores)
-        return SearchResult(best, self.span.low, dict(sorted(scores.items())), self.terms[best][1])
+        return SearchResult(
+            best,
+            0.0 if self.objective.candidates else self.span.low,
+            dict(sorted(scores.items())),
+            self.terms[best][1],
+        )
 
     def walk(self, start: float | None) -> dict[float, float]:
         rungs = [*self.span.ladder(1 + self.objective.tolerance), np.inf]
@@ -278,7 +297,7 @@ class _Search:
         rng = np.random.default_rng(0)
         run = 64 if self.n_rows > 2 * _MOST_PLACES else 16
         keys = np.repeat(rng.random(self.n_rows // run + 1), run)[: self.n_rows]
-        scattered = rng.choice(self.n_rows, _SCREENING_PLACES, replace=False)
+        scattered = rng.choice(self.n_rows, min(_SCREENING_PLACES, self.n_rows), replace=False)
         keys[scattered] = -rng.random(len(scattered))
         return self.engine.sites.order[np.argsort(keys, kind="stable")]
 

@@ -36,7 +36,7 @@ class BandwidthChoice:
     def search(self) -> tuple[float, dict[float, float]]:
         """The best bandwidth, and the scores of all that were compared."""
         result = search(self.basis._search_engine(), self.basis._objective())
-        if not self.warn_if_fooled(result.best, self._left_out_scores):
+        if not self.warn_if_fooled(result.best, self.left_out_scores):
             self._warn_of_optimum(result)
         scores = {float(self.from_basis(b)): score for b, score in result.scores.items()}
         return self.from_basis(result.best), scores
@@ -58,7 +58,10 @@ class BandwidthChoice:
     ) -> bool:
         """Rows at one place can predict each other well, and yet say little of other places."""
         basis = self.basis
-        if basis._params.criterion == "place_cv" or np.min(bandwidth) == np.inf:
+        is_exempt = (
+            basis._params.criterion == "place_cv" or basis._models_repeats or basis._is_past_only
+        )
+        if is_exempt or np.min(bandwidth) == np.inf:
             return False
         if repeated_share(basis._coords) < _MANY_REPEATS:
             return False
@@ -77,7 +80,7 @@ class BandwidthChoice:
         return is_fooled
 
     @staticmethod
-    def _left_out_scores(model: Any, bandwidths: list[Data]) -> list[float]:
+    def left_out_scores(model: Any, bandwidths: list[Data]) -> list[float]:
         objective, order = model._objective(), model._sites.order
         sample = None if len(order) <= 4000 else order[:: len(order) // 2000]
         return [objective.score(terms) for terms in objective.terms(bandwidths, sample)]

@@ -1,6 +1,6 @@
 """What every estimator shares: the parameters, the course of a fit, and the result tables."""
 
-from dataclasses import replace
+from collections.abc import Callable
 from numbers import Integral, Real
 from typing import Any, ClassVar, Self
 
@@ -18,11 +18,12 @@ from .._inputs.index import restore_index
 from .._inputs.schema import Given, Roles, Rows, Schema
 from .._sklearn_compat import StrOptions
 from .._typing import Array, Arrays, Data, KernelLike, MetricLike
-from .._warnings import one_warning
+from .._warnings import held_warnings, one_warning, warn
 from .bandwidth import BandwidthChoice, Probe, Probed
-from .declaration import documented, parameters
+from .declaration import documented, forget_transients, parameters
 from .summary import Summary, format_number
 from .tables import result_table
+from .time_scale import best_time_scale
 from .training import TrainingRows
 
 
@@ -51,6 +52,12 @@ class BaseGW(TrainingRows):
         "n_jobs": [Integral, None],
         "verbose": ["verbose"],
     }
+
+    # Whether the model knows that rows at one place are alike, so that they cannot fool it.
+    _models_repeats: ClassVar[bool] = False
+
+    # Whether its local results rest on something that is learnt from every row.
+    _pools_rows: ClassVar[bool] = False
 
     __metadata_request__fit = {"coords": True}
     __metadata_request__predict = {"coords": True}
@@ -91,15 +98,18 @@ class BaseGW(TrainingRows):
             One row for each place, on the index of X or of ``coords``. It is a GeoDataFrame
             when the coordinates came as geometry.
         """
+        return self._tabulate(coords, self._columns)
+
+    def _tabulate(
+        self, coords: Data, columns: Callable[[Array | None], dict[str, Any]]
+    ) -> pd.DataFrame:
         check_is_fitted(self)
         with one_warning():
             if coords is None:
                 geometry = self._schema.frame.geometry(self._coords)
-                return result_table(
-                    self._columns(None), restore_index(self._stored_index), geometry
-                )
+                return result_table(columns(None), restore_index(self._stored_index), geometry)
             places = self._schema.read_places(coords)
-            return result_table(self._columns(places.coords), places.index, places.geometry)
+            return result_table(columns(places.coords), places.index, places.geometry)
 
     def summary(self) -> Summary:
         """Report the fit, with the global model beside the local one.
@@ -118,7 +128,10 @@ class BaseGW(TrainingRows):
             "Bandwidth": self._describe_bandwidth(self.bandwidth_),
         }
         if self._search_scores:
-            facts["Chosen by"] = self._params.criterion
+            facts["Chosen by"] = "forecast error" if self._is_past_only else self._params.criterion
+        if self._metric == "spacetime":
+            unit = "day" if self._schema.frame.is_dated else "unit of time"
+            facts["Time scale"] = f"{format_number(self.time_scale_)} for each {unit}"
         summary = Summary(type(self).__name__, facts)
         with one_warning():
             self._without_ignored_rows()._add_to_summary(summary)
@@ -128,6 +141,8 @@ class BaseGW(TrainingRows):
         with one_warning(), single_threaded_blas(), self._fitting():
             self._hold(*Schema.learn(self, self._roles(), given))
             self._search_scores: dict[float, float] = {}
+            if self._metric == "spacetime":
+                self._settle_time()
             if isinstance(self._params.bandwidth, Probe):
                 raise Probed(self._variant(bandwidth="auto"))
             self.bandwidth_ = self._choose_bandwidth()
@@ -165,9 +180,28 @@ class BaseGW(TrainingRows):
     def _roles(self) -> Roles:
         has_target = self.__sklearn_tags__().target_tags.required
         target = "labels" if is_classifier(self) else "numbers" if has_target else None
-        return Roles(self._params.metric, self._params.coord_columns, target)
+        return Roles(
+            self._params.metric,
+            self._params.coord_columns,
+            target,
+            metric_params=self._metric_params(),
+        )
 
     # The bandwidth.
+
+    def _settle_time(self) -> None:
+        if self._is_past_only and self._pools_rows:
+            warn(
+                f"The windows of {type(self).__name__} hold no later row, but it also learns "
+                "from all rows at once, so later ones have some effect. For a strict forecast, fit "
+                "it on earlier rows only, or use GTWRRegressor."
+            )
+        if self._metric_params().get("time_scale", "auto") == "auto":
+            choice, given = BandwidthChoice(self), self._params.bandwidth
+            bandwidth = choice.to_basis(self._resolve(given)) if isinstance(given, Real) else None
+            with held_warnings():
+                self.time_scale_ = best_time_scale(choice.basis, bandwidth)
+            forget_transients(self)
 
     def _choose_bandwidth(self) -> float:
         if not isinstance(self._params.bandwidth, str):
@@ -177,6 +211,10 @@ class BaseGW(TrainingRows):
 
     def _score_bandwidths(self, bandwidths: Data) -> list[tuple[Data, float]]:
         return BandwidthChoice(self).scores(bandwidths)
+
+    def _scores_by_term(self, criterion: str) -> dict[str, tuple[float, Objective]]:
+        """Each bandwidth and its criterion, by the term that has it; by "" if all terms do."""
+        return {"": (self._window_bandwidth(), self._variant(criterion=criterion)._objective())}
 
     def _left_out_losses(self) -> Array:
         """Each training row's part of the leave-one-out score, at ``bandwidth_``."""
@@ -188,10 +226,17 @@ class BaseGW(TrainingRows):
     @property
     def _criterion(self) -> str:
         """The formula of the score. What "place_cv" leaves out is up to `_search_engine`."""
-        return "cv" if self._params.criterion == "place_cv" else self._params.criterion
+        is_left_out = self._params.criterion == "place_cv" or self._is_past_only
+        return "cv" if is_left_out else self._params.criterion
 
     def _search_engine(self) -> Engine:
-        return replace(self._engine(), leaves_place_out=self._params.criterion == "place_cv")
+        by_place = self._params.criterion == "place_cv" or self._is_past_only
+        return self._engine().without_own_place() if by_place else self._engine()
+
+    def _map_left_out(self, request: Request) -> Arrays:
+        """`_map` for a function that leaves each row out, which must also leave out its copies."""
+        engine = self._engine().without_own_place() if self._judges_by_place else self._engine()
+        return engine.map(request, self._window_bandwidth())
 
     def _map(self, request: Request) -> Arrays:
         return self._engine().map(request, self._window_bandwidth())
@@ -205,4 +250,4 @@ class BaseGW(TrainingRows):
             return "infinite: this is the global model"
         if self._params.adaptive:
             return f"{bandwidth:.0f} neighbours"
-        return format_number(bandwidth) + (" km" if self._metric == "haversine" else "")
+        return format_number(bandwidth) + (" km" if self._schema.frame.on_sphere else "")

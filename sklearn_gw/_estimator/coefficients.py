@@ -1,25 +1,27 @@
 """What the models with local coefficients share: attributes, tables and warnings."""
 
 from collections.abc import Callable
+from functools import partial
 from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from .._engine.algebra.solve import invert
+from .._engine.algebra.solve import Inverse, invert
 from .._engine.engine import Request
 from .._inputs.parameters import unique_names
 from .._sklearn_compat import Interval
 from .._solvers.design import Design
 from .._solvers.linear.least_squares import LeastSquares
 from .._solvers.restraint import Restraint, uneven
-from .._typing import Array, Arrays
+from .._typing import Array, Arrays, Data
 from .._warnings import warn
 from .base import BaseGW
 from .declaration import parameters, transient
 from .significance import DEFAULT_CORRECTION, corrected_pvalues, correction_name, simulate_largest_z
 from .summary import five_numbers
+from .tables import CoefficientColumns, t_ratio
 
 # Fewer held-back predictions than this, in number or as a share, are not worth a warning.
 _FEW_HELD = 5
@@ -38,14 +40,76 @@ class BaseCoefficientModel(BaseGW):
         "max_leverage": [Interval(Real, 0, np.inf, closed="right")],
     }
 
-    @property
-    def _observed(self) -> Array:
-        """The target as it was given, in the rows of weight zero too."""
-        if self._ignored_y is None:
-            return self._y
-        observed = self._y.copy()
-        observed[self._sample_weight == 0] = self._ignored_y
-        return observed
+    def local_results(
+        self,
+        coords: Data = None,
+        *,
+        errors: str = "model",
+        confidence: float | None = None,
+        standardized: bool = False,
+    ) -> pd.DataFrame:
+        """Tabulate the local results, at the training rows or at any other places.
+
+        Parameters
+        ----------
+        coords : array-like of shape (n_places, n_axes), GeoSeries or GeoDataFrame, default=None
+            The places, such as a grid. By default the training rows, which adds the columns
+            that need an observation, such as residuals.
+        errors : {"model", "local", "sandwich"}, default="model"
+            What the standard errors assume: the model's own variance, one that varies smoothly
+            over the map (for least squares), or one that may differ in every row.
+        confidence : float, default=None
+            If given, adds each coefficient's limits at that level, as ``lower_`` and ``upper_``.
+            They hold for each place alone.
+        standardized : bool, default=False
+            Whether to add each slope for one standard deviation of its feature, as
+            ``standardized_``; for a continuous target, in standard deviations of it.
+
+        Returns
+        -------
+        results : DataFrame or GeoDataFrame
+            One row for each place, on the index of X or of ``coords``. It is a GeoDataFrame
+            when the coordinates came as geometry.
+        """
+        return self._tabulate(coords, partial(self._columns_with, errors, confidence, standardized))
+
+    def _columns_with(
+        self, errors: str, confidence: float | None, standardized: bool, at: Array | None
+    ) -> dict[str, Any]:
+        if errors not in ("model", "local", "sandwich"):
+            raise ValueError(f"errors must be 'model', 'local' or 'sandwich'; got {errors!r}.")
+        if (errors != "model" or confidence is not None) and not hasattr(self, "coef_se_"):
+            raise ValueError(f"{type(self).__name__} has no standard errors. Try monte_carlo_test.")
+        table = CoefficientColumns(self._columns(at), self._coefficient_names())
+        if errors == "local":
+            table.set_errors(table.get("se") * np.sqrt(self._variance_ratio(at))[:, None])
+        elif errors == "sandwich":
+            se = np.sqrt(_flat(self._sandwich_variances(at)))
+            table.set_errors(np.where(np.isnan(table.get("se")), np.nan, se))
+        if confidence is not None:
+            table.add_limits(confidence, self._test_degrees_of_freedom())
+        if standardized:
+            spreads = np.sqrt(
+                np.diag(np.atleast_2d(np.cov(self._X.T, aweights=self._precision, ddof=0)))
+            )
+            table.add_standardized(
+                self._join_terms(np.array(np.nan), spreads) / self._target_spread()
+            )
+        return table.columns
+
+    def _variance_ratio(self, at: Array | None) -> Array:
+        """The error variance around each place, over the model's."""
+        raise ValueError(f"{type(self).__name__} has no local error variance. Try 'sandwich'.")
+
+    def _sandwich_variances(self, at: Array | None) -> Array:
+        raise ValueError(f"{type(self).__name__} has only errors='model'.")
+
+    def _target_spread(self) -> float:
+        return 1.0
+
+    def _pearson_residuals(self) -> Array:
+        """(n_rows, n_outputs), scaled to have about one variance."""
+        raise NotImplementedError
 
     @transient
     def _design(self) -> Design:
@@ -54,20 +118,22 @@ class BaseCoefficientModel(BaseGW):
         return Design.of(self._X, bool(self._params.fit_intercept), self._sample_weight)
 
     @transient
-    def _precision(self) -> Array:
-        """The sample weights, scaled so that the rows that count average 1."""
-        weight = self._sample_weight
-        return weight * (np.count_nonzero(weight) / weight.sum())
-
-    @transient
     def _weighted_columns(self) -> Array:
         return self._design.standardise(self._X) * np.sqrt(self._precision)[:, None]
 
     @transient
+    def _global_moments(self) -> tuple[Inverse, Array]:
+        grams = (self._weighted_columns.T @ self._weighted_columns)[None]
+        return invert(grams, anchored=self._design.anchored), grams
+
+    @property
+    def _global_rank(self) -> int:
+        return int(self._global_moments[0].rank[0])
+
+    @transient
     def _untestable(self) -> Array:
         """The terms that not even the global model identifies."""
-        grams = (self._weighted_columns.T @ self._weighted_columns)[None]
-        return self._design.unidentified(invert(grams, anchored=self._design.anchored), grams)[0]
+        return self._design.unidentified(*self._global_moments)[0]
 
     def _restraint_for(
         self, X: Array | None, at: Array | None, bandwidth: float
@@ -89,7 +155,7 @@ class BaseCoefficientModel(BaseGW):
         return self._precision
 
     def _is_global_at(self, bandwidth: float) -> bool:
-        return bandwidth == np.inf
+        return bandwidth == np.inf and not self._is_past_only
 
     def _pull(
         self, X: Array | None, at: Array | None, bandwidth: float, **places: Array
@@ -243,10 +309,8 @@ class BaseCoefficientModel(BaseGW):
         return self._simulate_largest_z(self._linearised(), self._window_bandwidth())
 
     def _simulate_largest_z(self, problem: LeastSquares, bandwidth: float) -> Array | None:
-        # Draws follow the rows' values, so that the rows' order cannot matter.
-        coords = np.sort(self._coords) if self._metric == "precomputed" else self._coords
-        order = np.lexsort([*self._X.T, *coords.T])
-        return simulate_largest_z(self._engine().quiet(), problem, bandwidth, self._coords, order)
+        engine = self._engine().quiet()
+        return simulate_largest_z(engine, problem, bandwidth, self._coords, self._canonical_order)
 
     def _linearised(self) -> LeastSquares:
         """Least squares whose local t-values are correlated as this model's are."""
@@ -298,6 +362,4 @@ def _flat(values: Array) -> Array:
 
 
 def _t_values(estimates: Arrays) -> Array:
-    coef, se = _flat(estimates["coef"]), _flat(estimates["se"])
-    with np.errstate(divide="ignore"):
-        return np.divide(coef, se, out=np.zeros_like(coef), where=(coef != 0) | (se != 0))
+    return t_ratio(_flat(estimates["coef"]), _flat(estimates["se"]))

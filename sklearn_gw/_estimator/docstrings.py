@@ -11,7 +11,7 @@ SHARED_DOCS = {
 X : array-like of shape (n_samples, n_features)
     The features.
 y : array-like of shape (n_samples,)
-    The target. Transformers ignore it.
+    The target. GWPCA and GWSummaryStatistics ignore it.
 coords : array-like of shape (n_samples, n_axes), GeoSeries or GeoDataFrame
     Where each row is, as (x, y) or (longitude, latitude). Polygons count by their
     centroids. Leave it out if `coord_columns` is set.
@@ -31,6 +31,60 @@ coords : array-like of shape (n_queries, n_axes), GeoSeries or GeoDataFrame
     Where the rows are, unless `coord_columns` is set.
 sample_weight : array-like of shape (n_queries,), default=None
     The rows' weights in the score.""",
+    "confidence_parameter": """\
+confidence : float, default=0.9
+    The share of new rows that the intervals should hold.""",
+    "boosting_parameters": """\
+final_estimator : estimator, default=None
+    Takes the place of scikit-learn's ensembles, as LightGBM might. It is fitted twice: with
+    the local predictions among its features, and without.
+random_state : int, RandomState or None, default=0
+    The seed of the default ensembles.""",
+    "boosting_attributes": """\
+estimators_ : dict of str to estimator
+    The fitted ensembles.
+weights_ : dict of str to float
+    Their shares of the blend near the training rows, and the kriging's.""",
+    "meta_parameters": """\
+estimator : estimator
+    The local model. Its ``fit`` must take ``sample_weight``.
+n_models : int or None, default=200
+    How many well-spread anchors get a model; a place blends those of its nearest ones. None
+    fits a model at every place that is asked for, when it is asked for.
+global_weight : float, default=0.0
+    The global model's share of each prediction, from 0 to 1.
+random_state : int, RandomState or None, default=0
+    The seed for an estimator that has none of its own.
+criterion : {"cv", "place_cv"}, default="cv"
+    The automatic bandwidth has the least squared error on held-out rows, or places, around
+    a sample of anchors.""",
+    "meta_attributes": """\
+estimators_ : list of estimator
+    The anchors' models.
+anchors_ : ndarray of shape (n_anchors, n_axes)
+    Where they are.
+global_estimator_ : estimator
+    The model of all rows.""",
+    "multiscale_parameters": """\
+bandwidth : "auto", float or list, default="auto"
+    One value for all terms, or one for each with the intercept first. Any entry may be
+    "auto" or ``np.inf``.
+max_iter : int, default=30
+    The most rounds of searching every bandwidth in turn.
+n_probes : int, default=64
+    Random vectors for large data. Each standard error is then off by about
+    ``(2 * n_probes) ** -0.5`` of itself.
+random_state : int, RandomState or None, default=0
+    The seed of those vectors. Coefficients and bandwidths do not depend on it.""",
+    "multiscale_attributes": """\
+bandwidths_ : ndarray of shape (n_terms,)
+    Each term's bandwidth, the intercept first.
+bandwidth_ : float or ndarray
+    The value of `bandwidth` that gives this fit: one number if all are equal, else a list.
+effective_n_params_per_term_ : ndarray of shape (n_terms,)
+    Each term's share of the trace of the hat matrix.
+n_iter_ : int
+    The number of search rounds.""",
     "other_window_parameters": """\
 adaptive : bool, default=True
     Whether `bandwidth` counts neighbours or is a distance.
@@ -39,11 +93,12 @@ kernel : str or callable, default="bisquare"
     "epanechnikov", "triweight", or a function of an array of distance / radius.
 metric : str or callable, default="auto"
     "euclidean", "manhattan", "chebyshev", "minkowski", "haversine" (degrees in,
-    kilometres out), "precomputed", or a function ``f(A, B)`` that returns a distance
-    matrix. "auto" is "haversine" for geometry in a geographic CRS, else "euclidean".
+    kilometres out), "spacetime" (the last coordinate is time), "precomputed", or a function
+    ``f(A, B)`` that returns a distance matrix.
+    "auto" is "haversine" for geometry in a geographic CRS, else "euclidean".
 metric_params : dict, default=None
-    ``p`` for "minkowski", the rotation ``theta`` in radians, or the keyword arguments
-    of a callable.
+    ``p`` for "minkowski", the rotation ``theta`` in radians, the keyword arguments
+    of a callable, or ``time_scale``, ``past_only`` and ``space`` for "spacetime".
 coord_columns : list of str or int, default=None
     The columns of X that hold the coordinates, instead of passing ``coords``.
 n_jobs : int, default=None
@@ -120,3 +175,8 @@ deviance_aicc_ : float
     The AICc with the deviance in place of the likelihood, as GWR4 and mgwr report it.""",
 }
 SHARED_DOCS["window_parameters"] = _BANDWIDTH_DOC + SHARED_DOCS["other_window_parameters"]
+
+
+SHARED_DOCS["kriging_parameters"] = "\n".join(
+    [SHARED_DOCS["window_parameters"], SHARED_DOCS["cv_criterion"]]
+).replace('default="bisquare"', 'default="boxcar"')

@@ -16,6 +16,7 @@ from .._solvers.design import Design
 from .._solvers.glm.families import Family
 from .._solvers.glm.likelihood import LocalLikelihood
 from .._solvers.linear.least_squares import LeastSquares
+from .._solvers.linear.residuals import cooks_distance
 from .._solvers.means import explained_share
 from .._solvers.restraint import is_held
 from .._typing import Array, Arrays
@@ -92,7 +93,7 @@ class BaseGLM(BaseCoefficientModel):
         deviance, k = (len(self._y) * float(terms[name].mean()) for name in ("loss", "leverage"))
         if criterion == "cv":
             return deviance
-        return self._penalise(criterion, self._misfit(deviance), k + self._has_free_dispersion())
+        return self._penalise(criterion, self._misfit(deviance), k + self._n_other_params())
 
     def _penalise(self, criterion: str, misfit: float, k: float) -> float:
         n = np.count_nonzero(self._sample_weight)
@@ -120,11 +121,34 @@ class BaseGLM(BaseCoefficientModel):
     def _design_effect(self) -> float:
         return self._likelihood.design_effect(self._rows)
 
-    def _calibrate(self) -> None:
+    def _fit_at_rows(self) -> Arrays:
         request = self._request(self._likelihood.estimate)
         if (pull := self._pull(None, None, self.bandwidth_)) is not None:
             request = request._replace(places={**(request.places or {}), "pull": pull})
-        estimates = self._map(request)
+        return self._map(request)
+
+    def _fit_at(self, at: Array) -> Arrays:
+        return self._map(self._request(self._likelihood.estimate, at))
+
+    def _left_out_predictors(self) -> Array:
+        request = self._request(self._likelihood.left_out)._replace(leave_out=True)
+        return self._map_left_out(request)["eta"].T
+
+    def _sandwich_variances(self, at: Array | None) -> Array:
+        request = self._request(partial(self._likelihood.estimate, sandwich=True), at)
+        return self._map(request._replace(places=None))["variance"]
+
+    def _n_other_params(self) -> int:
+        """Parameters beside the coefficients."""
+        return int(self._has_free_dispersion())
+
+    def _pearson_residuals(self) -> Array:
+        terms = self._family().terms(self._y, self._eta)
+        spread = np.sqrt(np.trace(terms.information))
+        return (terms.score * np.sqrt(self._sample_weight) / spread).T
+
+    def _calibrate(self) -> None:
+        estimates = self._fit_at_rows()
         fit = self._infer(estimates)
         self.deviance_, self.dispersion_ = fit["Deviance"], fit["Dispersion"]
         self.aicc_, self.aic_, self.bic_ = fit["AICc"], fit["AIC"], fit["BIC"]
@@ -167,9 +191,10 @@ class BaseGLM(BaseCoefficientModel):
             "Deviance AICc": self._penalise("aicc", float(estimates["loss"].sum()), n_params),
         }
 
-    def _predict_locally(self, query: Rows) -> Arrays:
+    def _predict_locally(self, query: Rows, *, with_spread: bool = False) -> Arrays:
         """With ``eta``, (n_queries, n_predictors), which lacks the offset."""
-        request = self._request(self._likelihood.predict, query.places.coords)
+        function = partial(self._likelihood.predict, with_spread=with_spread)
+        request = self._request(function, query.places.coords)
         places = {"own_x": self._design.standardise(query.features)}
         if (pull := self._pull(query.features, query.places.coords, self.bandwidth_)) is not None:
             places["pull"] = pull
@@ -218,13 +243,16 @@ class BaseGLM(BaseCoefficientModel):
                 "near_separation": self.near_separation_,
             }
         else:
-            estimates = self._map(self._request(self._likelihood.estimate, at))
-            estimates = _with_errors(estimates, self.dispersion_)
+            estimates = _with_errors(self._fit_at(at), self.dispersion_)
             self._warn_of_windows(estimates)
         columns = self._coefficient_columns(estimates) | self._local_fit(at)
         columns |= {name: estimates[name] for name in ("rank", "degenerate", "near_separation")}
         if at is None:
             columns |= self._residual_columns() | {"leverage": self.leverage_}
+            size = np.square(self._pearson_residuals()).sum(axis=1) / self.dispersion_
+            columns["cooks_distance"] = cooks_distance(
+                size / np.maximum(1 - self.leverage_, 1e-6), self.leverage_
+            )
         return columns
 
     def _local_fit(self, at: Array | None) -> Arrays:

@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
 
 from .._inputs.schema import Given, Roles, Rows
@@ -15,6 +14,7 @@ from .._typing import Array, Arrays
 from .._warnings import one_warning, warn
 from .declaration import parameters, transient
 from .glm import BaseGLM
+from .intervals import GWRegressorMixin
 
 # A prediction may be this many times the largest training target, or the least divided by it.
 _HEADROOM = 1.5
@@ -23,7 +23,7 @@ _OVERDISPERSED = 1.4
 
 
 @parameters
-class BaseGLMRegressor(RegressorMixin, BaseGLM):
+class BaseGLMRegressor(GWRegressorMixin, BaseGLM):
     """Reads a known part of the predictor from the argument ``_side`` or ``{_side}_column``."""
 
     _side: ClassVar[str]
@@ -66,19 +66,50 @@ class BaseGLMRegressor(RegressorMixin, BaseGLM):
             )
         return values
 
-    def _predict(self, given: Given) -> Array:
-        with one_warning():
-            rows = self._read(given)
-            if rows.side is None and self._has_offset:
-                warn(
-                    f"The model was fitted with an {self._side}, but predicts here without one, so "
-                    "its predictions are not on the scale of y. Named scorers drop it: use "
-                    f"{self._side}_column or coords_scorer. If you mean this, pass "
-                    f"{self._side}={self._neutral_side}."
-                )
-            return self._means(rows)
+    def _read_to_predict(self, given: Given) -> Rows:
+        rows = self._read(given)
+        if rows.side is None and self._has_offset:
+            warn(
+                f"The model was fitted with an {self._side}, but predicts here without one, so its "
+                "predictions are not on the scale of y. Named scorers drop it: use "
+                f"{self._side}_column or coords_scorer. If you mean this, pass "
+                f"{self._side}={self._neutral_side}."
+            )
+        return rows
 
-    def _means(self, rows: Rows) -> Array:
+    def _predict_given(self, given: Given, return_std: bool) -> Any:
+        with one_warning():
+            rows = self._read_to_predict(given)
+            return self._predict_with_std(rows) if return_std else self._predict(rows)
+
+    def _predict_with_std(self, rows: Rows) -> tuple[Array, Array]:
+        """A new row's own variance, and that of its mean by the delta method."""
+        local, family = self._predict_locally(rows, with_spread=True), self._family()
+        mean = self._bounded_mean(local["eta"].T, self._offset_of(rows))
+        slope = family.link.mean(family.link.predictor(mean))[1]
+        own = family.variance(mean) / self._unit_weight
+        return mean, np.sqrt(self.dispersion_ * (own + np.square(slope) * local["spread"]))
+
+    @property
+    def _unit_weight(self) -> float:
+        """A new row's weight: one observation where weights count them, else the average."""
+        counts = not self._family().free_dispersion
+        return 1.0 if counts else float(self._sample_weight[self._sample_weight > 0].mean())
+
+    def _interval_given(self, given: Given, confidence: float) -> Array:
+        with one_warning():
+            bounds = self._interval(self._read_to_predict(given), confidence)
+        return bounds.clip(*self._family().mean_range)
+
+    def _predict_with_scale(self, rows: Rows) -> tuple[Array, Array | float]:
+        mean = self._predict(rows)
+        return mean, np.sqrt(self._family().variance(mean))
+
+    def _scaled_errors(self) -> Array:
+        mean = self._bounded_mean(self._left_out_predictors(), self._offset)
+        return (self._y - mean) * np.sqrt(self._precision / self._family().variance(mean))
+
+    def _predict(self, rows: Rows) -> Array:
         offset = self._offset_of(rows)
         return self._bounded_mean(self._predict_locally(rows)["eta"].T, offset)
 
@@ -133,8 +164,8 @@ class BaseGLMRegressor(RegressorMixin, BaseGLM):
             remedy = (
                 "Use criterion='cv', and check that sample_weight holds the numbers of trials."
                 if is_share
-                else "Use GGWRPoisson(quasi=True), or GGWRRegressor(family='negative_binomial') "
-                "with a smaller theta."
+                else "Use GGWRPoisson(quasi=True), or GGWRRegressor(family='negative_binomial', "
+                "theta='auto')."
             )
             warn(
                 f"The counts are overdispersed: they scatter {pearson.sum() / spare:.3g} times as "
@@ -149,7 +180,7 @@ class BaseGLMRegressor(RegressorMixin, BaseGLM):
                 raise ValueError(
                     f"The model was fitted with an {self._side}, so score needs one too."
                 )
-            mean = self._means(rows)
+            mean = self._predict(rows)
         family, weight = self._family(), rows.weight
         y = set_aside(self._check_range(rows.y, weight), weight)[0]
         low, high = family.mean_range

@@ -45,6 +45,8 @@ def _from_format_1(state: dict[str, Any], params: dict[str, Any]) -> dict[str, A
     if "degenerate_" in state:
         state["near_separation_"] = np.zeros_like(state["degenerate_"])
         state["deviance_aicc_"] = _deviance_aicc(state)
+    if params.get("family") == "negative_binomial":
+        state["theta_"] = params["theta"]
     if "bandwidths_" in state:
         state["backfitted_"] = True
     state |= {"_snapshot": params | window, "_format": 2}

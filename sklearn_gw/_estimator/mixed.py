@@ -3,11 +3,13 @@
 from collections.abc import Callable
 from functools import partial
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from .._engine.engine import Request
+from .._engine.run.resources import require_memory
 from .._engine.search import Objective
 from .._inputs.parameters import resolve_columns
 from .._inputs.schema import Rows
@@ -148,6 +150,22 @@ class BaseMixed(BaseLinearSmoother):
         if not self._is_global.any():
             return local
         return self._mixed.smoother(local, self._global_solution["weights"], term is None)
+
+    def _hat_matrix(self) -> Any:
+        if not self._is_global.any():
+            return super()._hat_matrix()
+        require_memory(24.0 * len(self._y) ** 2, "This dense hat matrix", "Use leverage_.")
+        smoother: Any = self._smoother()
+        return smoother @ np.eye(len(self._y))
+
+    def _sandwich_variances(self, at: Array | None) -> Array:
+        """Local terms take the global ones as known, which they nearly are."""
+        sizes, own = self._error_sizes(), {}
+        if self._is_global.any():
+            influence = self._global_solution["weights"] @ self._mixed.design.to_user.T
+            noise = np.square(sizes) / np.where(self._precision > 0, self._precision, np.inf)
+            own = {"variance": noise @ np.square(influence)}
+        return self._merge(self._map(self._problem.estimate(None, at, sizes)), own)["variance"]
 
     def _add_to_summary(self, summary: Summary) -> None:
         if self._is_global.any():

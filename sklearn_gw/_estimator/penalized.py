@@ -137,7 +137,7 @@ class BasePenalized(BaseGWRegressor):
         return estimates["alpha"][:, None]
 
     def _left_out_errors(self) -> Array:
-        errors = self._map(self._errors_request(self._alphas, signed=True))["error"]
+        errors = self._map_left_out(self._errors_request(self._alphas, signed=True))["error"]
         chosen = (self.local_alpha_[:, None] == self._alphas).argmax(axis=1)
         return errors[np.arange(len(errors)), chosen]
 

@@ -4,64 +4,27 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 
 from .._engine.engine import Request
-from .._inputs.schema import Given, Rows
+from .._inputs.schema import Rows
 from .._inputs.vectors import set_aside
 from .._solvers.means import explained_share, fill_empty, window_means
 from .._solvers.restraint import is_held
-from .._typing import Array, Arrays, Data
-from .._warnings import one_warning
+from .._typing import Array, Arrays
 from .coefficients import BaseCoefficientModel
-from .declaration import documented, parameters, transient
+from .declaration import parameters, transient
+from .intervals import GWRegressorMixin
 from .summary import Summary
 
 
 @parameters
-class BaseGWRegressor(RegressorMixin, BaseCoefficientModel):
+class BaseGWRegressor(GWRegressorMixin, BaseCoefficientModel):
     """A subclass gives `_objective` and `_estimate`."""
 
     _row_arrays = (*BaseCoefficientModel._row_arrays, "_y")
     # Per-place estimates that become columns of local_results as they are.
     _extra_columns: ClassVar[tuple[str, ...]] = ()
-
-    @documented
-    def predict(self, X: Data, coords: Data = None) -> Array:
-        """Predict each row from a new local model at its place.
-
-        Parameters
-        ----------
-        {query_parameters}
-
-        Returns
-        -------
-        y : ndarray of shape (n_queries,)
-            The predictions.
-        """
-        with one_warning():
-            return self._predict(self._read(Given(X, coords)))
-
-    @documented
-    def score(self, X: Data, y: Data, coords: Data = None, sample_weight: Data = None) -> float:
-        """Return the R² of the predictions.
-
-        Parameters
-        ----------
-        {score_parameters}
-
-        Returns
-        -------
-        score : float
-            1 for a perfect fit, 0 for predicting the mean.
-        """
-        with one_warning():
-            rows = self._read(Given(X, coords, y, sample_weight))
-            predicted = self.predict(X, coords)
-        return float(
-            r2_score(set_aside(rows.y, rows.weight)[0], predicted, sample_weight=rows.weight)
-        )
 
     def _estimate(self, X: Array | None, at: Array | None, bandwidth: float) -> Arrays:
         """``coef``, ``rank`` and ``unidentified`` at some coordinates, or at the training rows.
@@ -100,6 +63,12 @@ class BaseGWRegressor(RegressorMixin, BaseCoefficientModel):
     def _left_out_errors(self) -> Array:
         """Each training row's error, had it been left out."""
         raise NotImplementedError
+
+    def _target_spread(self) -> float:
+        return float(np.sqrt(np.cov(self._y, aweights=self._precision, ddof=0))) or 1.0
+
+    def _pearson_residuals(self) -> Array:
+        return ((self._y - self.fitted_values_) * np.sqrt(self._fit_weight()))[:, None]
 
     def _redrawn(self, predictor: Array, rng: np.random.RandomState) -> Self:
         return self._variant(_y=self._draw(predictor, rng))

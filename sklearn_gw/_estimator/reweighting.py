@@ -1,6 +1,7 @@
 """Regressions that learn a weight for each row from their own residuals."""
 
 from dataclasses import replace
+from typing import ClassVar
 
 from scipy.sparse.linalg import LinearOperator
 from sklearn.exceptions import ConvergenceWarning
@@ -21,6 +22,8 @@ _PILOT_TOLERANCE = 0.2
 @parameters
 class BaseReweighted(BaseLinearSmoother):
     """A subclass gives `_reweigh`, and a `_problem` that uses the weights it kept."""
+
+    _pools_rows: ClassVar[bool] = True
 
     def _reweigh(self, bandwidth: float) -> tuple[LeastSquares, int, bool]:
         """The weighted rows, the number of refits, and whether the weights settled."""

@@ -7,12 +7,16 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from .._engine.engine import Request
+from .._engine.matrices.operators import count_pairs, stored
+from .._engine.run.resources import require_memory
 from .._engine.search import Objective
+from .._inputs.places import Places
 from .._inputs.schema import Given, Rows
 from .._sklearn_compat import StrOptions
 from .._solvers.linear.criteria import LINEAR_CRITERIA
 from .._solvers.linear.least_squares import LeastSquares
-from .._solvers.linear.residuals import residual_scale, studentize
+from .._solvers.linear.residuals import cooks_distance, residual_scale, studentize
+from .._solvers.means import fill_empty, window_means
 from .._typing import Array, Arrays, Data
 from .._warnings import one_warning, warn
 from .declaration import documented, parameters, transient
@@ -69,7 +73,12 @@ class BaseLinearSmoother(BaseGWRegressor):
 
     @transient
     def _problem(self) -> LeastSquares:
-        return LeastSquares(self._design, self._X, self._y, self._precision)
+        problem = LeastSquares(self._design, self._X, self._y, self._precision)
+        if self._is_past_only and not self._pools_rows:
+            # What a window cannot identify must not come from later rows.
+            times = np.where(self._precision > 0, self._coords[:, -1], np.inf)
+            return problem.resting_on(times == times.min())
+        return problem
 
     def _objective(self) -> Objective:
         return self._problem.objective(self._search_engine(), self._criterion)
@@ -80,7 +89,7 @@ class BaseLinearSmoother(BaseGWRegressor):
 
     def _predict(self, query: Rows) -> Array:
         X, at = query.features, query.places.coords
-        problem = self._problem.restrained(self._restraint_for(X, at, self.bandwidth_))
+        problem = self._problem.restrained(self._restraint_for(X, at, self._window_bandwidth()))
         estimates = self._map(problem.predict(X, at))
         self._warn_of_windows(estimates)
         return estimates["prediction"]
@@ -91,7 +100,22 @@ class BaseLinearSmoother(BaseGWRegressor):
     def _row_weights(self) -> Array:
         return self._problem.weight
 
+    def _predict_with_scale(self, rows: Rows) -> tuple[Array, Array | float]:
+        if self._judges_by_place:
+            return super()._predict_with_scale(rows)
+        estimates = self._estimate_at(rows.features, rows.places.coords)
+        return estimates["prediction"], np.sqrt(1 + estimates["spread"])
+
+    def _scaled_errors(self) -> Array:
+        variance = np.where(self._residual_scale > 1e-10, self._residual_scale, np.nan)
+        if self._judges_by_place or np.isnan(variance).all():
+            return super()._scaled_errors()
+        return (self._y - self.fitted_values_) * np.sqrt(self._precision / variance)
+
     def _left_out_errors(self) -> Array:
+        if self._judges_by_place:
+            rows = Rows(self._X, Places(self._coords), None, self._sample_weight, None, None, None)
+            return self._y - self._variant(_leaves_place_out=True)._predict(rows)
         errors = (self._y - self.fitted_values_) / np.maximum(1 - self.leverage_, 1e-6)
         if (alone := self.leverage_ > 1 - 1e-6).any():
             errors[alone] = (self._y - self._global_estimates()["prediction"])[alone]
@@ -109,6 +133,31 @@ class BaseLinearSmoother(BaseGWRegressor):
         None if the classical tests do not apply to it.
         """
         return self._problem.smoother(self._engine().quiet(), self.bandwidth_, term)
+
+    def _hat_matrix(self) -> Any:
+        """Sparse or dense."""
+        engine, bandwidth = self._engine(), self._window_bandwidth()
+        n_entries = count_pairs(engine, bandwidth)
+        require_memory(
+            36 * n_entries, f"A hat matrix of {n_entries:,.0f} entries", "Use leverage_."
+        )
+        return stored(engine, self._problem.hat_request(), bandwidth)
+
+    def _error_sizes(self) -> Array:
+        """Each row's residual in units of the model's error, had it one variance."""
+        scale = np.where(self._residual_scale > 1e-10, self._residual_scale, np.inf)
+        return np.abs(self._y - self.fitted_values_) * np.sqrt(self._problem.precision / scale)
+
+    def _variance_ratio(self, at: Array | None) -> Array:
+        problem = self._problem
+        counted = (problem.precision > 0) * (1.0 if problem.trust is None else problem.trust)
+        squares = problem.weight * np.square(self._y - self.fitted_values_)
+        values = np.column_stack([counted * self._residual_scale, squares])
+        local = self._map(Request(window_means, {"values": values}, at=at))
+        return fill_empty(local, values)[:, 0] / (self.sigma2_ or 1.0)
+
+    def _sandwich_variances(self, at: Array | None) -> Array:
+        return self._map(self._problem.estimate(None, at, self._error_sizes()))["variance"]
 
     def _noise_variance(self, at: Array) -> Array | float:
         return self.sigma2_
@@ -172,6 +221,7 @@ class BaseLinearSmoother(BaseGWRegressor):
             "studentized_residual": internal,
             "external_residual": external,
             "leverage": self.leverage_,
+            "cooks_distance": cooks_distance(np.square(internal), self.leverage_),
         }
 
     def _global_estimates(self) -> Arrays:

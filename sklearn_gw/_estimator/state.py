@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import copy
-from dataclasses import fields
 from types import SimpleNamespace
 from typing import Any, Self
 
@@ -34,7 +33,7 @@ class FittedState(BaseEstimator):
         forget_transients(self)
         try:
             self._validate_params()
-            names = [field.name for field in fields(self)]
+            names = [name for name in self.__dataclass_fields__ if not name.startswith("_")]
             live = {name: getattr(self, name) for name in names} | self.get_params(deep=False)
             self._snapshot = {name: _detached(value) for name, value in live.items()}
             self._format = FORMAT

@@ -1,8 +1,15 @@
 """Per-place results as a DataFrame, or as a GeoDataFrame where the places came as geometry."""
 
+from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from scipy import stats
+from sklearn.utils import check_scalar
+
+from .._typing import Array
 
 
 def result_table(columns: dict[str, Any], index: pd.Index | None, geometry: Any) -> pd.DataFrame:
@@ -12,3 +19,39 @@ def result_table(columns: dict[str, Any], index: pd.Index | None, geometry: Any)
     import geopandas
 
     return geopandas.GeoDataFrame(table, geometry=geometry.array, copy=True)
+
+
+def t_ratio(coef: Array, se: Array) -> Array:
+    with np.errstate(divide="ignore"):
+        return np.divide(coef, se, out=np.zeros_like(coef), where=(coef != 0) | (se != 0))
+
+
+@dataclass
+class CoefficientColumns:
+    """Columns that hold ``coef_<name>``, and the optional ones that follow from them."""
+
+    columns: dict[str, Any]
+    names: list[str]
+
+    def get(self, prefix: str) -> Array:
+        return np.column_stack([self.columns[f"{prefix}_{name}"] for name in self.names])
+
+    def set_errors(self, se: Array) -> None:
+        self._put(se=se, t=t_ratio(self.get("coef"), se))
+
+    def add_limits(self, confidence: float, df: float) -> None:
+        check_scalar(
+            confidence, "confidence", Real, min_val=0, max_val=1, include_boundaries="neither"
+        )
+        margin = stats.t.isf((1 - confidence) / 2, df) * self.get("se")
+        self._put(lower=self.get("coef") - margin, upper=self.get("coef") + margin)
+
+    def add_standardized(self, factors: Array) -> None:
+        """With a factor for each term, which is NaN for the intercept."""
+        for name, factor in zip(self.names, np.resize(factors, len(self.names)), strict=True):
+            if not np.isnan(factor):
+                self.columns[f"standardized_{name}"] = factor * self.columns[f"coef_{name}"]
+
+    def _put(self, **tables: Array) -> None:
+        for prefix, table in tables.items():
+            self.columns |= {f"{prefix}_{n}": c for n, c in zip(self.names, table.T, strict=True)}

@@ -2,10 +2,12 @@
 
 from typing import Any, ClassVar, Self
 
+import numpy as np
+import pandas as pd
+
 from .._engine.engine import Engine
 from .._engine.run.resources import require_memory
 from .._engine.space.kernels import make_kernel
-from .._engine.space.metrics import make_metric
 from .._engine.space.sites import Sites
 from .._inputs.index import store_index
 from .._inputs.parameters import resolve_bandwidth, unique_names
@@ -15,6 +17,7 @@ from .._typing import Array, Data, MetricLike
 from .._warnings import held_warnings, warn
 from .declaration import transient
 from .state import FittedState
+from .time_scale import natural_time_scale
 
 # Bytes for each squared feature: a stack of 16 windows, in about a dozen working copies.
 _BYTES_PER_SQUARED_FEATURE = 8 * 16 * 12
@@ -27,6 +30,9 @@ class TrainingRows(FittedState):
     # Stored arrays with an entry for each row, beside the coordinates. The outcome comes last.
     _row_arrays: ClassVar[tuple[str, ...]] = ("_sample_weight", "_X")
 
+    # A variant sets this to see how the model does without each place's own rows.
+    _leaves_place_out = False
+
     def _hold(self, schema: Schema, rows: Rows) -> None:
         n_features = rows.features.shape[1]
         require_memory(
@@ -38,6 +44,13 @@ class TrainingRows(FittedState):
         self._X, self._coords, self._sample_weight = rows.features, rows.places.coords, rows.weight
         # What the rows of weight zero held, where `_y` has a harmless value.
         self._ignored_y: Array | None = None
+        if self._metric == "spacetime":
+            given = self._metric_params().get("time_scale", "auto")
+            self.time_scale_ = (
+                natural_time_scale(schema.frame, self._coords[rows.weight > 0])
+                if given == "auto"
+                else given
+            )
         self._accept(rows)
         self._counted = None if self._sample_weight.all() else self._sample_weight > 0
         self._copies = self._weighted_rows()._find_copies()
@@ -59,12 +72,58 @@ class TrainingRows(FittedState):
 
     @transient
     def _sites(self) -> Sites:
-        metric = make_metric(self._metric, self._params.metric_params)
-        return Sites(self._coords, metric, self._counted)
+        params = self._metric_params()
+        if self._metric == "spacetime":
+            params["time_scale"] = self.time_scale_
+        return Sites(self._coords, self._schema.frame.make_metric(params), self._counted)
+
+    def _metric_params(self) -> dict[str, Any]:
+        return dict(self._params.metric_params or {})
+
+    @property
+    def _is_past_only(self) -> bool:
+        return self._metric == "spacetime" and bool(self._metric_params().get("past_only"))
 
     def _engine(self) -> Engine:
         kernel, adaptive = make_kernel(self._params.kernel), bool(self._params.adaptive)
-        return Engine(self._sites, kernel, adaptive, self.n_jobs, self.verbose)
+        engine = Engine(self._sites, kernel, adaptive, self.n_jobs, self.verbose)
+        return engine.without_own_place() if self._leaves_place_out else engine
+
+    @transient
+    def _precision(self) -> Array:
+        """The sample weights, scaled so that the rows that count average 1."""
+        weight = self._sample_weight
+        return weight * (np.count_nonzero(weight) / weight.sum())
+
+    @property
+    def _observed(self) -> Array:
+        """The target as it was given, in the rows of weight zero too."""
+        if self._ignored_y is None:
+            return self._y
+        observed = self._y.copy()
+        observed[self._sample_weight == 0] = self._ignored_y
+        return observed
+
+    @transient
+    def _canonical_order(self) -> Array:
+        """The rows by their values, for random draws and ties to be free of the given order."""
+        coords = np.sort(self._coords)[:, 1:4] if self._metric == "precomputed" else self._coords
+        columns = [getattr(self, name).reshape(len(coords), -1).T for name in self._row_arrays]
+        return np.lexsort([*np.vstack(columns[::-1]), *coords.T])
+
+    def _deal(self, groups: Array, n_folds: int) -> Array:
+        """A fold for each row, shared within ``groups``; ``n_folds`` for rows of weight zero."""
+        order = self._canonical_order[self._precision[self._canonical_order] > 0]
+        folds = np.full(len(groups), n_folds)
+        folds[order] = pd.factorize(groups[order])[0] % n_folds
+        return folds
+
+    @property
+    def _judges_by_place(self) -> bool:
+        """Whether leaving a row out must leave out the others at its place."""
+        return (
+            self._params.criterion == "place_cv" or self._copies is not None or self._is_past_only
+        )
 
     def _resolve(self, bandwidth: Data) -> float:
         return resolve_bandwidth(bandwidth, self._params.adaptive, self._sites.n_counted)

@@ -35,8 +35,10 @@ class BaseGWTransformer(TransformerMixin, BaseGW):
         """
         with one_warning():
             query = self._read(Given(X, coords))
-            output = self._transform(query)
-        return output if query.coord_values is None else np.hstack([output, query.coord_values])
+            return self._with_coord_columns(self._transform(query), query)
+
+    def _with_coord_columns(self, output: Array, rows: Rows) -> Array:
+        return output if rows.coord_values is None else np.hstack([output, rows.coord_values])
 
     @documented
     def fit_transform(

@@ -11,14 +11,21 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from .._engine.engine import Engine, Request
+from .._engine.search import Objective
 from .._inputs.index import restore_index
 from .._inputs.schema import Schema
+from .._solvers.kriging.model import KrigingRows
+from .._solvers.kriging.simulation import draw_like
+from .._solvers.linear.least_squares import LeastSquares
 from .._typing import Array, Arrays, Data
 from .._warnings import held_warnings, one_warning
 from .bandwidth import Probe, Probed
 from .base import BaseGW
 from .coefficients import BaseCoefficientModel
+from .kriged import BaseKriged
+from .regressor import BaseGWRegressor
 from .smoother import BaseLinearSmoother
+from .tables import CoefficientColumns
 
 
 class ModelView:
@@ -98,7 +105,15 @@ class ModelView:
     def left_out_losses(self) -> Array:
         return self._model._left_out_losses()
 
+    def scores_by_term(self, criterion: str) -> dict[str, tuple[float, Objective]]:
+        """Each bandwidth and its criterion, by the term that has it; by "" if all terms do."""
+        return self._model._scores_by_term(criterion)
+
     # The results.
+
+    def left_out_errors(self) -> Array:
+        """For a regressor: each row's held-out error on a common scale; NaN where it has none."""
+        return self._model._calibration
 
     def table(self, at: Array | None = None) -> pd.DataFrame:
         """The local results, at the training rows or at coordinates like `coords`."""
@@ -173,6 +188,54 @@ class CoefficientView(ModelView):
     def pvalues(self, correction: str | None, t_values: Array | None = None) -> Array:
         return self._model._pvalues(t_values, correction)
 
+    def t_values(self, errors: str) -> Array | None:
+        """At the training rows; None stands for the model's own."""
+        if errors == "model":
+            return None
+        columns = self._model._columns_with(errors, None, False, None)
+        return CoefficientColumns(columns, self.coefficient_names).get("t")
+
+    @property
+    def is_continuous(self) -> bool:
+        return isinstance(self._model, BaseGWRegressor)
+
+    @property
+    def is_quick_to_refit(self) -> bool:
+        return not isinstance(self._model, BaseKriged)
+
+    def residuals(self) -> Array:
+        """(n_rows, n_outputs), scaled to have about one variance."""
+        return self._model._pearson_residuals()
+
+    def refitted(self) -> Self:
+        trial = self._model._variant()
+        trial._calibrate()
+        return type(self)(trial)
+
+    def correlated_targets(self, n_draws: int, rng: np.random.RandomState) -> Array:
+        """(n_rows, n_draws): the global fit, plus errors as alike in space as its residuals."""
+        model = self._model
+        overall = LeastSquares(model._design, self.features, self.target, model._precision)
+        fitted = overall.x @ overall.global_fit.coef[:, 0]
+        rows = KrigingRows(
+            self.engine.sites,
+            self.features[:, :0],
+            (self.target - fitted)[:, None],
+            model._precision,
+            model._canonical_order,
+            np.arange(len(self)),
+        )
+        return fitted[:, None] + draw_like(rows, self.engine, n_draws, rng)
+
+    def with_target(self, y: Array) -> Self:
+        return type(self)(self._model._variant(_y=y))
+
+    def predictor(self) -> Array:
+        """The linear predictors at the training rows, without any offset."""
+        terms = self.terms()
+        coef = self.surfaces().to_numpy().reshape(len(terms), -1, terms.shape[1])
+        return np.einsum("nkp,np->nk", coef, terms)
+
     def predictor_without_variation(self, term: int) -> Array:
         return self._model._predictor_without_variation(term)
 
@@ -205,6 +268,9 @@ class SmootherView(CoefficientView):
     def smoother(self, term: int | None = None) -> LinearOperator | None:
         """The map from y to the fitted values or a term's coefficients, if the tests may use it."""
         return self._model._smoother(term)
+
+    def hat_matrix(self) -> Any:
+        return self._model._hat_matrix()
 
     def global_fit(self) -> tuple[Array, int]:
         """The global model's fitted values and rank."""

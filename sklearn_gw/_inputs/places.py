@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from .._engine.space.metrics import make_metric
+from .._engine.space.metrics import Metric, make_metric
 from .._typing import Array, Data, MetricLike
 from .._warnings import warn
 from .geometry import (
@@ -19,6 +19,7 @@ from .geometry import (
     shapes_to_store,
 )
 from .tables import as_matrix, as_pandas
+from .times import split_time
 
 _AXIS_WORDS = ({"lon", "long", "lng", "longitude"}, {"lat", "latitude"})
 
@@ -32,6 +33,8 @@ class Places:
     names: list[str] | None = None
     # A GeoSeries, when the coordinates came as geometry.
     geometry: Any = None
+    # Whether the last coordinate came as dates, and so counts days.
+    is_dated: bool = False
 
     @property
     def crs(self) -> Any:
@@ -41,6 +44,13 @@ class Places:
 def read_places(coords: Data, metric: MetricLike = "auto") -> Places:
     """Coordinates as they stand. `Frame` puts them into a model's terms."""
     index = coords.index if isinstance(coords, pd.DataFrame | pd.Series) else None
+    if metric == "spacetime":
+        space, (time, is_dated, name) = split_time(coords)
+        places = read_places(space)
+        names = None if places.names is None else [*places.names, name]
+        return Places(
+            np.column_stack([places.coords, time]), index, names, places.geometry, is_dated
+        )
     if (geometry := geometry_of(coords)) is not None:
         return Places(centroids(geometry, on_sphere=metric == "haversine"), index, None, geometry)
     coords = as_pandas(coords)
@@ -80,14 +90,26 @@ class Frame:
     degrees_per_unit: float = 1.0
     # The corners of the box around the training places, as the metric embeds them.
     extent: Array | None = None
+    # Under "spacetime": the metric of the other coordinates, and whether times are dates.
+    space: str | None = None
+    is_dated: bool = False
 
     @classmethod
     def learn(
-        cls, places: Places, metric: MetricLike, counted: Array | None = None
+        cls,
+        places: Places,
+        metric: MetricLike,
+        counted: Array | None = None,
+        metric_params: dict[str, Any] | None = None,
     ) -> tuple[Self, Places]:
         """The frame of some training places, and those places in it."""
-        metric, crs = _resolve_metric(metric, places), places.crs
-        frame = cls(metric, places.coords.shape[1], places.names)
+        crs, frame = places.crs, cls(metric, places.coords.shape[1], places.names)
+        if metric == "spacetime":
+            frame = replace(
+                frame, space=_resolve_space(metric_params or {}, places), is_dated=places.is_dated
+            )
+        else:
+            frame = replace(frame, metric=_resolve_metric(metric, places))
         if places.geometry is not None:
             frame = replace(frame, is_geometry=True, shapes=shapes_to_store(places.geometry))
             if has_heights(places.geometry):
@@ -111,7 +133,7 @@ class Frame:
 
     @property
     def on_sphere(self) -> bool:
-        return self.metric == "haversine"
+        return "haversine" in (self.metric, self.space)
 
     @property
     def axis_names(self) -> list[str]:
@@ -133,6 +155,8 @@ class Frame:
                 f"coords has {places.coords.shape[1]} column(s), but had {self.n_axes} in fit. "
                 f"Pass an array of shape (n_places, {self.n_axes})."
             )
+        if places.is_dated and not self.is_dated:
+            raise ValueError("coords has dates, but its times were numbers in fit. Pass numbers.")
         places = self._convert(places, self._is_latitude_first(places))
         self._check_for_metric(places.coords, n_training_rows)
         if count := np.count_nonzero(self._remoteness(places.coords) > 1):
@@ -142,6 +166,13 @@ class Frame:
                 "order of axes that it had in fit."
             )
         return places
+
+    def make_metric(self, params: dict[str, Any] | None) -> Metric:
+        own = {} if self.space is None else {"space": self.space}
+        return make_metric(self.metric, (params or {}) | own)
+
+    def in_space(self, coords: Array) -> Array:
+        return coords if self.space is None else coords[:, :-1]
 
     def geometry(self, coords: Array) -> Any:
         """The training geometry as a GeoSeries, or None if there was none."""
@@ -186,7 +217,7 @@ class Frame:
     def _embed(self, coords: Array) -> Array | None:
         if callable(self.metric) or self.metric == "precomputed":
             return None
-        return make_metric(self.metric, None).embed(coords)
+        return make_metric(self.space or self.metric, None).embed(self.in_space(coords))
 
     def _remoteness(self, coords: Array) -> Array:
         """How far each place is outside the training places' box, in diagonals of it."""
@@ -198,7 +229,7 @@ class Frame:
 
     def _check_for_metric(self, coords: Array, n_training_rows: int) -> None:
         if self.on_sphere:
-            _check_degrees(coords)
+            _check_degrees(self.in_space(coords))
         elif self.metric == "precomputed":
             if coords.shape[1] != n_training_rows:
                 raise ValueError(
@@ -221,15 +252,31 @@ def _resolve_metric(metric: MetricLike, places: Places) -> MetricLike:
             "metric='haversine' needs longitude, latitude in degrees, but coords has a projected "
             "CRS. Use metric='euclidean'."
         )
-    if isinstance(metric, str) and metric not in ("haversine", "precomputed"):
-        is_named = degree_axes(places.names) and np.abs(places.coords[:, :2]).max() <= 360
-        if in_degrees or is_named:
-            sign = "have a geographic CRS" if in_degrees else "are named longitude and latitude"
-            warn(
-                f"The coordinates {sign}, so {metric} distance is in degrees, which distorts it. "
-                "Use metric='haversine', or project them."
-            )
+    is_flat = isinstance(metric, str) and metric not in ("haversine", "precomputed")
+    if is_flat and (in_degrees or _is_named_degrees(places)):
+        sign = "have a geographic CRS" if in_degrees else "are named longitude and latitude"
+        warn(
+            f"The coordinates {sign}, so {metric} distance is in degrees, which distorts it. Use "
+            "metric='haversine', or project them."
+        )
     return metric
+
+
+def _resolve_space(metric_params: dict[str, Any], places: Places) -> str:
+    space = metric_params.get("space", "auto")
+    if space not in ("auto", "euclidean", "haversine"):
+        raise ValueError(
+            f"Beside time, space is 'auto', 'euclidean' or 'haversine'; got {space!r}."
+        )
+    return str(
+        _resolve_metric(
+            "haversine" if space == "auto" and _is_named_degrees(places) else space, places
+        )
+    )
+
+
+def _is_named_degrees(places: Places) -> bool:
+    return degree_axes(places.names) is not None and np.abs(places.coords[:, :2]).max() <= 360
 
 
 def _check_degrees(coords: Array) -> None:

@@ -11,10 +11,18 @@ from .._sklearn_compat import column_dropping_caller
 from .._typing import Array, Data, MetricLike
 from .._warnings import warn
 from .ambient import offered_coords
+from .categories import encode_categories, find_categories
 from .parameters import COLUMN_TOOL_ADVICE, resolve_columns, unique_names
 from .places import Frame, Places, read_places
 from .tables import as_matrix, as_pandas
-from .vectors import as_labels, as_sample_weight, as_vector, require_aligned, require_length
+from .vectors import (
+    as_labels,
+    as_sample_weight,
+    as_vector,
+    holds_floats,
+    require_aligned,
+    require_length,
+)
 
 # A feature this many times its training range beyond that range is taken for a mistake.
 _FAR_FEATURE = 10.0
@@ -37,11 +45,14 @@ class Roles:
 
     metric: MetricLike
     coord_columns: Data = None
-    # "numbers", "labels", or None for no target.
+    # "numbers", "labels", "either", or None for no target.
     target: str | None = None
     # The name of the side input, and the column of X that may hold it instead.
     side: str | None = None
     side_column: Data = None
+    # Whether X may have missing values and categories.
+    takes_mixed: bool = False
+    metric_params: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -72,6 +83,8 @@ class Schema:
     frame: Frame
     # Each feature's least and greatest training value.
     ranges: Array | None = None
+    # The levels of each column of categories, if X may have those and missing values.
+    categories: dict[int, list[str]] | None = None
 
     @classmethod
     def learn(cls, estimator: Any, roles: Roles, given: Given) -> tuple[Self, Rows]:
@@ -82,7 +95,9 @@ class Schema:
             )
         given = given if roles.target else replace(given, y=None)
         given = _checked_call(estimator, given, roles.side, roles.coord_columns is not None)
-        values, labels = _read_table(estimator, given.X, reset=True)
+        categories = find_categories(given.X) if roles.takes_mixed else None
+        apart = roles.coord_columns if roles.metric == "spacetime" else None
+        values, labels = _read_table(estimator, given.X, categories, apart, reset=True)
         if len(values) < 2:
             raise ValueError(f"{type(estimator).__name__} needs at least 2 rows; X has 1 sample.")
         names = unique_names(labels or [f"x{j}" for j in range(values.shape[1])])
@@ -91,14 +106,17 @@ class Schema:
         coords = schema._coords_of(values, given)
         rows = schema._rows(values, read_places(coords, roles.metric), given)
         counted = None if rows.weight.all() else rows.weight > 0
-        frame, places = Frame.learn(rows.places, roles.metric, counted)
+        frame, places = Frame.learn(rows.places, roles.metric, counted, roles.metric_params)
         ranges = _ranges(rows.features if counted is None else rows.features[counted])
-        return replace(schema, frame=frame, ranges=ranges), replace(rows, places=places)
+        return replace(schema, frame=frame, ranges=ranges, categories=categories), replace(
+            rows, places=places
+        )
 
     def read(self, estimator: Any, given: Given) -> Rows:
         """Read rows to predict, transform or score."""
         given = _checked_call(estimator, given, self.side, bool(self.coord_columns))
-        values, _ = _read_table(estimator, given.X, reset=False)
+        apart = self.coord_columns if self.frame.metric == "spacetime" else None
+        values, _ = _read_table(estimator, given.X, self.categories, apart, reset=False)
         rows = self._rows(
             values, self.frame.read(self._coords_of(values, given), self.n_rows), given
         )
@@ -157,6 +175,8 @@ class Schema:
     def _coords_of(self, values: Array, given: Given) -> Data:
         if not self.coord_columns:
             return given.coords
+        if self.frame.metric == "spacetime" and isinstance(X := as_pandas(given.X), pd.DataFrame):
+            return X.iloc[:, self.coord_columns]
         columns = values[:, self.coord_columns]
         if callable(self.frame.metric) and (columns == columns.round()).all():
             # Node ids that came among the floats of X are whole numbers again.
@@ -168,7 +188,10 @@ class Schema:
         n_rows = len(values)
         require_length(places.coords, "coords", n_rows)
         weight, y = as_sample_weight(given.sample_weight, n_rows), None
-        if given.y is not None and self.target == "labels":
+        is_label = self.target == "labels" or (
+            self.target == "either" and not holds_floats(given.y)
+        )
+        if given.y is not None and is_label:
             y = as_labels(given.y, n_rows)
         elif given.y is not None and self.target:
             y = as_vector(given.y, "y", n_rows, weight)
@@ -180,8 +203,15 @@ class Schema:
             weight,
             y,
             self._side_of(values, given.side, weight),
-            values[:, self.coord_columns] if self.coord_columns else None,
+            self._coord_values(values, given),
         )
+
+    def _coord_values(self, values: Array, given: Given) -> Array | None:
+        if not self.coord_columns:
+            return None
+        if self.frame.metric != "spacetime":
+            return values[:, self.coord_columns]
+        return read_places(self._coords_of(values, given), "spacetime").coords
 
     def _side_of(self, values: Array, side: Data, weight: Array) -> Array | None:
         if (column := self.reserved.get(f"{self.side}_column")) is not None:
@@ -235,12 +265,20 @@ def _checked_call(estimator: Any, given: Given, side: str | None, has_coord_colu
     return given
 
 
-def _read_table(estimator: Any, X: Data, *, reset: bool) -> tuple[Array, list[Data] | None]:
+def _read_table(
+    estimator: Any, X: Data, categories: dict[int, list[str]] | None, apart: Data, *, reset: bool
+) -> tuple[Array, list[Data] | None]:
+    """The columns ``apart`` may hold dates and geometry, and are left for `read_places`."""
     X = as_pandas(X)
     if is_frame := isinstance(X, pd.DataFrame):
         # Wrong names say more than whatever is wrong inside those columns.
         validate_data(estimator, X, reset=reset, skip_check_array=True)
-    values = as_matrix(X, "X")
+    table = encode_categories(X, categories) if categories else X
+    if is_frame and apart is not None:
+        table = pd.DataFrame(table).copy()
+        for position in resolve_columns(apart, list(X.columns), X.shape[1], "coord_columns"):
+            table.isetitem(position, np.zeros(len(table)))
+    values = as_matrix(table, "X", allow_nan=categories is not None)
     if not is_frame:
         validate_data(
             estimator, X if hasattr(X, "columns") else values, reset=reset, skip_check_array=True

@@ -22,7 +22,8 @@ _TEXT_FIXES = {
     r"\s*\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}.*": (
         "Parse the dates with pd.to_datetime, then convert them to numbers, as with .dt.year."
     ),
-    r".*": "Clean the column, or encode categories first (pd.get_dummies, OneHotEncoder).",
+    r".*": "Clean the column, or encode categories first (pd.get_dummies, OneHotEncoder; "
+    "the boosted models take astype('category')).",
 }
 _TIMES = (
     datetime.date,

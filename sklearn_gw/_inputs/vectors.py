@@ -48,6 +48,10 @@ def as_labels(values: Data, n_rows: int) -> Array:
     return labels
 
 
+def holds_floats(values: Data) -> bool:
+    return pd.Series(np.asarray(as_pandas(values)).ravel()).infer_objects().dtype.kind == "f"
+
+
 def as_sample_weight(values: Data, n_rows: int) -> Array:
     if values is None:
         return np.ones(n_rows)

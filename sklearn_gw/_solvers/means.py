@@ -30,3 +30,7 @@ def explained_share(unexplained: Array, total: Array, scale: Array) -> Array:
 def own_share(windows: Windows, counted: Array) -> Arrays:
     total = windows.sum(counted)
     return {"share": windows.own_weight() / np.where(total > 0, total, np.inf)}
+
+
+def window_sums(windows: Windows, values: Array) -> Arrays:
+    return {"sums": windows.sum(values)}

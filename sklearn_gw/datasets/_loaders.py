@@ -37,13 +37,16 @@ def load_lucas_county() -> Bunch:
     Returns
     -------
     houses : Bunch
-        With ``data``, ``target``, ``coords``, ``frame`` (every column) and ``DESCR``.
+        With ``data``, ``target``, ``coords``, ``dates`` (of the sales), ``frame`` (every
+        column) and ``DESCR``.
     """
     frame = _read("lucas_county_houses.csv.gz")
     logged = frame.assign(log_TLA=np.log(frame["TLA"]), log_lotsize=np.log(frame["lotsize"]))
     data = logged[["log_TLA", "age", "log_lotsize", "rooms", "garagesqft"]]
     target = np.log(frame["price"]).rename("log_price")
-    return _bunch(frame, data, target, ["x", "y"], load_lucas_county.__doc__)
+    houses = _bunch(frame, data, target, ["x", "y"], load_lucas_county.__doc__)
+    houses["dates"] = pd.to_datetime(frame["sdate"].astype(str), format="%y%m%d").rename("date")
+    return houses
 
 
 def load_nc_sids() -> Bunch:

@@ -1,18 +1,28 @@
 """Checks and tests of a fitted estimator."""
 
+from ._bandwidth_interval import bandwidth_interval
 from ._collinearity import local_collinearity
 from ._f_tests import FTests, f_tests
+from ._hat_matrix import hat_matrix
 from ._monte_carlo import MonteCarloTest, monte_carlo_test
 from ._moran import MoranTest, moran_test
 from ._pvalues import local_pvalues
+from ._tables import local_results, summary
+from ._variogram import LocalVariogram, local_variogram
 
 __all__ = [
     "FTests",
+    "LocalVariogram",
     "MonteCarloTest",
     "MoranTest",
+    "bandwidth_interval",
     "f_tests",
+    "hat_matrix",
     "local_collinearity",
     "local_pvalues",
+    "local_results",
+    "local_variogram",
     "monte_carlo_test",
     "moran_test",
+    "summary",
 ]

@@ -67,10 +67,12 @@ def monte_carlo_test(
         eigenvalues).
     n_permutations : int, default=99
         The number of draws. The smallest possible p-value is ``1 / (1 + n_permutations)``.
-    null : {"auto", "term", "all"}, default="auto"
+    null : {"auto", "term", "all", "correlated"}, default="auto"
         "term" asks of each coefficient whether it varies, while the others may: targets are
         drawn around the fit in which it alone is constant. "all" moves the rows to random
-        places, so that nothing varies. "auto" is "term" for models with coefficients.
+        places, so that nothing varies. "correlated" has constant coefficients, and errors as
+        alike in space as the global model's residuals. "auto" is "term" for models with
+        coefficients.
     reselect_bandwidth : bool, default=False
         Whether to choose the bandwidth again for each draw, which costs a search each.
     random_state : int, RandomState or None, default=None
@@ -97,10 +99,10 @@ def monte_carlo_test(
     """
     model = ModelView.of(fitted, "monte_carlo_test")
     check_scalar(n_permutations, "n_permutations", Integral, min_val=1)
-    if null not in ("auto", "term", "all"):
-        raise ValueError(f"null must be 'auto', 'term' or 'all'; got {null!r}.")
+    if null not in ("auto", "term", "all", "correlated"):
+        raise ValueError(f"null must be 'auto', 'term', 'all' or 'correlated'; got {null!r}.")
     has_terms = isinstance(model.estimator, CoefficientView.estimator_type)
-    if null == "term" and not has_terms:
+    if null in ("term", "correlated") and not has_terms:
         raise ValueError(
             f"{type(model.estimator).__name__} has no terms to hold constant. Use null='all'."
         )
@@ -111,6 +113,7 @@ def monte_carlo_test(
     )
     surfaces, rng = model.surfaces(), check_random_state(random_state)
     draw = _draw_by_term if has_terms and null != "all" else _permute
+    draw = _draw_correlated if null == "correlated" else draw
     with held_warnings():
         permuted = draw(model, n_permutations, reselect_bandwidth, rng, verbose)
     observed = _variance(surfaces.to_numpy())
@@ -149,6 +152,30 @@ def _draw_by_term(
                     )
             advance(1)
     return variances
+
+
+def _draw_correlated(
+    model: Any, n_draws: int, reselect: bool, rng: np.random.RandomState, verbose: int
+) -> Array:
+    if not (model.is_continuous and model.engine.sites.metric.searchable):
+        raise ValueError(
+            "null='correlated' needs a regression of a continuous target, and a named metric."
+        )
+    targets, observed = (
+        model.correlated_targets(n_draws, rng),
+        _variance(model.surfaces().to_numpy()),
+    )
+    maps = [
+        model.surface_map(term) if varies else np.zeros_like for term, varies in enumerate(observed)
+    ]
+    if not reselect and all(maps):
+        return np.column_stack([_variance(surface_map(targets)) for surface_map in maps])
+    variances = []
+    with progress("Drawing", n_draws, verbose) as advance:
+        for target in targets.T:
+            variances.append(_variance(model.with_target(target).refitted_surfaces(reselect)))
+            advance(1)
+    return np.array(variances)
 
 
 def _permute(

@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse, stats
+from sklearn.base import is_regressor
+from sklearn.utils import check_random_state, check_scalar
 
 from .._engine.matrices.operators import weight_matrix
 from .._engine.space.kernels import KERNELS
 from .._estimator.declaration import published_in
 from .._estimator.summary import Report, Summary, format_number
-from .._estimator.views import ModelView
+from .._estimator.views import CoefficientView, ModelView, SmootherView
 from .._typing import Array, Data
+from .._warnings import held_warnings
 from ._traces import Probes, WeightedSmoother, column_dots
 
 _ALTERNATIVES = ("greater", "less", "two-sided")
@@ -29,13 +32,13 @@ class MoranTest(Report):
     statistic : float
         Moran's I of the residuals.
     pvalue : float
-        By the three-moment approximation.
+        By the three-moment approximation, or by simulation.
     alternative : str
         The tail or tails of the p-value.
     traces : DataFrame
         The ``value`` and ``standard_error`` of each trace used; the error is 0 if it is exact.
     exact : bool
-        Whether all traces are exact.
+        Whether all traces are exact. A simulation has none.
     """
 
     statistic: float
@@ -49,7 +52,7 @@ class MoranTest(Report):
             "Moran's I": format_number(self.statistic),
             f"p-value ({self.alternative})": format_number(self.pvalue),
         }
-        tables = {} if self.exact else {"Estimated traces": self.traces}
+        tables = {} if self.exact or self.traces.empty else {"Estimated traces": self.traces}
         return Summary("Moran's test of the residuals", facts, tables)
 
 
@@ -60,14 +63,18 @@ def moran_test(
     row_standardize: bool = True,
     alternative: str = "greater",
     n_probes: int | None = None,
+    n_simulations: int = 199,
     random_state: Data = 0,
 ) -> MoranTest:
-    """Test whether near residuals are alike, by Leung's three-moment approximation.
+    """Test whether near residuals are alike.
+
+    Basic, mixed and local linear models use Leung's three-moment approximation. Other models
+    with coefficients are refitted to simulated targets. The rest permute their held-out errors.
 
     Parameters
     ----------
     fitted : estimator
-        A fitted GWRRegressor, MixedGWR or LocalLinearGWR.
+        A fitted GW regression or GLM.
     neighbors : int, sparse matrix, or libpysal W or Graph, default=8
         A number of nearest rows (with any that tie for last), or weights between the rows.
         Weights of rows with themselves are ignored.
@@ -77,6 +84,8 @@ def moran_test(
         "greater" tests for positive autocorrelation.
     n_probes, random_state : object
         As for :func:`f_tests`.
+    n_simulations : int, default=199
+        The number of draws, for a model without a formula.
 
     Returns
     -------
@@ -95,6 +104,29 @@ def moran_test(
     """
     if alternative not in _ALTERNATIVES:
         raise ValueError(f"alternative must be one of {_ALTERNATIVES}; got {alternative!r}.")
+    needs = "a fitted GW regression or GLM"
+    model = ModelView.of(fitted, "moran_test", needs)
+    if not (
+        is_regressor(model.estimator) or isinstance(model.estimator, CoefficientView.estimator_type)
+    ):
+        raise TypeError(f"moran_test needs {needs}; got {type(model.estimator).__name__}.")
+    if (
+        not isinstance(model.estimator, SmootherView.estimator_type)
+        or SmootherView(model.estimator).smoother() is None
+    ):
+        check_scalar(n_simulations, "n_simulations", Integral, min_val=1)
+        links = _neighbour_matrix(model, neighbors)
+        with held_warnings():
+            statistic, drawn = _simulate(
+                model, links, row_standardize, n_simulations, check_random_state(random_state)
+            )
+        greater, less = (
+            (1 + np.count_nonzero(side)) / (1 + n_simulations)
+            for side in (drawn >= statistic, drawn <= statistic)
+        )
+        return MoranTest(
+            statistic, _pvalue(greater, less, alternative), alternative, pd.DataFrame(), False
+        )
     smoother = WeightedSmoother(fitted, "moran_test")
     counted = np.flatnonzero(smoother.whole.precision)
     weights = _neighbour_matrix(smoother.whole, neighbors)[counted][:, counted]
@@ -118,10 +150,44 @@ def moran_test(
     probes = Probes(n_rows, n_probes, random_state)
     value, error = probes.traces(excess_forms)
     value += [shifted.trace(), np.square(shifted.data).sum(), 0.0]
-    greater, less = _tails(*value)
-    pvalue = {"greater": greater, "less": less}.get(alternative, min(2 * min(greater, less), 1.0))
     traces = pd.DataFrame({"value": value, "standard_error": error}, ["tr A", "tr A^2", "tr A^3"])
-    return MoranTest(statistic, float(pvalue), alternative, traces, probes.exact)
+    return MoranTest(
+        statistic, _pvalue(*_tails(*value), alternative), alternative, traces, probes.exact
+    )
+
+
+def _pvalue(greater: float, less: float, alternative: str) -> float:
+    return float(
+        {"greater": greater, "less": less}.get(alternative, min(2 * min(greater, less), 1.0))
+    )
+
+
+def _simulate(
+    model: ModelView,
+    links: sparse.csr_array,
+    row_standardize: bool,
+    n_draws: int,
+    rng: np.random.RandomState,
+) -> tuple[float, Array]:
+    """Moran's I, and its values where the errors are independent."""
+    rows = np.flatnonzero(model.weight)
+    view = CoefficientView(model.estimator)
+    if isinstance(model.estimator, CoefficientView.estimator_type) and view.is_quick_to_refit:
+        view = view.without_ignored_rows().quiet(None)
+        residuals, predictor = view.residuals(), view.predictor()
+        draws = (view.redrawn(predictor, rng).refitted().residuals() for _ in range(n_draws))
+    else:
+        errors = model.left_out_errors()
+        rows = rows[~np.isnan(errors[rows])]
+        residuals = errors[rows, None]
+        draws = (rng.permutation(residuals) for _ in range(n_draws))
+    weights = _normalise(links[rows][:, rows], row_standardize)
+
+    def statistic(values: Array) -> float:
+        values = values - values.mean(axis=0)
+        return float((values * (weights @ values)).sum() / (np.square(values).sum() or 1.0))
+
+    return statistic(residuals), np.fromiter(map(statistic, draws), float)
 
 
 def _tails(first: float, second: float, third: float) -> tuple[float, float]:

@@ -8,7 +8,9 @@ from .._estimator.significance import DEFAULT_CORRECTION
 from .._estimator.views import CoefficientView
 
 
-def local_pvalues(fitted: Any, correction: str | None = DEFAULT_CORRECTION) -> pd.DataFrame:
+def local_pvalues(
+    fitted: Any, correction: str | None = DEFAULT_CORRECTION, *, errors: str = "model"
+) -> pd.DataFrame:
     """Return two-sided p-values of the local coefficients, corrected for testing at every place.
 
     Parameters
@@ -20,6 +22,8 @@ def local_pvalues(fitted: Any, correction: str | None = DEFAULT_CORRECTION) -> p
         that where it is affordable, else "bonferroni". Also "benjamini-hochberg",
         "benjamini-yekutieli", "fotheringham-byrne", "da-silva-fotheringham", or None. Each
         term's places are one family of tests.
+    errors : {"model", "local", "sandwich"}, default="model"
+        The standard errors, as for ``local_results``.
 
     Returns
     -------
@@ -41,5 +45,5 @@ def local_pvalues(fitted: Any, correction: str | None = DEFAULT_CORRECTION) -> p
     model = CoefficientView.of(fitted, "local_pvalues", needs)
     if not model.has_errors:
         raise TypeError(f"local_pvalues needs {needs}; {type(model.estimator).__name__} has none.")
-    pvalues = model.pvalues(correction)
+    pvalues = model.pvalues(correction, model.t_values(errors))
     return pd.DataFrame(pvalues, index=model.index, columns=model.coefficient_names)

@@ -1,7 +1,7 @@
 """Geographically weighted Poisson regression."""
 
 from numbers import Integral
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -87,7 +87,9 @@ class GGWRPoisson(BaseGLMRegressor):
         return self._fit(Given(X, coords, y, sample_weight, exposure))
 
     @documented
-    def predict(self, X: Data, coords: Data = None, exposure: Data = None) -> Array:
+    def predict(
+        self, X: Data, coords: Data = None, exposure: Data = None, return_std: bool = False
+    ) -> Any:
         """Predict each row's count from a new local model at its place.
 
         Parameters
@@ -95,13 +97,37 @@ class GGWRPoisson(BaseGLMRegressor):
         {query_parameters}
         exposure : array-like of shape (n_queries,), default=None
             1 gives rates. So does None, with a warning if the model was fitted with an exposure.
+        return_std : bool, default=False
+            Whether to return standard deviations too.
 
         Returns
         -------
         y : ndarray of shape (n_queries,)
             The expected counts.
+        std : ndarray of shape (n_queries,)
+            The standard deviation of a new observation about each prediction, if asked for.
         """
-        return self._predict(Given(X, coords, side=exposure))
+        return self._predict_given(Given(X, coords, side=exposure), return_std)
+
+    @documented
+    def predict_interval(
+        self, X: Data, coords: Data = None, confidence: float = 0.9, exposure: Data = None
+    ) -> Array:
+        """Return an interval for each row's target, from the errors of left-out rows nearby.
+
+        Parameters
+        ----------
+        {query_parameters}
+        {confidence_parameter}
+        exposure : array-like of shape (n_queries,), default=None
+            As for `predict`.
+
+        Returns
+        -------
+        bounds : ndarray of shape (n_queries, 2)
+            The lower and the upper bound, inside the family's range.
+        """
+        return self._interval_given(Given(X, coords, side=exposure), confidence)
 
     @documented
     def score(

@@ -1,17 +1,25 @@
 """Generalised geographically weighted regression of a numeric target."""
 
 from numbers import Integral, Real
-from typing import Self
+from typing import Any, Self
 
-from .._estimator.declaration import documented, public_estimator
+import numpy as np
+from scipy import stats
+
+from .._estimator.declaration import documented, forget_transients, public_estimator
 from .._estimator.glm import BaseGLM
 from .._estimator.glm_regressor import BaseGLMRegressor
-from .._estimator.summary import Summary
-from .._inputs.schema import Given
+from .._estimator.summary import Summary, format_number
+from .._inputs.schema import Given, Rows
 from .._sklearn_compat import Interval, StrOptions
-from .._solvers.glm.families import FAMILIES, Family, NegativeBinomial
+from .._solvers.glm.families import FAMILIES, Family, NegativeBinomial, likeliest_theta
 from .._solvers.glm.links import LINKS
 from .._typing import Array, Data
+from .._warnings import held_warnings
+
+# Searches at the latest theta, and refits that settle theta at one bandwidth.
+_THETA_ROUNDS = 3
+_THETA_STEPS = 10
 
 
 @public_estimator
@@ -28,8 +36,9 @@ class GGWRRegressor(BaseGLMRegressor):
     link : str, default="auto"
         "identity", "log", "logit", "probit", "cloglog", "inverse", "inverse_squared" or
         "sqrt". "auto" is identity for gaussian, logit for binomial, and log for the others.
-    theta : float, default=1.0
-        The negative binomial's variance is ``mean + mean**2 / theta``.
+    theta : float or "auto", default=1.0
+        The negative binomial's variance is ``mean + mean**2 / theta``. "auto" estimates one
+        for the whole map, together with an automatic bandwidth.
     offset_column : str or int, default=None
         The column of X that holds the offset, instead of passing ``offset``.
     {glm_parameters}
@@ -42,6 +51,8 @@ class GGWRRegressor(BaseGLMRegressor):
     {coefficient_attributes}
     {inference_attributes}
     {glm_attributes}
+    theta_ : float
+        The negative binomial's theta, given or estimated.
 
     Examples
     --------
@@ -56,13 +67,13 @@ class GGWRRegressor(BaseGLMRegressor):
 
     family: str = "gaussian"
     link: str = "auto"
-    theta: float = 1.0
+    theta: float | str = 1.0
     offset_column: str | int | None = None
 
     _parameter_constraints = BaseGLM._parameter_constraints | {
         "family": [StrOptions(set(FAMILIES))],
         "link": [StrOptions({"auto", *LINKS})],
-        "theta": [Interval(Real, 0, None, closed="neither")],
+        "theta": [Interval(Real, 0, None, closed="neither"), StrOptions({"auto"})],
         "offset_column": [str, Integral, None],
     }
     _side = "offset"
@@ -96,7 +107,9 @@ class GGWRRegressor(BaseGLMRegressor):
         return self._fit(Given(X, coords, y, sample_weight, offset))
 
     @documented
-    def predict(self, X: Data, coords: Data = None, offset: Data = None) -> Array:
+    def predict(
+        self, X: Data, coords: Data = None, offset: Data = None, return_std: bool = False
+    ) -> Any:
         """Predict each row's mean from a new local model at its place.
 
         Parameters
@@ -104,13 +117,37 @@ class GGWRRegressor(BaseGLMRegressor):
         {query_parameters}
         offset : array-like of shape (n_queries,), default=None
             Added to the linear predictor.
+        return_std : bool, default=False
+            Whether to return standard deviations too.
 
         Returns
         -------
         y : ndarray of shape (n_queries,)
             The means.
+        std : ndarray of shape (n_queries,)
+            The standard deviation of a new observation about each prediction, if asked for.
         """
-        return self._predict(Given(X, coords, side=offset))
+        return self._predict_given(Given(X, coords, side=offset), return_std)
+
+    @documented
+    def predict_interval(
+        self, X: Data, coords: Data = None, confidence: float = 0.9, offset: Data = None
+    ) -> Array:
+        """Return an interval for each row's target, from the errors of left-out rows nearby.
+
+        Parameters
+        ----------
+        {query_parameters}
+        {confidence_parameter}
+        offset : array-like of shape (n_queries,), default=None
+            As for `predict`.
+
+        Returns
+        -------
+        bounds : ndarray of shape (n_queries, 2)
+            The lower and the upper bound, inside the family's range.
+        """
+        return self._interval_given(Given(X, coords, side=offset), confidence)
 
     @documented
     def score(
@@ -131,6 +168,48 @@ class GGWRRegressor(BaseGLMRegressor):
         """
         return self._score(Given(X, coords, y, sample_weight, offset))
 
+    @property
+    def _estimates_theta(self) -> bool:
+        return self._params.family == "negative_binomial" and self._params.theta == "auto"
+
+    def _accept(self, rows: Rows) -> None:
+        if self._params.family == "negative_binomial":
+            self.theta_ = 1.0 if self._estimates_theta else self._params.theta
+        super()._accept(rows)
+
+    def _choose_bandwidth(self) -> float:
+        if not self._estimates_theta:
+            return super()._choose_bandwidth()
+        self._settle_theta(np.inf)
+        for _ in range(_THETA_ROUNDS):
+            with held_warnings():
+                bandwidth, before = super()._choose_bandwidth(), self.theta_
+            self._settle_theta(bandwidth)
+            if self._params.bandwidth != "auto" or abs(np.log(self.theta_ / before)) < 0.2:
+                break
+        return super()._choose_bandwidth()
+
+    def _settle_theta(self, bandwidth: float) -> None:
+        for _ in range(_THETA_STEPS):
+            trial = self._weighted_rows()._variant(bandwidth_=bandwidth)
+            # A local fit flatters its rows about as much as leaving them out wrongs them.
+            predictors = [trial._fit_at_rows()["eta"].T]
+            predictors += [trial._left_out_predictors()] if bandwidth < np.inf else []
+            means = (trial._family().mean(eta + trial._offset) for eta in predictors)
+            found = [likeliest_theta(trial._y, mean, trial._sample_weight) for mean in means]
+            before, self.theta_ = self.theta_, float(stats.gmean(found))
+            forget_transients(self)
+            if abs(np.log(self.theta_ / before)) < (1e-6 if bandwidth == np.inf else 1e-2):
+                return
+
+    def _score_bandwidths(self, bandwidths: Data) -> list[tuple[Data, float]]:
+        if self._estimates_theta:
+            self._choose_bandwidth()
+        return super()._score_bandwidths(bandwidths)
+
+    def _n_other_params(self) -> int:
+        return super()._n_other_params() + self._estimates_theta
+
     def _link_name(self) -> str:
         links = FAMILIES[self._params.family].links
         if self._params.link not in ("auto", *links):
@@ -143,9 +222,11 @@ class GGWRRegressor(BaseGLMRegressor):
     def _family(self) -> Family:
         link = LINKS[self._link_name()]
         if self._params.family == "negative_binomial":
-            return NegativeBinomial(link, self._params.theta)
+            return NegativeBinomial(link, self.theta_)
         return FAMILIES[self._params.family](link)
 
     def _add_to_summary(self, summary: Summary) -> None:
         summary.facts["Family"] = f"{self._params.family}, {self._link_name()} link"
+        if hasattr(self, "theta_"):
+            summary.facts["Theta"] = format_number(self.theta_)
         super()._add_to_summary(summary)

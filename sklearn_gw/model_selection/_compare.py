@@ -85,7 +85,7 @@ def compare_models(
     X = as_pandas(X)
     side = {"coords": coords, "exposure": exposure, "offset": offset}
     folds = make_folds(cv, X, y, groups, side, all(map(is_classifier, models.values())))
-    ordinary = _with_coordinates(X, coords) if coords_as_features else X
+    ordinary = _with_coordinates(X, coords, models) if coords_as_features else X
     trials = [
         (model, X if gw_parts(model) else ordinary, _side_for(model, side))
         for model in models.values()
@@ -137,8 +137,10 @@ def _side_for(model: Any, side: Side) -> Side:
     return side | {"coords": None} if has_own else side
 
 
-def _with_coordinates(X: Data, coords: Data) -> Data:
-    places = read_places(coords)
+def _with_coordinates(X: Data, coords: Data, models: Mapping[str, Any]) -> Data:
+    parts = [part for model in models.values() for part in gw_parts(model)]
+    is_timed = any(part.metric == "spacetime" or hasattr(part, "time_scale") for part in parts)
+    places = read_places(coords, "spacetime" if is_timed else "auto")
     if sparse.issparse(X):
         return sparse.hstack([X, places.coords], format="csr")
     if not isinstance(X, pd.DataFrame):

@@ -34,7 +34,9 @@ def _delegated(name: str) -> Callable[..., Any]:
 
     method.__name__ = name
     method.__doc__ = f"Call ``{name}`` of the best estimator, passing ``coords`` and the rest on."
-    return available_if(lambda self: hasattr(self.estimator, name))(documented(method))
+    return available_if(lambda self: hasattr(routing.steps_of(self.estimator)[-1][1], name))(
+        documented(method)
+    )
 
 
 @published_in("sklearn_gw")
@@ -181,6 +183,7 @@ class BandwidthSearchCV(MetaEstimatorMixin, BaseEstimator):
         return self
 
     predict = _delegated("predict")
+    predict_interval = _delegated("predict_interval")
     predict_proba = _delegated("predict_proba")
     predict_log_proba = _delegated("predict_log_proba")
     decision_function = _delegated("decision_function")
@@ -211,9 +214,11 @@ class BandwidthSearchCV(MetaEstimatorMixin, BaseEstimator):
         side |= {"coords": coords, "sample_weight": sample_weight}
         return score(self._refitted(), X, y, side, self.scoring)
 
-    def local_results(self, coords: Data = None) -> pd.DataFrame:
+    def local_results(self, coords: Data = None, **options: Any) -> pd.DataFrame:
         """Return the local results of the best estimator's GW step."""
-        return ModelView.of(self._refitted(), "local_results").estimator.local_results(coords)
+        return ModelView.of(self._refitted(), "local_results").estimator.local_results(
+            coords, **options
+        )
 
     def summary(self) -> Summary:
         """Return the summary of the best estimator's GW step."""

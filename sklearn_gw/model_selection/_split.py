@@ -38,8 +38,9 @@ class SpatialKFold(BaseCrossValidator):
         The columns of X that hold the coordinates.
     coords : array-like of shape (n_samples, n_axes), GeoSeries or GeoDataFrame, default=None
         The coordinates, for tools that cannot pass them to `split`.
-    metric : {"auto", "euclidean", "manhattan", "chebyshev", "haversine"}, default="auto"
-        As for the estimators. With "haversine", distances are in kilometres.
+    metric : str, default="auto"
+        A named metric. With "haversine", distances are in kilometres. "spacetime"
+        ignores the last coordinate, so that a place keeps all its times in one fold.
     random_state : int, RandomState or None, default=0
         The seed for dealing the blocks.
 
@@ -125,12 +126,12 @@ class SpatialKFold(BaseCrossValidator):
                 "to split (scikit-learn does so with enable_metadata_routing=True)."
             )
         require_aligned(X=X, coords=coords)
-        if not make_metric("euclidean" if self.metric == "auto" else self.metric, None).searchable:
+        if callable(self.metric) or self.metric == "precomputed":
             raise ValueError("SpatialKFold cuts the map by coordinates, so needs a named metric.")
         with held_warnings():
             frame, places = Frame.learn(read_places(coords, self.metric), self.metric)
         require_length(places.coords, "coords", np.shape(X)[0])
-        return places.coords, make_metric(frame.metric, None)
+        return frame.in_space(places.coords), make_metric(frame.space or frame.metric, None)
 
     def _assign(self, points: Array) -> Array:
         if self.block_size is not None:

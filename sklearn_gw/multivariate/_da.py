@@ -16,7 +16,7 @@ from .._estimator.summary import Summary, five_numbers
 from .._inputs.schema import Rows
 from .._sklearn_compat import Interval, StrOptions
 from .._solvers.multivariate.discriminant import Discriminant, Whitening
-from .._solvers.probabilities import log_probabilities
+from .._solvers.probabilities import decision_scores, log_probabilities
 from .._typing import Array, Arrays, Data
 from .._warnings import warn
 
@@ -155,8 +155,7 @@ class GWDA(GWClassifierMixin, BaseGW):
         self.priors_ = self._training["priors"]
 
     def _decide(self, query: Rows) -> Array:
-        scores = self._classify(query.features, query.places.coords)["scores"]
-        return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
+        return decision_scores(self._classify(query.features, query.places.coords)["scores"])
 
     def _probabilities(self, query: Rows) -> Array:
         return np.exp(

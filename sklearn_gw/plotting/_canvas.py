@@ -83,10 +83,6 @@ class Canvas:
         """The local results at the places that `draw` expects."""
         return model.table(self._grid[0] if self.kind == "surface" else None)
 
-    def nearest_rows(self) -> Array:
-        """The training row nearest to each cell of a surface."""
-        return Sites(self.xy, Metric()).nearest_rows(self._grid[0])
-
     def draw(
         self,
         values: Data,

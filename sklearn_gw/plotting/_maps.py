@@ -113,11 +113,7 @@ def plot_coefficients(
     greyed = np.zeros((len(table), len(names)), dtype=bool)
     untestable: Any = np.zeros(len(names), dtype=bool)
     if significance is not None and model.has_errors:
-        if f"t_{names[0]}" in table:
-            pvalues = model.pvalues(correction, table[[f"t_{name}" for name in names]].to_numpy())
-        else:
-            # MultiscaleGWR has standard errors at its training rows only.
-            pvalues = model.pvalues(correction)[canvas.nearest_rows()]
+        pvalues = model.pvalues(correction, table[[f"t_{name}" for name in names]].to_numpy())
         greyed, untestable = ~(pvalues < significance), np.isnan(pvalues).all(axis=0)
     axes, display = panels(ax, len(terms), canvas.panel_height), Display(None, [])
     for panel, term in zip(axes, terms, strict=True):

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import partial
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
@@ -109,6 +110,13 @@ class LCRGWRRegressor(BaseLinearSmoother):
 
     def _surface_request(self) -> Request | None:
         return Request(self._ridge.estimate, {"z": self._problem.z, "raw": self._raw_terms})
+
+    def _sandwich_variances(self, at: Array | None) -> Array:
+        request = self._request(self._problem.estimate(None, at, self._error_sizes()))
+        return self._map(request._replace(function=self._ridge.estimate))["variance"]
+
+    def _hat_matrix(self) -> Any:
+        raise TypeError("LCRGWRRegressor has no hat matrix to give. Its leverage_ is the diagonal.")
 
     def _smoother(self, term: int | None = None) -> LinearOperator | None:
         return None

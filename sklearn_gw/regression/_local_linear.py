@@ -60,7 +60,7 @@ class LocalLinearGWR(BaseMixed):
                 "does not have. Pass coordinates, with a callable metric for your own distances."
             )
         meridian = None
-        if self._metric == "haversine":
+        if self._schema.frame.on_sphere:
             meridian = circmean(self._coords[self._precision > 0, 0], high=180, low=-180)
         return partial(
             GradientLeastSquares,

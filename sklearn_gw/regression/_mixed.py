@@ -35,3 +35,5 @@ class MixedGWR(BaseMixed):
     >>> len(set(model.coef_[:, 1]))
     1
     """
+
+    _pools_rows = True

@@ -1,71 +1,48 @@
 """Multiscale geographically weighted regression."""
 
 from collections.abc import Callable
-from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 from scipy.sparse.linalg import LinearOperator
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils import check_random_state
 
-from .._engine.engine import Request
+from .._engine.run.resources import require_memory
 from .._engine.search import search
 from .._estimator.bandwidth import BandwidthChoice
-from .._estimator.declaration import documented, public_estimator
+from .._estimator.declaration import public_estimator
+from .._estimator.multiscale import MULTISCALE_CONSTRAINTS, BaseMultiscale
 from .._estimator.smoother import BaseLinearSmoother
 from .._estimator.summary import Summary
 from .._inputs.schema import Rows
-from .._sklearn_compat import Interval, StrOptions
-from .._solvers.design import Design
 from .._solvers.linear.backfitting import Backfitter
-from .._solvers.linear.least_squares import LeastSquares
-from .._solvers.linear.scales import ScaleSearch, support
+from .._solvers.linear.scales import ScaleSearch
 from .._typing import Array, Arrays, Data
 from .._warnings import held_warnings, warn
 
-# Inference is exact while a square matrix for each column takes at most this many numbers.
-_EXACT_FLOATS = 1 << 24
-
 
 @public_estimator
-class MultiscaleGWR(BaseLinearSmoother):
+class MultiscaleGWR(BaseMultiscale, BaseLinearSmoother):
     """Geographically weighted regression with a bandwidth for each coefficient.
 
     Features are centred internally, and results are in their own units. Standard errors are
     exact while ``n_samples**2 * n_terms`` is at most 2**24 (1,672 rows for 6 terms), and a
-    seeded estimate beyond that. Read more in :doc:`/models/multiscale`.
+    seeded estimate beyond that. A list of one bandwidth gives the joint fit of
+    :class:`GWRRegressor`. Read more in :doc:`/models/multiscale`.
 
     Parameters
     ----------
-    bandwidth : "auto", float or list, default="auto"
-        One value for all terms, or one for each with the intercept first. Any entry may be
-        "auto" or ``np.inf``. A list of one number gives :class:`GWRRegressor`'s joint fit.
-    max_iter : int, default=30
-        The most rounds of searching every bandwidth in turn.
-    n_probes : int, default=64
-        Random vectors for large data. Each standard error is then off by about
-        ``(2 * n_probes) ** -0.5`` of itself.
-    random_state : int, RandomState or None, default=0
-        The seed of those vectors. Coefficients and bandwidths do not depend on it.
+    {multiscale_parameters}
     {other_window_parameters}
     {linear_criterion}
     {slope_parameters}
 
     Attributes
     ----------
-    bandwidths_ : ndarray of shape (n_terms,)
-        Each term's bandwidth, the intercept first.
-    bandwidth_ : float or ndarray
-        The value of `bandwidth` that gives this fit: one number if all are equal, else a list.
-    effective_n_params_per_term_ : ndarray of shape (n_terms,)
-        Each term's share of the trace of the hat matrix.
+    {multiscale_attributes}
     backfitted_ : bool
         False if the search found nothing better than :class:`GWRRegressor`, and so kept that
         model's joint fit, with its one bandwidth.
-    n_iter_ : int
-        The number of search rounds.
     {coefficient_attributes}
     {inference_attributes}
     {variance_attribute}
@@ -82,32 +59,8 @@ class MultiscaleGWR(BaseLinearSmoother):
     [3.8, 3.5, 2.3, 1.8]
     """
 
-    bandwidth: Data = "auto"
-    max_iter: int = 30
-    n_probes: int = 64
-    random_state: Data = 0
-
-    _parameter_constraints = BaseLinearSmoother._parameter_constraints | {
-        "bandwidth": [Real, StrOptions({"auto"}), "array-like"],
-        "max_iter": [Interval(Integral, 1, None, closed="left")],
-        "n_probes": [Interval(Integral, 1, None, closed="left")],
-        "random_state": ["random_state"],
-    }
-
-    @documented
-    def predict(self, X: Data, coords: Data = None) -> Array:  # type: ignore[override]
-        """Predict each row, smoothing every term's partial residual at its place.
-
-        Parameters
-        ----------
-        {query_parameters}
-
-        Returns
-        -------
-        y : ndarray of shape (n_queries,)
-            The predictions.
-        """
-        return super().predict(X, coords)
+    _parameter_constraints = BaseLinearSmoother._parameter_constraints | MULTISCALE_CONSTRAINTS
+    _has_joint_form = True
 
     def _score_bandwidths(self, bandwidths: Data) -> list[tuple[Data, float]]:
         scored = []
@@ -117,9 +70,6 @@ class MultiscaleGWR(BaseLinearSmoother):
             score = trial._score_fit()
             scored.append((trial._as_listed() if bandwidths is None else given, score))
         return scored
-
-    def _as_listed(self) -> list[float]:
-        return self.bandwidths_[: None if self.backfitted_ else 1].tolist()
 
     def _score_columns(self, bandwidths: Data) -> float:
         with held_warnings():
@@ -145,31 +95,6 @@ class MultiscaleGWR(BaseLinearSmoother):
             return self._precision * np.square(fitter.residual - (fitter.x * coef[..., 0]).sum(0))
         error = (self._y - self.fitted_values_) / np.maximum(1 - self.leverage_, 1e-6)
         return self._precision * np.square(error)
-
-    def _choose_bandwidth(self) -> Data:
-        n_terms = len(self._design)
-        given = (
-            [self._params.bandwidth] * n_terms
-            if np.isscalar(self._params.bandwidth)
-            else list(self._params.bandwidth)
-        )
-        is_joint = len(given) == 1 < n_terms
-        given = given * n_terms if is_joint else given
-        if len(given) != n_terms or (is_joint and isinstance(given[0], str)):
-            raise ValueError(
-                f"bandwidth lists {len(given)} values, but there are {n_terms} terms: "
-                f"{', '.join(self._term_names)}. Give one for each, in that order."
-            )
-        given = [given[term] for term in self._design.order]
-        free = [k for k, value in enumerate(given) if isinstance(value, str) and value == "auto"]
-        bandwidths = [np.inf if k in free else self._resolve(b) for k, b in enumerate(given)]
-        self._searched, self.backfitted_ = bool(free), not is_joint
-        self.n_iter_ = self._search(bandwidths, free) if free else 1
-        self._warn_if_unsupported(bandwidths, free)
-        self.bandwidths_ = np.array(bandwidths, dtype=float)[np.argsort(self._design.order)]
-        if not self.backfitted_:
-            return self.bandwidths_[:1]
-        return self._resolve(bandwidths[0]) if len(set(bandwidths)) == 1 else self.bandwidths_
 
     def _search(self, bandwidths: list[float], free: list[int]) -> int:
         """Choose the free bandwidths, in place."""
@@ -197,25 +122,6 @@ class MultiscaleGWR(BaseLinearSmoother):
     def _left_out_scores(self, candidates: list[Array]) -> list[float]:
         return [self._with_columns(each)._left_out_losses().sum() for each in candidates]
 
-    def _warn_if_unsupported(self, bandwidths: list[float], free: list[int]) -> None:
-        given = [k for k in range(len(bandwidths)) if k not in free]
-        if not (given and self.backfitted_):
-            return
-        distinct = sorted({bandwidths[k] for k in given})
-        model = self._weighted_rows()
-        supported = support(model._engine(), model._problem, distinct)
-        names = np.array(self._term_names)[self._design.order]
-        if weak := [names[k] for k in given if not supported[distinct.index(bandwidths[k]), k]]:
-            warn(
-                f"These hardly vary inside many of their windows: {', '.join(weak)}. There they "
-                "act as a second intercept, and their coefficients mean little. Give them a wider "
-                "bandwidth, or 'auto'."
-            )
-
-    @property
-    def _column_bandwidths(self) -> list[float]:
-        return list(self.bandwidths_[self._design.order])
-
     def _calibrate(self) -> None:
         if not self.backfitted_:
             parts = self._map(self._problem.request(self._problem.global_fit.leverage_parts))
@@ -223,85 +129,23 @@ class MultiscaleGWR(BaseLinearSmoother):
             self.effective_n_params_per_term_ = n_params[np.argsort(self._design.order)]
             super()._calibrate()
             return
-        is_small = len(self._y) ** 2 * len(self._design) <= _EXACT_FLOATS
-        fitter = Backfitter(self._engine(), self._problem, exact=is_small)
-        bandwidths = self._column_bandwidths
-        self._partial_residuals, converged = fitter.fit(bandwidths)
-        if not converged:
-            warn(
-                "Backfitting did not converge. Use wider bandwidths, or drop collinear features.",
-                ConvergenceWarning,
-            )
-        if is_small:
-            inference = fitter.exact_inference(bandwidths)
-        else:
-            rng = check_random_state(self._params.random_state)
-            inference = fitter.estimated_inference(bandwidths, self._params.n_probes, rng)
-        self.effective_n_params_per_term_ = inference["n_params"][np.argsort(self._design.order)]
+        estimates = self._backfit(Backfitter(self._engine(), self._problem, exact=self._is_small))
         weight = np.where(self._precision > 0, self._precision, np.inf)
-        inference["self_weight"] = inference["leverage"] / weight
-        self._keep(self._smooth(None, None) | inference)
-
-    def _smooth(self, X: Array | None, at: Array | None) -> Arrays:
-        design, overall = self._design, self._problem.global_fit
-        fitter = Backfitter(self._engine(), self._problem)
-        local = [
-            fitter.smooth(column, self.bandwidths_[term], self._partial_residuals[:, column], at)
-            for column, term in enumerate(design.order)
-        ]
-        coef = overall.coef[:, 0] + np.column_stack([column["slope"] for column in local])
-        empty = np.column_stack([column["total"] == np.inf for column in local])
-        # Columns that are collinear over the whole map are so in every window.
-        everywhere = self._engine().quiet().map(self._problem.estimate(at=self._coords[:1]), np.inf)
-        estimates = {
-            "coef": coef @ design.to_user.T,
-            "rank": np.minimum((~empty).sum(axis=1), everywhere["rank"]),
-            "unidentified": empty[:, np.argsort(design.order)] | everywhere["unidentified"],
-        }
-        estimates = self._with_predictions(estimates, X, at)
-        if (restraint := self._restraint_for(X, at, self.bandwidths_.min())) is None:
-            return estimates
-        x = design.standardise(self._X if X is None else X)
-        totals = np.column_stack([column["total"] for column in local])
-        leverage = np.where(np.isinf(self._column_bandwidths), 0.0, restraint.peak * x * x / totals)
-        # The level stays local, as in the other models.
-        leverage[:, : int(design.anchored)] = 0.0
-        pull = x * restraint.yielded(leverage / 2)
-        return self._held_back(estimates, pull, design.to_user @ overall.coef[:, 0])
+        self._keep(estimates | {"self_weight": estimates["leverage"] / weight})
 
     def _estimate_at(self, X: Array | None, at: Array) -> Arrays:
         if not self.backfitted_:
             return super()._estimate_at(X, at)
-        estimates = self._smooth(X, at)
+        estimates = self._smooth(X, at, with_variances=True)
         self._warn_of_windows(estimates)
-        return estimates
+        return self._with_errors(estimates, self.sigma2_)
 
     def _predict(self, query: Rows) -> Array:
-        return self._estimate_at(query.features, query.places.coords)["prediction"]
-
-    def _n_params_per_term(self) -> Array:
-        return self.effective_n_params_per_term_
-
-    def _single_tests(self) -> Array:
-        single = np.isinf(self.bandwidths_)
-        if self._design.anchored:
-            # In the user's units the intercept takes a part of every centred term.
-            single[self._design.order[0]] = single.all()
-        return single
-
-    def _largest_z(self) -> Array | None:
         if not self.backfitted_:
-            return super()._largest_z()
-        design, largest = self._design, []
-        for column, x in enumerate(self._problem.x.T[:, :, None]):
-            bandwidth = self._column_bandwidths[column]
-            if column < design.anchored:
-                bandwidth = self.bandwidths_.min()
-            alone = LeastSquares(Design.of(x, False), x, self._y, self._precision)
-            if (own := self._simulate_largest_z(alone, bandwidth)) is None:
-                return None
-            largest.append(own[0])
-        return np.array(largest)[np.argsort(design.order)]
+            return super()._predict(query)
+        estimates = self._smooth(query.features, query.places.coords)
+        self._warn_of_windows(estimates)
+        return estimates["prediction"]
 
     def _surface_map(self, term: int) -> Callable[[Array], Array]:
         if not self.backfitted_:
@@ -311,28 +155,30 @@ class MultiscaleGWR(BaseLinearSmoother):
             to_user, fitter.coefficients(self._column_bandwidths, targets, 1e-4), axes=1
         )
 
-    def _window_bandwidth(self) -> float:
-        return float(np.quantile(self.bandwidths_, 0.5, method="lower"))
-
-    def _describe_bandwidth(self, bandwidth: Any) -> str:
-        return (
-            "by term" if np.size(bandwidth) > 1 else super()._describe_bandwidth(np.max(bandwidth))
-        )
-
-    def _surface_request(self) -> Request | None:
-        return None
-
     def _smoother(self, term: int | None = None) -> LinearOperator | None:
         return None
 
+    def _hat_matrix(self) -> Any:
+        if not self.backfitted_:
+            return super()._hat_matrix()
+        fitter = Backfitter(self._engine(), self._problem, exact=True)
+        require_memory(
+            8.0 * fitter.x.size * len(self._y) * 2, "This dense hat matrix", "Use leverage_."
+        )
+        coef = fitter.coefficients(self._column_bandwidths, np.eye(len(self._y)), 1e-10)
+        return np.einsum("kn,knm->nm", fitter.x, coef)
+
+    def _sandwich_variances(self, at: Array | None) -> Array:
+        if not self.backfitted_:
+            return super()._sandwich_variances(at)
+        fitter, errors = Backfitter(self._engine(), self._problem), self._error_sizes()
+        responses = fitter.responses(self._column_bandwidths, self._probes() * errors[:, None])
+        at = self._coords if at is None else at
+        x = np.zeros((len(at), len(self._design)))
+        return fitter.variances_at(self._column_bandwidths, responses, at, x, x)["variance"]
+
     def _add_to_summary(self, summary: Summary) -> None:
-        scales = {
-            "bandwidth": [f"{bandwidth:.6g}" for bandwidth in self.bandwidths_],
-            "effective parameters": self.effective_n_params_per_term_,
-        }
-        if self._searched:
-            summary.facts["Chosen by"] = self._params.criterion
         if not self.backfitted_:
             summary.facts["Scales"] = "one for all terms fits best: this is GWRRegressor's fit"
-        summary.tables["Scales"] = pd.DataFrame(scales, index=self._term_names)
+        self._add_scales(summary)
         super()._add_to_summary(summary)

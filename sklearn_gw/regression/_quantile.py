@@ -83,7 +83,7 @@ class GWQuantileRegressor(BaseGWRegressor):
         return Request(fit.assess, rows, places, leave_out=True, depth=_DEPTH)
 
     def _left_out_errors(self) -> Array:
-        return self._map(self._errors_request())["error"]
+        return self._map_left_out(self._errors_request())["error"]
 
     def _draw(self, predictor: Array, rng: np.random.RandomState) -> Array:
         # Two-point weights that keep the errors' quantile at 0.

@@ -6,6 +6,7 @@ from scipy import sparse, stats
 from statsmodels.stats.multitest import multipletests
 
 import sklearn_gw as gw
+from sklearn_gw._engine.matrices import operators
 from sklearn_gw._solvers.linear import least_squares
 from sklearn_gw.diagnostics import f_tests, local_collinearity, local_pvalues, moran_test
 
@@ -33,7 +34,7 @@ def nearest(k):
 
 
 @pytest.mark.parametrize(("model", "fit", "n_local"), list(dense_fits()))
-@pytest.mark.parametrize("most_stored", [0, matrices.MOST_STORED])
+@pytest.mark.parametrize("most_stored", [0, operators.MOST_STORED])
 def test_equal_the_oracle(model, fit, n_local, most_stored, monkeypatch):
     monkeypatch.setattr(least_squares, "MOST_STORED", most_stored)
     result = f_tests(model.set_params(bandwidth=70).fit(X, y, coords=xy))

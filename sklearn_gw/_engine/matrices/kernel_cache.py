@@ -26,7 +26,10 @@ class KernelCache:
 
     def __init__(self, engine: Engine, n_in_use: int, *, exact: bool) -> None:
         self.engine, self.n_rows = engine, len(engine.sites)
-        self.is_plain = engine.sites.metric.searchable and engine.kernel.support < np.inf
+        metric = engine.sites.metric
+        self.is_plain = (
+            metric.searchable and not metric.past_only and engine.kernel.support < np.inf
+        )
         # Cells hold equal numbers of rows, so they suit only windows that do too.
         suits_cells = engine.adaptive and engine.kernel.is_compact and engine.sites.counted is None
         self.merges = not exact and self.is_plain and suits_cells
@@ -55,7 +58,7 @@ class KernelCache:
 
     def _build(self, bandwidth: float) -> WindowMatrix:
         engine, size = self.engine, self.cell_size(bandwidth)
-        if bandwidth == np.inf:
+        if bandwidth == np.inf and not engine.sites.metric.past_only:
             own = _members(engine.sites.place_ids) if engine.leaves_place_out else None
             return _Everywhere(self.n_rows, own)
         if size == 1:

@@ -38,6 +38,11 @@ class Job(NamedTuple):
     depth: int
     footprint: int
 
+    @property
+    def is_uniform(self) -> bool:
+        """Whether an infinite bandwidth gives every place the same window."""
+        return not (self.leave_place_out or self.metric.past_only)
+
 
 class Block(NamedTuple):
     """A model function's result, for every combination of some bandwidths and some places."""
@@ -79,7 +84,10 @@ class Task:
         for group in self._similar_tiles():
             first = tiles.start[group] - tiles.start[0]
             places = first[:, None] + np.arange(tiles.size[group[0]])
-            yield from self._slices(places, marked_columns(within(group)))
+            marked = within(group)
+            if self.job.metric.past_only:
+                marked &= self.sites[:, -1] <= self.points[places, -1].max(axis=1, keepdims=True)
+            yield from self._slices(places, marked_columns(marked))
 
     def _similar_tiles(self) -> Iterator[Array]:
         """Group tiles of one size and about one count, so that padding wastes little."""
@@ -136,14 +144,14 @@ class Task:
         """The candidates worth weighing, their squared distances, and the squared radii."""
         job, metric = self.job, self.job.metric
         is_global = self.bandwidths[0] == np.inf
-        if is_global and not job.leave_place_out:
+        if is_global and job.is_uniform:
             return rows, np.zeros((*points.shape[:2], rows.shape[1])), self._fixed_radii(points)
         sites = self.sites.take(rows, axis=0)
         if is_global or not job.adaptive:
             return rows, metric.squared_distances(points, sites), self._fixed_radii(points)
         ranks = np.minimum(self.bandwidths, job.n_sites).astype(int) - 1
         is_bounded = job.kernel.is_compact and np.isfinite(self.tiles.reach[0])
-        if not is_bounded or metric.p != 2 or self.counted is not None:
+        if not is_bounded or metric.p != 2 or not metric.follows_gap or self.counted is not None:
             distances = metric.squared_distances(points, sites)
             return rows, distances, self._adaptive_radii(self._ranked(distances, rows), ranks)
         # Candidates were found before the radii were known, and half lie beyond them all.
@@ -191,6 +199,8 @@ class Task:
         elsewhere = distances[:, None] > 0 if self.job.leave_place_out else None
         if self.bandwidths[0] == np.inf:
             weights = np.ones((n_tiles, radii.shape[1], *distances.shape[1:]))
+            if self.job.metric.past_only:
+                weights *= np.isfinite(distances)[:, None]
         else:
             weights = self._apply_kernel(distances, counted, radii, nearest)
         for kept in (counted, elsewhere):

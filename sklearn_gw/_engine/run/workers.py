@@ -20,12 +20,12 @@ class _PromptThreads(ThreadingBackend):
         return self.retrieve_result_callback(out.get(timeout))
 
 
-def run_tasks(tasks: Iterator[Task], n_jobs: int | None) -> Iterable[list[Block]]:
+def run_tasks(tasks: Iterator[Task], n_jobs: int | None, holds_gil: bool) -> Iterable[list[Block]]:
     first = list(islice(tasks, 2))
     tasks, n_workers = chain(first, tasks), effective_n_jobs(n_jobs)
     if len(first) < 2 or n_workers == 1:
         return map(Task.run, tasks)
-    backend = get_active_backend(prefer="threads")[0]
+    backend = get_active_backend(prefer="processes" if holds_gil else "threads")[0]
     options: dict[str, Any] = {"n_jobs": n_jobs, "batch_size": 1}
     if type(backend) is ThreadingBackend:
         threads = _PromptThreads(nesting_level=backend.nesting_level)

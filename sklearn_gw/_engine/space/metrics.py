@@ -11,7 +11,7 @@ from ..._typing import Array, MetricLike
 
 EARTH_RADIUS_KM = 6371.0088
 _NAMED_POWERS = {"euclidean": 2.0, "manhattan": 1.0, "chebyshev": np.inf, "minkowski": 2.0}
-METRICS = (*_NAMED_POWERS, "haversine", "precomputed")
+METRICS = (*_NAMED_POWERS, "haversine", "precomputed", "spacetime")
 _PAIRS_WORTH_A_CALL = 2048
 
 
@@ -21,6 +21,11 @@ class Metric:
     A *gap* is the p-norm between two embedded points, which is what a k-d tree measures.
     It never exceeds the distance.
     """
+
+    # Whether the distance is a function of the gap, so that both rank the rows alike.
+    follows_gap = True
+    # Whether rows later than a place are out of its reach.
+    past_only = False
 
     def __init__(self, p: float = 2.0, theta: float = 0.0) -> None:
         self.p = p
@@ -111,6 +116,41 @@ class Haversine(Metric):
         return np.square(self.distance(np.sqrt(chord2, out=chord2)), out=chord2)
 
 
+class SpaceTime(Metric):
+    """The last coordinate is time, and each unit of it is as far as ``time_scale``."""
+
+    def __init__(self, space: Metric, time_scale: float, past_only: bool) -> None:
+        super().__init__()
+        # The floor keeps the order in time, at no distance to speak of.
+        self.space, self.time_scale, self.past_only = space, max(time_scale, 1e-60), past_only
+        self.on_sphere = isinstance(space, Haversine)
+        self.follows_gap = not (self.on_sphere or past_only)
+        # Whether rows at a place's own time are out of its reach too, but for those at the place.
+        self.forecasts = False
+
+    def embed(self, coords: Array) -> Array:
+        return np.column_stack([self.space.embed(coords[:, :-1]), self.time_scale * coords[:, -1]])
+
+    def distance(self, gap: Array) -> Array:
+        """On a sphere, the longest distance that a gap can stand for."""
+        if not self.on_sphere:
+            return gap
+        chord = gap.clip(1e-9, 2 * EARTH_RADIUS_KM)
+        return gap * self.space.distance(chord) / chord
+
+    def squared_distances(self, points: Array, sites: Array) -> Array:
+        if self.on_sphere:
+            squared = self.space.squared_distances(points[..., :-1], sites[..., :-1])
+            squared += np.square(points[:, :, -1:] - sites[:, None, :, -1])
+        else:
+            squared = self.squared_gaps(points, sites)
+        if self.forecasts:
+            squared[(sites[:, None, :, -1] >= points[:, :, -1:]) & (squared > 0)] = np.inf
+        elif self.past_only:
+            squared[sites[:, None, :, -1] > points[:, :, -1:]] = np.inf
+        return squared
+
+
 class Precomputed(Metric):
     """A point is a row of distances, and a site is a column number."""
 
@@ -177,6 +217,8 @@ def make_metric(metric: MetricLike, params: dict[str, Any] | None) -> Metric:
         return UserMetric(metric, params)
     if metric not in METRICS:
         raise ValueError(f"metric must be 'auto', a callable or one of {METRICS}; got {metric!r}.")
+    if metric == "spacetime":
+        return _make_spacetime(**params)
     allowed = ["p"] * (metric == "minkowski") + ["theta"] * (metric in _NAMED_POWERS)
     if unknown := [name for name in params if name not in allowed]:
         raise ValueError(
@@ -192,3 +234,21 @@ def make_metric(metric: MetricLike, params: dict[str, Any] | None) -> Metric:
     if not isinstance(theta, Real) or not np.isfinite(float(theta)):
         raise ValueError(f"metric_params['theta'] must be an angle in radians; got {theta!r}.")
     return Metric(float(p), float(theta))
+
+
+def _make_spacetime(
+    time_scale: Any = "auto", past_only: Any = False, space: Any = "euclidean", **unknown: Any
+) -> Metric:
+    if unknown:
+        raise ValueError(
+            f"metric='spacetime' does not take metric_params {list(unknown)}; it takes "
+            "['time_scale', 'past_only', 'space']."
+        )
+    if not isinstance(time_scale, Real) or not 0 <= float(time_scale) < np.inf:
+        raise ValueError(
+            "time_scale must be the distance that a unit of time counts as, or, for an estimator, "
+            f"'auto'; got {time_scale!r}."
+        )
+    if not isinstance(past_only, bool | np.bool_):
+        raise ValueError(f"past_only must be True or False; got {past_only!r}.")
+    return SpaceTime(make_metric(space, None), float(time_scale), bool(past_only))

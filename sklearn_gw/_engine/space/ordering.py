@@ -54,6 +54,20 @@ def kd_order(points: Array, smallest_run: int = 8) -> Array:
     return order
 
 
+def central_rows(points: Array, count: int) -> Array:
+    """The most central point of each of ``count`` compact groups of equal size."""
+    if count == 1:
+        # Rounding must not choose between points that are equally central.
+        gaps = np.square(points - points.mean(axis=0)).sum(axis=1)
+        return np.array([np.argmax(gaps <= gaps.min() * (1 + 1e-6))])
+    order = np.argsort(points[:, np.ptp(points, axis=0).argmax()], kind="stable")
+    halves = np.split(order, [len(order) * (count // 2) // count])
+    counts = count // 2, count - count // 2
+    return np.concatenate(
+        [half[central_rows(points[half], k)] for half, k in zip(halves, counts, strict=True)]
+    )
+
+
 def _order_run(axes: Array, order: Array, smallest_run: int) -> None:
     n_points = len(order)
     run = 1 << (n_points - 1).bit_length()

@@ -1,5 +1,6 @@
 """The training locations, and the only neighbour search in the package."""
 
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -9,8 +10,9 @@ from scipy.spatial import cKDTree
 from ..._typing import Array
 from .cells import SLACK, Balls, Cells
 from .kernels import Kernel
-from .metrics import Metric
+from .metrics import Metric, SpaceTime
 from .ordering import Layout, group_ids, lay_out
+from .past import Past, order_in_bands
 
 
 class Sites:
@@ -68,6 +70,18 @@ class Sites:
     def cells(self) -> Cells:
         return Cells(self.tree.data, self.metric)
 
+    @cached_property
+    def _past(self) -> Past:
+        return Past(self.points if self.counted is None else self.points[self.counted])
+
+    @cached_property
+    def forecasting(self) -> "Sites":
+        """The same rows, of which a place sees only the strictly earlier ones, and its own."""
+        sites, metric = copy(self), copy(self.metric)
+        assert isinstance(metric, SpaceTime)
+        sites.metric, metric.forecasts = metric, True
+        return sites
+
     def merged(self, members: Any) -> "Sites":
         """One site at the middle of each group of rows, which is a row of a sparse matrix."""
         merged = Sites(members @ self.points / members.sum(axis=1)[:, None], Metric())
@@ -75,6 +89,8 @@ class Sites:
         return merged
 
     def lay_out(self, points: Array, *, share: bool) -> Layout:
+        if self.metric.past_only:
+            return Layout(order_in_bands(points), [])
         if self.metric.searchable:
             return lay_out(points, share=share)
         return Layout(np.arange(len(points)), [])
@@ -83,6 +99,7 @@ class Sites:
         self,
         centres: Array,
         extents: Array,
+        earliest: Array,
         kernel: Kernel,
         bandwidth: float,
         adaptive: bool,
@@ -90,23 +107,22 @@ class Sites:
     ) -> Array:
         """The gap from each centre that holds the windows of all places within its extent."""
         if adaptive:
-            radius = self._kth_gap(centres, int(bandwidth), workers) + extents
+            radius = self._kth_gap(centres, int(bandwidth), workers, earliest) + extents
             if not kernel.is_compact:
                 radius = (kernel.support + 1) * self.metric.distance(radius)
+            elif not self.metric.follows_gap:
+                radius = self.metric.distance(radius)
         elif kernel.is_compact:
             radius = np.full(len(centres), bandwidth)
         else:
             # Tails are cut relative to the nearest row but one, as a place's own may be left out.
-            nearest = self.metric.distance(self._kth_gap(centres, 2, workers) + extents)
+            nearest = self.metric.distance(self._kth_gap(centres, 2, workers, earliest) + extents)
             radius = kernel.support * bandwidth + nearest
         return (radius + extents) * SLACK
 
     def nearest(self, coords: Array, k: int = 1) -> Array:
         """The distance from each place to its k-th nearest site."""
         return self.metric.distance(self._kth_gap(self.metric.embed(coords), k, 1))
-
-    def nearest_rows(self, coords: Array) -> Array:
-        return self.order[self.tree.query(self.metric.embed(coords), p=self.metric.p)[1]]
 
     def count(self, centres: Array, reach: Array, workers: int = 1) -> Array:
         return self.tree.query_ball_point(
@@ -121,6 +137,10 @@ class Sites:
         # A task with no row in reach still gets one, which weighs nothing.
         return rows if len(rows) else np.arange(1)
 
-    def _kth_gap(self, centres: Array, k: int, workers: int) -> Array:
+    def _kth_gap(
+        self, centres: Array, k: int, workers: int, earliest: Array | None = None
+    ) -> Array:
+        if self.metric.past_only and earliest is not None:
+            return self._past.kth_gap(centres, earliest, k)
         rank = [min(k, self.n_counted)]
         return self._counted_tree.query(centres, rank, p=self.metric.p, workers=workers)[0][:, 0]

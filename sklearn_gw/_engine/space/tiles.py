@@ -107,7 +107,7 @@ class Tiler:
         first = np.flatnonzero(np.diff(cells, prepend=-1))
         sizes = np.diff(first, append=len(positions))
         centre, extent = enclose(members, first, self.sites.metric)
-        reach = self._reach(centre, extent)
+        reach = self._reach(centre, extent, np.minimum.reduceat(members[:, -1], first))
         count = self.sites.count(centre, reach, self._workers_for(centre))
         return Tiles(positions[first], sizes, centre, reach, count)
 
@@ -125,13 +125,13 @@ class Tiler:
         return wasteful
 
     def _count_alone(self, points: Array) -> Array:
-        reach = self._reach(points, np.zeros(len(points)))
+        reach = self._reach(points, np.zeros(len(points)), points[:, -1])
         return self.sites.count(points, reach, self._workers_for(points))
 
-    def _reach(self, centres: Array, extents: Array) -> Array:
+    def _reach(self, centres: Array, extents: Array, earliest: Array) -> Array:
         workers = self._workers_for(centres)
         return self.sites.reach(
-            centres, extents, self.kernel, self.bandwidth, self.adaptive, workers
+            centres, extents, earliest, self.kernel, self.bandwidth, self.adaptive, workers
         )
 
     def _workers_for(self, centres: Array) -> int:

@@ -9,6 +9,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy.linalg import helmert
+from scipy.optimize import minimize_scalar
 from scipy.special import betaln, gammaln, xlogy
 
 from ..._typing import Array
@@ -142,6 +143,19 @@ class NegativeBinomial(Poisson):
     def draw(self, mean: Array, dispersion: Array, rng: np.random.RandomState) -> Array:
         shape = self.theta / dispersion
         return super().draw(rng.gamma(shape, mean / shape), dispersion, rng)
+
+
+def likeliest_theta(y: Array, mean: Array, weight: Array) -> float:
+    """At its upper bound, the counts are as good as Poisson."""
+
+    def misfit(log_theta: float) -> float:
+        family = NegativeBinomial(LINKS["log"], np.exp(log_theta))
+        return family.misfit(float(weight @ family.deviance(y, mean)), y, weight)
+
+    options = {"xatol": 1e-8}
+    return float(
+        np.exp(minimize_scalar(misfit, bounds=(-7, 14), method="bounded", options=options).x)
+    )
 
 
 class Binomial(Family):

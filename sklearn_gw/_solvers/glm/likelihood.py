@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from ..._engine.algebra.solve import apply, diagonal, product
+from ..._engine.algebra.solve import apply, diagonal, dot, product
 from ..._engine.windows import Windows
 from ..._typing import Array, Arrays
 from ..design import Design
@@ -14,7 +14,7 @@ from .irls import Sample, Solution, Solver, fit_globally
 from .links import LINKS
 
 # On the logit or log scale, a slope or a spread beyond this all but separates the outcomes.
-_EXTREME = 10.0
+EXTREME = 10.0
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,7 @@ class LocalLikelihood:
     design: Design
     solver: Solver
     globally_degenerate: bool
+    global_covariance: Array
     # Weights that tilt the fit toward some classes, and so are no extra observations.
     class_weights: Array | None
 
@@ -39,16 +40,32 @@ class LocalLikelihood:
         class_weights: Array | None = None,
     ) -> Self:
         solver, solution = fit_globally(family, design.anchored, rows, alpha)
-        return cls(design, solver, bool(solution.degenerate[0]), class_weights)
+        return cls(design, solver, bool(solution.degenerate[0]), solution.inverse[0], class_weights)
 
     def coefficients(self, windows: Windows, **rows: Array) -> Arrays:
         return self._describe(self._solve(windows, rows))
 
     def predict(
-        self, windows: Windows, own_x: Array, pull: Array | None = None, **rows: Array
+        self,
+        windows: Windows,
+        own_x: Array,
+        pull: Array | None = None,
+        *,
+        with_spread: bool,
+        **rows: Array,
     ) -> Arrays:
+        """``eta``; and for one predictor, if asked, its ``spread`` for unit dispersion."""
         solution = self._solve(windows, rows)
-        return self._describe(solution) | {"eta": self._eta(solution.coef, own_x, pull).T}
+        result = self._describe(solution) | {"eta": self._eta(solution.coef, own_x, pull).T}
+        if with_spread:
+            local = own_x if pull is None else own_x - pull
+            spread = dot(local, apply(self._covariance(windows, solution, rows), local))
+            spread += dot((own_x - local) @ self.global_covariance, own_x + local)
+            result["spread"] = spread.clip(min=0.0)
+        return result
+
+    def left_out(self, windows: Windows, own_x: Array, **arrays: Array) -> Arrays:
+        return {"eta": self._eta(self._solve(windows, arrays).coef, own_x).T}
 
     def design_effect(self, rows: Arrays) -> float:
         """How many times too large class weights make a difference in deviance."""
@@ -59,22 +76,30 @@ class LocalLikelihood:
         weighted = self.solver.family.weighted_information(eta, self.class_weights)
         return float(np.trace(np.linalg.solve(plain @ weight, weighted @ weight)) / len(eta))
 
-    def estimate(self, windows: Windows, **arrays: Array) -> Arrays:
+    def estimate(self, windows: Windows, *, sandwich: bool = False, **arrays: Array) -> Arrays:
         """Coefficients and their variances; at training rows, also `assess`."""
         solution = self._solve(windows, arrays)
         result = self._describe(solution)
         if "own_y" in arrays:
             result |= self._assess(windows, solution, arrays)
+        covariance = self._covariance(windows, solution, arrays, sandwich)
+        variance = diagonal(self._to_user @ covariance @ self._to_user.T).clip(min=0.0)
+        return result | {"variance": variance.reshape(result["coef"].shape)}
+
+    def _covariance(
+        self, windows: Windows, solution: Solution, arrays: Arrays, sandwich: bool = False
+    ) -> Array:
         sample = Sample.of(_weighted(windows.squared(), arrays), arrays)
         family, eta = self.solver.family, sample.predictors(solution.coef)
-        if self.class_weights is None:
+        if sandwich:
+            score = family.terms(sample.y, eta).score
+            information = score[:, None] * score * sample.windows.gather(arrays["weight"])
+        elif self.class_weights is None:
             information = family.terms(sample.y, eta).information
         else:
             information = family.weighted_information(eta, self.class_weights)
         noise = sample.information(information, sample.windows.weights)
-        covariance = product(product(solution.inverse, noise), solution.inverse)
-        variance = diagonal(self._to_user @ covariance @ self._to_user.T).clip(min=0.0)
-        return result | {"variance": variance.reshape(result["coef"].shape)}
+        return product(product(solution.inverse, noise), solution.inverse)
 
     def assess(self, windows: Windows, **arrays: Array) -> Arrays:
         """Each training row's weighted deviance and leverage."""
@@ -127,7 +152,7 @@ class LocalLikelihood:
         total = grams[:, 0, 0] if self.design.anchored else diagonal(grams).mean(axis=1)
         squares = np.einsum("nki,nij,nkj->nk", coef, grams, coef).max(axis=1)
         slopes = np.abs(coef[:, :, int(self.design.anchored) :]).max(axis=(1, 2), initial=0.0)
-        return (squares > _EXTREME**2 * total) | (slopes > _EXTREME)
+        return (squares > EXTREME**2 * total) | (slopes > EXTREME)
 
     def _assess(self, windows: Windows, solution: Solution, arrays: Arrays) -> Arrays:
         x, weight = arrays["own_x"], arrays["own_weight"]

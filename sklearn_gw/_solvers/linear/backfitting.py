@@ -52,6 +52,12 @@ class Backfitter:
         self.residual = problem.y - problem.x @ problem.global_fit.coef[:, 0]
         self._smoothers: dict[int, tuple[float, ColumnSmoother]] = {}
 
+    def with_problem(self, problem: LeastSquares) -> "Backfitter":
+        """For other targets and weights, keeping the kernel matrices."""
+        fitter = Backfitter(self.engine, problem)
+        fitter.kernels = self.kernels
+        return fitter
+
     def smoother(self, column: int, bandwidth: float) -> ColumnSmoother:
         if self._smoothers.get(column, (None,))[0] != bandwidth:
             self._smoothers.pop(column, None)
@@ -147,10 +153,7 @@ class Backfitter:
 
     def exact_inference(self, bandwidths: Sequence[float]) -> Arrays:
         """Solve for every row's influence at once, with dense matrices: for small data only."""
-        gains = np.array([self.gain(*pair) for pair in enumerate(bandwidths)])
-        residual_maker = np.linalg.inv(
-            np.eye(len(gains[0])) + np.einsum("kn,knm->nm", self.x, gains)
-        )
+        gains, residual_maker = self._gains(bandwidths)
         for gain in gains:
             gain[:] = gain @ residual_maker
         parts = self.x * np.diagonal(gains, axis1=1, axis2=2)
@@ -179,6 +182,51 @@ class Backfitter:
         )
         return sums | {"n_params": parts.sum(axis=1), "leverage": parts.sum(axis=0)}
 
+    def responses(self, bandwidths: Sequence[float], probes: Array) -> tuple[Array, Array]:
+        """How the global coefficients and each column's partial residuals follow some errors."""
+        problem, errors = self.problem, probes * self._noise[:, None]
+        overall = problem.global_fit.covariance @ (self.x * problem.weight) @ errors
+        residual = errors - problem.x @ overall
+        if len(errors) == errors.shape[1]:
+            gains, residual_maker = self._gains(bandwidths)
+            coef = gains @ (residual_maker @ residual)
+        else:
+            coef = self.coefficients(bandwidths, residual, 3e-3)
+        parts = self.x[:, :, None] * coef
+        return overall, parts + (residual - parts.sum(axis=0))
+
+    def variances_at(
+        self,
+        bandwidths: Sequence[float],
+        responses: tuple[Array, Array],
+        at: Array,
+        x: Array,
+        pull: Array,
+    ) -> Arrays:
+        """For unit errors, the coefficients' ``variance`` and the predictions' ``spread``."""
+        overall, partial_residuals = responses
+        n_probes = overall.shape[1]
+        result = {"variance": np.zeros((len(at), len(self.x))), "spread": np.zeros(len(at))}
+        n_batches = min(-(-n_probes * len(at) * len(self.x) // _STATE_FLOATS), n_probes)
+        for batch in np.array_split(np.arange(n_probes), n_batches):
+            local = (
+                self.smooth(k, b, partial_residuals[k][:, batch], at)
+                for k, b in enumerate(bandwidths)
+            )
+            change = np.array([column["slope"].reshape(len(at), -1) for column in local])
+            terms = np.tensordot(
+                self.problem.design.to_user, change + overall[:, None, batch], axes=1
+            )
+            predictions = np.einsum("nk,knm->nm", x - pull, change) + x @ overall[:, batch]
+            result["variance"] += np.einsum("knm,knm->nk", terms, terms)
+            result["spread"] += np.square(predictions).sum(axis=1)
+        return result
+
+    def _gains(self, bandwidths: Sequence[float]) -> tuple[Array, Array]:
+        """Each column's `gain`, and the map from the targets to the final residuals."""
+        gains = np.array([self.gain(*pair) for pair in enumerate(bandwidths)])
+        return gains, np.linalg.inv(np.eye(len(gains[0])) + np.einsum("kn,knm->nm", self.x, gains))
+
     @cached_property
     def _noise(self) -> Array:
         """Each row's error spread; 0 for rows that do not count."""
@@ -196,7 +244,10 @@ class Backfitter:
         """One column's local coefficient at any places."""
         x = self.x[column]
         products = (self.problem.weight * x)[:, None] * np.column_stack([x, target])
-        return self.engine.map(Request(local_slope, {"products": products}, at=at), bandwidth)
+        return self.engine.map(
+            Request(local_slope, {"products": products}, at=at, footprint=products.shape[1]),
+            bandwidth,
+        )
 
 
 def local_slope(windows: Windows, products: Array) -> Arrays:
@@ -204,6 +255,7 @@ def local_slope(windows: Windows, products: Array) -> Arrays:
 
 
 def slope_of(sums: Array) -> Arrays:
-    total, cross = sums.T
-    total = np.where(total > 0, total, np.inf)
-    return {"slope": cross / total, "total": total}
+    """From sums of the column's products with itself, then with one target or more."""
+    total = np.where(sums[:, 0] > 0, sums[:, 0], np.inf)
+    slopes = sums[:, 1:] / total[:, None]
+    return {"slope": slopes[:, 0] if slopes.shape[1] == 1 else slopes, "total": total}

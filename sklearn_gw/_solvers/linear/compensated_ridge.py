@@ -26,12 +26,17 @@ class CompensatedRidge:
         raw: Array,
         x: Array | None = None,
         precision: Array | None = None,
+        z_noise: Array | None = None,
     ) -> Arrays:
         p, squared = len(self.from_scaled), windows.squared()
         moments = windows.moments(z)
         condition, ridge = self.compensate(squared.moments(raw), windows)
         coef, inverse = self.solve(moments, ridge)
-        covariance = inverse.matrix @ squared.moments(z)[:, :p, :p] @ inverse.matrix
+        covariance = (
+            inverse.matrix
+            @ squared.moments(z if z_noise is None else z_noise)[:, :p, :p]
+            @ inverse.matrix
+        )
         grams = moments[:, :p, :p]
         pull = self.global_fit.pull(windows, z, x, grams, inverse, precision)
         described = self.global_fit.describe(windows, x, pull, coef, covariance, inverse, grams)

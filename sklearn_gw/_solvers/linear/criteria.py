@@ -23,6 +23,8 @@ class GaussianCriteria:
     outlier_cost: float = 0.0
     # Parameters beside those of the mean and one variance.
     other_params: float = 0.0
+    # Whether the precisions are exact, as the working weights of a GLM are.
+    is_variance_known: bool = False
 
     @classmethod
     def of(cls, y: Array, precision: Array, trust: Array | None = None) -> "GaussianCriteria":
@@ -38,6 +40,9 @@ class GaussianCriteria:
         rss *= np.exp((1 - self.trusted) * (self.outlier_cost - 1))
         if criterion == "cv":
             return rss
+        if self.is_variance_known:
+            each = {"aic": 2, "bic": np.log(n)}.get(criterion, 2 * n / max(n - trace - 1, 1e-6))
+            return float(rss + each * trace)
         if criterion == "gcv":
             return n * rss / (n - trace) ** 2 if n - trace > 1e-6 else np.inf
         misfit = n * np.log(2 * np.pi * rss / n) - self.log_weight

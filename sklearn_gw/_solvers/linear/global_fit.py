@@ -128,6 +128,11 @@ class GlobalFit:
             "unidentified": self.design.unidentified(inverse, moments[:, :p, :p]),
         } | ({} if pull is None else {"held": is_held(pull)})
 
+    def forecast(self, windows: Windows, y: Array, weight: Array, **arrays: Array) -> Arrays:
+        """`assess`, for windows that do not hold their own rows."""
+        error = y - self.predict(windows, **arrays)["prediction"]
+        return {"loss": weight * np.square(error), "leverage": np.zeros(len(y))}
+
     def smooth(self, windows: Windows, z: Array, x: Array, weight: Array) -> Arrays:
         """Fitted values of every target, and the leverages, without a full inverse."""
         moments, p = windows.moments(z), len(self.coef)

@@ -62,6 +62,16 @@ class LeastSquares:
         rows = {} if self.global_fit.restraint is None else uneven(self.precision)
         return Request(function, {"z": self.z, **rows}, places, at)
 
+    def resting_on(self, rows: Array) -> Self:
+        """Fall back on some rows' mean, and no slopes, in place of the global fit."""
+        p, targets = self.x.shape[1], self.y.reshape(len(self.y), -1)
+        coef = np.zeros_like(self.global_fit.coef)
+        if self.design.anchored:
+            coef[0] = np.average(targets[rows], axis=0, weights=self.precision[rows])
+        self.z[:, p:] = (targets - self.x @ coef[:p]) * np.sqrt(self.weight)[:, None]
+        self.global_fit = replace(self.global_fit, coef=coef)
+        return self
+
     def restrained(self, restraint: Restraint | None) -> Self:
         """This problem, with its predictions held back where windows cannot support them."""
         if restraint is None:
@@ -71,32 +81,36 @@ class LeastSquares:
         problem.global_fit = replace(self.global_fit, restraint=restraint)
         return problem
 
-    def estimate(self, X: Array | None = None, at: Array | None = None) -> Request:
+    def estimate(
+        self, X: Array | None = None, at: Array | None = None, error_sizes: Array | None = None
+    ) -> Request:
+        """Variances are for errors of size 1 over the root of the precision, or of given sizes."""
         request = self.request(self.global_fit.estimate, X, at)
-        if self.trust is not None:
-            request.rows["z_noise"] = self._noisy_rows
+        if self.trust is not None or error_sizes is not None:
+            sizes = np.ones(len(self.z)) if error_sizes is None else error_sizes
+            trust = 1.0 if self.trust is None else self.trust
+            request.rows["z_noise"] = self.z * (sizes * np.sqrt(trust))[:, None]
         return request
-
-    @cached_property
-    def _noisy_rows(self) -> Array:
-        assert self.trust is not None
-        return self.z * np.sqrt(self.trust)[:, None]
 
     def predict(self, X: Array | None = None, at: Array | None = None) -> Request:
         return self.request(self.global_fit.predict, X, at)
+
+    def hat_request(self) -> Request:
+        request = self.request(self.global_fit.hat_entries)
+        request.rows["z"] = np.ascontiguousarray(self.z[:, : self.x.shape[1]])
+        request.rows["weighted"] = self.x * self.weight[:, None]
+        return request
 
     def smoother(
         self, engine: Engine, bandwidth: float, term: int | None = None, *, store: bool = True
     ) -> LinearOperator:
         """The map from y to the fitted values, or to one term's local coefficients."""
-        request = self.request(self.global_fit.hat_entries)
+        request = self.hat_request()
         assert request.places is not None
         if term is not None:
             to_user = self.global_fit.design.to_user
             request.places["x"] = np.tile(to_user[term], (len(self.x), 1))
-        request.rows["z"] = np.ascontiguousarray(self.z[:, : self.x.shape[1]])
-        request.rows["weighted"] = self.x * self.weight[:, None]
-        if bandwidth == np.inf:
+        if bandwidth == np.inf and not engine.sites.metric.past_only:
             return self._global_smoother(request)
         local = operator(engine, request, bandwidth, MOST_STORED * store)
         if term is None:
@@ -124,5 +138,9 @@ class LeastSquares:
     def objective(self, engine: Engine, criterion: str) -> Objective:
         assess = partial(self.global_fit.assess, leave_out=criterion == "cv")
         request = self.request(assess, y=self.y, weight=self.weight)
+        if engine.sites.metric.past_only:
+            # The first rows have few before them, and their raw errors would drown all others.
+            problem = self.restrained(Restraint(2.0, engine.kernel.peak, self.design.anchored))
+            request = problem.request(problem.global_fit.forecast, y=self.y, weight=self.weight)
         score = partial(self.criteria.score, criterion, len(self.y))
         return Objective(engine.searcher(request), score, len(self.global_fit.coef) + 2)

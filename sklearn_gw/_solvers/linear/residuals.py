@@ -18,3 +18,9 @@ def studentize(residual: Array, scale: Array, sigma2: float, edf: float) -> tupl
     internal = np.where(free, residual, 0.0) / np.sqrt(np.where(free, sigma2 * scale, 1.0))
     remaining = np.maximum(edf - internal**2, 1e-12)
     return internal, internal * np.sqrt(max(edf - 1, 0.0) / remaining)
+
+
+def cooks_distance(squared_studentized: Array, leverage: Array) -> Array:
+    """How far a row moves the fitted values; 0 for one that is fitted exactly."""
+    odds = leverage / np.where(leverage < 1 - 1e-6, 1 - leverage, np.inf)
+    return squared_studentized * odds / (leverage.sum() or 1.0)

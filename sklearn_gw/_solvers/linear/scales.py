@@ -64,7 +64,9 @@ class ScaleSearch:
         criterion: str,
         bandwidths: Sequence[float],
         free: list[int],
+        fewest_neighbours: int = 0,
     ) -> None:
+        self.fewest_neighbours = fewest_neighbours
         self.fitter, self.verbose = Backfitter(engine, problem), engine.verbose
         self.engine, self.problem, self.criterion = self.fitter.engine, problem, criterion
         self.bandwidths, self.n_rows = list(bandwidths), len(problem.x)
@@ -105,7 +107,7 @@ class ScaleSearch:
 
     @property
     def _fewest(self) -> int:
-        return len(self.bandwidths) + 2
+        return max(len(self.bandwidths) + 2, self.fewest_neighbours)
 
     def _score(self, error: Array, leverage: Array) -> float:
         if self.criterion == "cv":
@@ -124,7 +126,7 @@ class ScaleSearch:
             with progress(f"Search round {len(seen)}", len(self.free), self.verbose) as advance:
                 for column in self.free:
                     target = fitter.partial_residuals(coef)[:, column]
-                    objective = self._column_objective(
+                    objective = self.column_objective(
                         column, target, n_params.sum() - n_params[column]
                     )
                     last = bandwidths[column] if len(seen) > 1 else None
@@ -135,7 +137,7 @@ class ScaleSearch:
                     advance(1)
         return len(seen), bandwidths in seen
 
-    def _column_objective(self, column: int, target: Array, other_params: float) -> Objective:
+    def column_objective(self, column: int, target: Array, other_params: float) -> Objective:
         problem, x, kernels = self.problem, self.fitter.x[column], self.fitter.kernels
         rows = {"products": (problem.weight * x)[:, None] * np.column_stack([x, target])}
         places = {"x": x, "target": target, "weight": problem.weight}

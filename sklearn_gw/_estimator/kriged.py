@@ -1,0 +1,108 @@
+"""What the models that krige share: learning the process, and choosing its window."""
+
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from .._engine.search import Objective, typical_radius
+from .._engine.space.ordering import group_ids
+from .._solvers.kriging.learning import learn
+from .._solvers.kriging.model import MOST_NEIGHBOURS, Kriging, KrigingRows, Process
+from .._typing import Array, Arrays, KernelLike
+from .._warnings import warn
+from .base import BaseGW
+from .declaration import parameters, transient
+
+# The neighbour counts that the automatic bandwidth compares, up to some number of rows.
+_CANDIDATES = {5000: (24, 40, 64, 96), np.inf: (32, 48)}
+
+
+@parameters
+class BaseKriged(BaseGW):
+    """A subclass gives `_kriged_columns`, and calls `_keep_process` when it calibrates."""
+
+    kernel: KernelLike = "boxcar"
+    criterion: str = "cv"
+
+    _models_repeats: ClassVar[bool] = True
+    _pools_rows: ClassVar[bool] = True
+
+    def _kriged_columns(self) -> tuple[Array, Array]:
+        """The features, and the targets (n_rows, n_targets)."""
+        raise NotImplementedError
+
+    @transient
+    def _groups(self) -> Array:
+        """Rows that are left out together."""
+        if self._params.criterion == "place_cv":
+            return self._sites.place_ids
+        if self._copies is not None:
+            return group_ids(self._coords, np.nan_to_num(self._X))
+        return np.arange(len(self._X))
+
+    @transient
+    def _kriging_rows(self) -> KrigingRows:
+        X, y = self._kriged_columns()
+        return KrigingRows(self._sites, X, y, self._precision, self._canonical_order, self._groups)
+
+    @transient
+    def _learnt(self) -> Kriging:
+        """Learnt afresh from the rows held now."""
+        return Kriging(self._kriging_rows, learn(self._kriging_rows, self._engine()))
+
+    @transient
+    def _kriging(self) -> Kriging:
+        """As the fit stored it."""
+        return Kriging(self._kriging_rows, Process.restored(self._process))
+
+    def _keep_process(self) -> Kriging:
+        self._process = self._learnt.process.stored()
+        n_rows = self.bandwidth_ if self._params.adaptive or self.bandwidth_ == np.inf else 0
+        if min(n_rows, self._sites.n_counted) > MOST_NEIGHBOURS:
+            warn(
+                f"A kriging window keeps only its {MOST_NEIGHBOURS} nearest rows, and is slow with "
+                "so many. Farther rows add little: use a bandwidth of 100 or less, or 'auto'."
+            )
+        return self._learnt
+
+    def _objective(self) -> Objective:
+        engine, kriging, held, n_rows = (
+            self._engine(),
+            self._learnt,
+            self._kriging_rows,
+            len(self._X),
+        )
+
+        def terms(bandwidths: Sequence[float], subset: Array | None) -> list[Arrays]:
+            # A sample must be free of the rows' order.
+            chosen = None if subset is None else held.sample(len(subset))
+            rows = slice(None) if chosen is None else chosen
+            errors = (
+                kriging.left_out(engine, b, chosen)["prediction"] - held.y[rows] for b in bandwidths
+            )
+            return [{"loss": held.precision[rows] * np.square(e).sum(axis=1)} for e in errors]
+
+        return Objective(
+            terms,
+            lambda t: n_rows * float(t["loss"].mean()),
+            3,
+            cost=900,
+            candidates=self._candidates(),
+        )
+
+    def _candidates(self) -> list[float]:
+        engine, n_rows = self._engine(), len(self._X)
+        wanted = next(counts for most, counts in _CANDIDATES.items() if n_rows <= most)
+        # A kernel with tails draws on rows well beyond its radius.
+        counts = sorted({min(k if engine.kernel.is_compact else k // 4, n_rows) for k in wanted})
+        if engine.adaptive:
+            return list(map(float, counts))
+        return [typical_radius(engine, count, self._kriging_rows.sample(500)) for count in counts]
+
+    def _warn_if_empty(self, local: Arrays) -> None:
+        if count := np.count_nonzero(local["n_rows"] == 0):
+            warn(
+                f"{count:,} of {len(local['n_rows']):,} windows hold no row, and use the global "
+                "trend alone. Use a wider or an adaptive bandwidth."
+            )

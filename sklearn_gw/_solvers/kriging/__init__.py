@@ -1,0 +1,1 @@
+"""A Gaussian process in a moving window, around a global trend."""

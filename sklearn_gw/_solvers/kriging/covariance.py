@@ -1,0 +1,92 @@
+"""The covariance of the process, and its gradient.
+
+With d the distance and z the standardised features, two rows have the covariance
+
+    level exp(-d / level_range) + exp(-d / slope_range) (sum_j slopes_j z_j z'_j)
+    + likeness exp(-d / likeness_range - |(z - z') / lengths|)
+
+and each row has a nugget of its own besides.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..._typing import Array
+
+
+class Parts(NamedTuple):
+    """The terms of the covariance among some rows: (n_places, n_rows, n_rows)."""
+
+    level: Array
+    slope_decay: Array
+    slopes: Array
+    likeness: Array
+    unlikeness: Array
+
+
+@dataclass(frozen=True)
+class Covariance:
+    level: float
+    level_range: float
+    slope_range: float
+    likeness: float
+    likeness_range: float
+    nugget: float
+    # One for each feature.
+    slopes: Array
+    lengths: Array
+
+    @classmethod
+    def from_logs(cls, logs: Array) -> Self:
+        values = np.exp(logs)
+        return cls(*map(float, values[:6]), *np.split(values[6:], 2))  # type: ignore[arg-type]
+
+    def parts(self, distances: Array, z: Array) -> Parts:
+        """For distances (n, m, m) and features (n, m, p)."""
+        scaled = z / self.lengths
+        squares = np.einsum("nmp,nmp->nm", scaled, scaled)[:, :, None]
+        ones = np.ones_like(squares)
+        left, right = np.dstack([squares, ones, -2 * scaled]), np.dstack([ones, squares, scaled])
+        unlikeness = left @ right.swapaxes(1, 2)
+        # The floor keeps the product's rounding from telling equal rows apart.
+        np.sqrt(np.maximum(unlikeness, 1e-10, out=unlikeness), out=unlikeness)
+        likeness = distances * (-1 / self.likeness_range)
+        likeness -= unlikeness
+        slope_decay = _decay(distances * (-1 / self.slope_range), 1.0)
+        slopes = (z * self.slopes) @ z.swapaxes(1, 2)
+        slopes *= slope_decay
+        level = _decay(distances * (-1 / self.level_range), self.level)
+        return Parts(level, slope_decay, slopes, _decay(likeness, self.likeness), unlikeness)
+
+    def gradient(
+        self, parts: Parts, distances: Array, z: Array, noise: Array, left: Array, right: Array
+    ) -> Array:
+        """Sum the derivatives of left' A right by the logs, over (n, m, n_targets) vectors."""
+        outer = left @ right.swapaxes(1, 2)
+        level, likeness = outer * parts.level, outer * parts.likeness
+        pulls = likeness / parts.unlikeness
+        by_length = np.einsum("nm,nmp->np", pulls.sum(axis=1) + pulls.sum(axis=2), np.square(z))
+        by_length -= 2 * np.einsum("nmp,nmp->np", z, pulls @ z)
+        slope_weights = outer * parts.slope_decay
+        outer *= distances
+        return np.column_stack(
+            [
+                level.sum(axis=(1, 2)),
+                np.einsum("nab,nab->n", outer, parts.level) / self.level_range,
+                np.einsum("nab,nab->n", outer, parts.slopes) / self.slope_range,
+                likeness.sum(axis=(1, 2)),
+                np.einsum("nab,nab->n", outer, parts.likeness) / self.likeness_range,
+                self.nugget * np.einsum("nmt,nmt,nm->n", left, right, noise),
+                self.slopes * np.einsum("nmp,nmp->np", z, slope_weights @ z),
+                by_length / np.square(self.lengths),
+            ]
+        )
+
+
+def _decay(exponent: Array, height: float) -> Array:
+    # Denormal numbers would slow the solver down.
+    np.exp(np.maximum(exponent, -100.0, out=exponent), out=exponent)
+    exponent *= height
+    return exponent

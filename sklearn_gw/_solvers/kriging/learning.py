@@ -1,0 +1,102 @@
+"""Learning the trend and the covariance, by how well each row follows from its neighbours."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.optimize import minimize
+
+from ..._engine.engine import Engine
+from ..._engine.search import typical_radius
+from ..._engine.space.kernels import KERNELS
+from ..._typing import Array
+from .covariance import Covariance
+from .model import KrigingRows, Process
+from .process import LocalProcess
+from .trend import Features, fit_trend
+
+# The neighbours that a row is predicted from, and how many rows are, while learning.
+_NEIGHBOURS = 40
+_COVARIANCE_ROWS = 1000
+_TREND_ROWS = 4000
+# The optimiser's steps before each refit of the trend.
+_STEPS = (7, 13)
+# Rows' worth of plain least squares in the trend: neighbours alone say nothing of its level.
+_PLAIN_ROWS = 15.0
+# The prior spread of a parameter's log, and of one feature's slope and length about the others'.
+_SPREAD, _SLOPE_SPREAD, _LENGTH_SPREAD = 1.3, 0.6, 0.45
+
+# About how many parameters that prior leaves free.
+_EFFECTIVE_PARAMS = 16
+
+
+def learn(rows: KrigingRows, engine: Engine) -> Process:
+    engine = replace(engine.quiet(), kernel=KERNELS["boxcar"], adaptive=True)
+    some, root = rows.sample(_TREND_ROWS), np.sqrt(rows.precision)[:, None]
+    features, n_linear = Features.of(rows.X[rows.order]), rows.X.shape[1] + 1
+    basis, level = features.basis(rows.X), rows.y[rows.order].mean(axis=0)
+    trend = fit_trend((basis * root)[some], ((rows.y - level) * root)[some], n_linear)
+    spread = np.sqrt(np.mean(np.square((rows.y - level - basis @ trend.coef) * root)[some]))
+    spread = max(spread, 1e-9 * np.abs(rows.y[some]).max()) or 1.0
+    both, q = np.hstack([basis, (rows.y - level) / spread]), basis.shape[1]
+    plain = (both * root)[some].T @ (both * root)[some] * (_PLAIN_ROWS / len(some))
+    search = _CovarianceSearch(rows, engine, features.squashed(rows.X))
+    coef = trend.coef / spread
+    for n_steps in _STEPS:
+        covariance = search.improve(both[:, q:] - basis @ coef, n_steps)
+        request = rows.left_out(LocalProcess.predict, covariance, search.z, both, _NEIGHBOURS)
+        local = engine.map(request._replace(subset=some), _NEIGHBOURS + 1)
+        white = (both[some] - local["kriged"]) / np.sqrt(local["variance"])[:, None]
+        trend = fit_trend(white[:, :q], white[:, q:], n_linear, plain)
+        coef = trend.coef
+    # The likelihood gives a scale of heavy-tailed errors. Users want their variance.
+    errors = (white[:, q:] - white[:, :q] @ coef) / np.maximum(1 - trend.leverage, 0.1)[:, None]
+    inflation = max(float(np.mean(np.square(errors))), 1e-12)
+    coef = coef * spread
+    coef[0] += level
+    leverage = np.zeros(len(basis))
+    leverage[some] = trend.leverage.clip(0, 0.9) * (len(some) == len(rows.order))
+    return Process(
+        features,
+        covariance,
+        coef,
+        trend.inverse,
+        float(spread),
+        inflation,
+        leverage,
+        1 + _EFFECTIVE_PARAMS / len(rows.order),
+    )
+
+
+class _CovarianceSearch:
+    """Moves the parameters' logs, in units of their weak prior."""
+
+    def __init__(self, rows: KrigingRows, engine: Engine, z: Array) -> None:
+        self.rows, self.engine, self.z = rows, engine, z
+        self.places, p = rows.sample(_COVARIANCE_ROWS), z.shape[1]
+        reach = 2 * typical_radius(engine, _NEIGHBOURS, self.places)
+        slopes, lengths = [0.1 / max(p, 1)] * p, [2 * np.sqrt(p)] * p
+        self.centre = np.log([0.4, reach, reach, 0.2, reach, 0.3, *slopes, *lengths])
+        blocks = [_SPREAD**2 + own**2 * np.eye(p) for own in (_SLOPE_SPREAD, _LENGTH_SPREAD)]
+        self.root = np.linalg.cholesky(block_diag(_SPREAD**2 * np.eye(6), *blocks))
+        self.position = np.zeros(len(self.centre))
+
+    def improve(self, residual: Array, n_steps: int) -> Covariance:
+        def objective(position: Array) -> tuple[float, Array]:
+            request = self.rows.left_out(
+                LocalProcess.likelihood, self._at(position), self.z, residual, _NEIGHBOURS
+            )
+            terms = self.engine.map(request._replace(subset=self.places), _NEIGHBOURS + 1)
+            loss, gradient = terms["loss"].sum(), terms["gradient"].sum(axis=0) @ self.root
+            n_places = len(self.places)
+            return (loss + position @ position / 2) / n_places, (gradient + position) / n_places
+
+        options = {"maxfun": n_steps, "maxiter": n_steps, "ftol": 1e-5}
+        bounds = [(-6, 6)] * len(self.position)
+        self.position = minimize(
+            objective, self.position, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+        ).x
+        return self._at(self.position)
+
+    def _at(self, position: Array) -> Covariance:
+        return Covariance.from_logs(self.centre + self.root @ position)

@@ -1,0 +1,185 @@
+"""A learnt process, the training rows, and the passes that join the two."""
+
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+
+from ..._engine.engine import Engine, Request
+from ..._engine.space.kernels import KERNELS
+from ..._engine.space.sites import Sites
+from ..._engine.windows import Windows
+from ..._typing import Array, Arrays
+from .covariance import Covariance
+from .process import LocalProcess
+from .trend import Features
+
+# Solving a window takes the cube of its rows. A wider one keeps only its nearest.
+MOST_NEIGHBOURS = 512
+
+
+@dataclass(frozen=True)
+class Process:
+    """All that is learnt. The covariance is in units of ``spread`` squared."""
+
+    features: Features
+    covariance: Covariance
+    # (n_basis, n_targets), in the targets' units; and its covariance, in the covariance's.
+    trend: Array
+    trend_covariance: Array
+    spread: float
+    # What makes the kriging variances match the squared errors of left-out rows.
+    inflation: float
+    # Each training row's leverage on the trend, where that is not negligible.
+    leverage: Array
+    # How much smaller left-out errors are than new ones, as those rows chose the covariance.
+    optimism: float
+
+    def stored(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def restored(cls, stored: dict[str, Any]) -> Self:
+        features, covariance = Features(**stored["features"]), Covariance(**stored["covariance"])
+        return replace(cls(**stored), features=features, covariance=covariance)
+
+    @property
+    def unit(self) -> float:
+        """One unit of the covariance, in the targets' units squared."""
+        return self.inflation * (self.optimism * self.spread) ** 2
+
+    def trend_at(self, X: Array) -> Array:
+        return self.features.basis(X) @ self.trend
+
+
+class KrigingRows:
+    """``y`` is (n_rows, n_targets). ``order`` must be free of the rows' own order, and rows of one
+    of the ``groups`` are left out together.
+    """
+
+    def __init__(
+        self, sites: Sites, X: Array, y: Array, precision: Array, order: Array, groups: Array
+    ) -> None:
+        self.metric = sites.metric
+        self.X, self.y, self.precision, self.order = X, y, precision, order[precision[order] > 0]
+        rank = np.empty(len(order))
+        rank[order] = np.arange(len(order)) / len(order)
+        self.arrays = {
+            "noise": 1 / np.where(precision > 0, precision, 1.0),
+            "points": sites.as_places,
+            "sites": sites.points,
+            "rank": rank,
+            "group": groups,
+        }
+
+    def sample(self, size: int) -> Array:
+        positions = np.linspace(0, len(self.order) - 1, size).round().astype(int)
+        return self.order[np.unique(positions)]
+
+    def left_out(
+        self, function: Any, covariance: Covariance, z: Array, residual: Array, limit: int
+    ) -> Request:
+        """A pass over the training rows, each without its own group, for a kernel of peak 1."""
+        rows = self.arrays | {"z": z, "residual": residual}
+        own = _own(rows, "residual", "group")
+        process = LocalProcess(covariance, self.metric, limit, 1.0)
+        return _request(partial(function, process), rows, own, None, limit)
+
+
+class Kriging:
+    def __init__(self, rows: KrigingRows, process: Process) -> None:
+        self.rows, self.process, self.trend = rows, process, process.trend_at(rows.X)
+        residual = (rows.y - self.trend) * (rows.precision > 0)[:, None] / process.spread
+        self.arrays = rows.arrays | {"z": process.features.squashed(rows.X), "residual": residual}
+
+    def predict(self, engine: Engine, bandwidth: float, X: Array, at: Array) -> Arrays:
+        """The ``prediction``, its ``trend`` and ``std``, and the gap to the ``nearest`` row."""
+        local = self._map(LocalProcess.predict, engine, bandwidth, self._places(X, at), at)
+        return self._finish(local, self.process.trend_at(X))
+
+    def left_out(self, engine: Engine, bandwidth: float, subset: Array | None = None) -> Arrays:
+        """`predict` for training rows, as if each had been left out."""
+        local = self._map(
+            LocalProcess.predict, engine, bandwidth, _own(self.arrays, "group"), None, subset
+        )
+        some = slice(None) if subset is None else subset
+        result, y = self._finish(local, self.trend[some]), self.rows.y[some]
+        errors = (y - result["prediction"]) / (1 - self.process.leverage[some, None])
+        return result | {"prediction": y - errors}
+
+    def estimate(
+        self, engine: Engine, bandwidth: float, X: Array | None, at: Array | None
+    ) -> Arrays:
+        """`predict`, with the first target's ``coef`` and ``se``; by default at the rows."""
+        process, features = self.process, self.process.features
+        if at is None:
+            X, own = self.rows.X, _own(self.arrays)
+        else:
+            X = np.tile(features.centre, (len(at), 1)) if X is None else X
+            own = self._places(X, at)
+        to_user = np.diag(np.append(1.0, 1 / features.scale))
+        to_user[0, 1:] = -features.centre / features.scale
+        local = self._map(partial(_estimate, to_user), engine, bandwidth, own, at)
+        line = to_user @ self._straight_part
+        variance = local["coef_variance"] + np.diag(line @ process.trend_covariance @ line.T)
+        # What is left of the signal's variance, in nuggets, is a row's weight in its own fit.
+        leverage = local["variance"] / (process.covariance.nugget * own["own_noise"]) - 1
+        return self._finish(local, process.trend_at(X)) | {
+            "coef": line @ process.trend[:, 0] + process.spread * local["coef"],
+            "se": np.sqrt(process.unit * variance),
+            "leverage": leverage.clip(0, 1),
+        }
+
+    @cached_property
+    def _straight_part(self) -> Array:
+        """Maps the trend's coefficients to those of the plane that is nearest to it."""
+        features, X = self.process.features, self.rows.X[self.rows.sample(4000)]
+        plane = np.column_stack([np.ones(len(X)), features.linear(X)])
+        return np.linalg.lstsq(plane, features.basis(X), rcond=1e-9)[0]
+
+    def _places(self, X: Array, at: Array) -> Arrays:
+        z, points = self.process.features.squashed(X), self.rows.metric.embed(at)
+        return {"own_z": z, "own_noise": np.ones(len(z)), "own_points": points}
+
+    def _map(
+        self,
+        function: Any,
+        engine: Engine,
+        bandwidth: float,
+        own: Arrays,
+        at: Array | None,
+        subset: Array | None = None,
+    ) -> Arrays:
+        limit = min(MOST_NEIGHBOURS, engine.sites.n_counted)
+        if bandwidth == np.inf:
+            # Even one window for the whole map needs the distances in it.
+            engine = replace(engine, kernel=KERNELS["boxcar"], adaptive=True)
+            bandwidth = limit
+        elif engine.adaptive and engine.kernel.is_compact:
+            limit = min(int(bandwidth), limit)
+        process = LocalProcess(self.process.covariance, self.rows.metric, limit, engine.kernel.peak)
+        request = _request(partial(function, process), self.arrays, own, at, limit)
+        return engine.map(request._replace(subset=subset), bandwidth)
+
+    def _finish(self, local: Arrays, trend: Array) -> Arrays:
+        return {
+            "prediction": trend + self.process.spread * local["kriged"],
+            "trend": trend,
+            "std": np.sqrt(self.process.unit * local["variance"]),
+            "nearest": local["nearest"],
+            "n_rows": local["n_rows"],
+        }
+
+
+def _own(rows: Arrays, *more: str) -> Arrays:
+    return {f"own_{name}": rows[name] for name in ("z", "noise", "points", *more)}
+
+
+def _estimate(to_user: Array, process: LocalProcess, windows: Windows, **arrays: Array) -> Arrays:
+    return process.estimate(to_user, windows, **arrays)
+
+
+def _request(function: Any, rows: Arrays, own: Arrays, at: Array | None, limit: int) -> Request:
+    footprint = 6 * (limit + 1) ** 2
+    return Request(function, rows, own, at, share=False, depth=8, footprint=footprint)

@@ -1,0 +1,77 @@
+"""The global trend: a line in each feature, and a penalised curve about it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..._engine.algebra.solve import dot
+from ..._typing import Array
+
+_N_KNOTS = 7
+_PENALTIES = np.geomspace(1e5, 1e-3, 17)
+# Standardised features bend toward this size, so that one wild value cannot rule a window.
+_SQUASH = 4.0
+
+
+@dataclass(frozen=True)
+class Features:
+    """Standardises features within their training range, and spans curves in each."""
+
+    low: Array
+    high: Array
+    centre: Array
+    scale: Array
+    # (n_knots, n_features): quantiles, between which each curve is straight.
+    knots: Array
+
+    @classmethod
+    def of(cls, X: Array) -> Self:
+        spread = X.std(axis=0)
+        knots = np.quantile(X, np.linspace(0.02, 0.98, _N_KNOTS), axis=0)
+        return cls(
+            X.min(axis=0), X.max(axis=0), X.mean(axis=0), np.where(spread > 0, spread, 1.0), knots
+        )
+
+    def linear(self, X: Array) -> Array:
+        return (X.clip(self.low, self.high) - self.centre) / self.scale
+
+    def squashed(self, X: Array) -> Array:
+        return _SQUASH * np.tanh(self.linear(X) / _SQUASH)
+
+    def basis(self, X: Array) -> Array:
+        """1, the squashed features, then a ramp between each two distinct knots."""
+        widths = np.diff(self.knots, axis=0)
+        has_curve = np.count_nonzero(widths, axis=0) > 1
+        step, feature = np.nonzero((widths > 0) & has_curve)
+        ramps = ((X[:, feature] - self.knots[step, feature]) / widths[step, feature]).clip(0, 1)
+        return np.column_stack([np.ones(len(X)), self.squashed(X), ramps])
+
+
+class TrendFit(NamedTuple):
+    coef: Array
+    # The inverse of the penalised moments, and each row's leverage.
+    inverse: Array
+    leverage: Array
+
+
+def fit_trend(basis: Array, y: Array, n_linear: int, prior: Array | None = None) -> TrendFit:
+    """Least squares on rows of unit variance, with the curves' penalty chosen by leaving one out.
+
+    ``prior`` adds to the moments of the basis and y side by side.
+    """
+    q, both = basis.shape[1], np.hstack([basis, y])
+    moments = both.T @ both + (0.0 if prior is None else prior)
+    is_curve, size = np.arange(q) >= n_linear, np.mean(np.square(basis)) or 1.0
+
+    def solve(penalty: float) -> tuple[float, TrendFit]:
+        ridge = np.diag(np.where(is_curve, penalty, 1e-6) * size)
+        inverse = np.linalg.inv(moments[:q, :q] + ridge)
+        fit = TrendFit(inverse @ moments[:q, q:], inverse, dot(basis @ inverse, basis))
+        errors = (y - basis @ fit.coef) / np.maximum(1 - fit.leverage, 1e-3)[:, None]
+        return float(np.square(errors).sum()), fit
+
+    tried = [solve(penalty) for penalty in (_PENALTIES if is_curve.any() else [0.0])]
+    # The straightest whose loss is within one row's share of the least.
+    least = min(loss for loss, _ in tried)
+    return next(fit for loss, fit in tried if loss <= least * (1 + 1 / len(y)))

@@ -1,0 +1,65 @@
+"""Multiscale geographically weighted logistic regression."""
+
+from typing import ClassVar
+
+from sklearn.utils import Tags
+
+from .._estimator.declaration import public_estimator
+from .._estimator.multiscale import MULTISCALE_CONSTRAINTS
+from .._estimator.multiscale_glm import BaseMultiscaleGLM
+from .._inputs.schema import Rows
+from ._classifier import GGWRClassifier
+
+
+@public_estimator
+class MultiscaleGGWRClassifier(BaseMultiscaleGLM, GGWRClassifier):
+    """Logistic or probit regression of two classes, with a bandwidth for each coefficient.
+
+    The coefficients are those of ``classes_[1]``. Read more in :doc:`/models/multiscale`.
+
+    Parameters
+    ----------
+    link : {"logit", "probit"}, default="logit"
+        From the probability to the linear predictor.
+    {multiscale_parameters}
+    criterion : {"aicc", "aic", "bic", "cv", "place_cv"}, default="aicc"
+        What the automatic bandwidths minimise, on the working response.
+    {other_window_parameters}
+    {slope_parameters}
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (2,)
+        The labels.
+    {multiscale_attributes}
+    {coefficient_attributes}
+    {inference_attributes}
+    {glm_attributes}
+
+    Examples
+    --------
+    >>> from sklearn_gw import MultiscaleGGWRClassifier
+    >>> from sklearn_gw.datasets import load_georgia
+    >>> georgia = load_georgia()
+    >>> model = MultiscaleGGWRClassifier().fit(georgia.data, georgia.target > 10, georgia.coords)
+    >>> model.bandwidths_.shape
+    (4,)
+    """
+
+    # Local scoring takes every weight for a number of observations.
+    class_weight: ClassVar[None] = None  # type: ignore[misc]
+
+    _parameter_constraints = GGWRClassifier._parameter_constraints | MULTISCALE_CONSTRAINTS
+
+    def _accept(self, rows: Rows) -> None:
+        super()._accept(rows)
+        if len(self.classes_) > 2:
+            raise ValueError(
+                f"Only binary classification is supported, and y has {len(self.classes_)} classes. "
+                "Use GGWRClassifier, or wrap this in OneVsRestClassifier."
+            )
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_class = False
+        return tags

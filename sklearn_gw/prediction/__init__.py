@@ -1,0 +1,1 @@
+"""Models whose aim is prediction. Import them from `sklearn_gw`."""

@@ -1,0 +1,69 @@
+"""Kriged class shares and tree ensembles, blended."""
+
+from typing import Any
+
+import numpy as np
+
+from .._estimator.boosted import BaseBoosted
+from .._estimator.classification import GWClassifierMixin
+from .._estimator.declaration import public_estimator
+from .._inputs.schema import Rows
+from .._solvers.blending import best_power, sharpened
+from .._solvers.probabilities import decision_scores
+from .._typing import Array, Arrays
+
+
+@public_estimator
+class GWBoostClassifier(GWClassifierMixin, BaseBoosted):
+    """The best probabilities without tuning: kriged class shares feed tree ensembles.
+
+    X may have missing values and pandas categories. Read more in :doc:`/models/boost`.
+
+    Parameters
+    ----------
+    {boosting_parameters}
+    {kriging_parameters}
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+        The labels.
+    {bandwidth_attribute}
+    {boosting_attributes}
+
+    Examples
+    --------
+    >>> from sklearn_gw import GWBoostClassifier
+    >>> from sklearn_gw.datasets import load_georgia
+    >>> georgia = load_georgia()
+    >>> model = GWBoostClassifier().fit(georgia.data, georgia.target > 10, coords=georgia.coords)
+    >>> model.predict_proba(georgia.data[:3], coords=georgia.coords[:3]).shape
+    (3, 2)
+    """
+
+    def _accept(self, rows: Rows) -> None:
+        self._y = self._keep_classes(rows.y)
+        self._require_two_classes(self._y)
+
+    def _targets(self) -> Array:
+        return np.eye(len(self.classes_))[self._y]
+
+    def _learn_from_held_out(self, rows: Array, blended: Array, local: Arrays) -> None:
+        self._power = best_power(blended, self._targets()[rows], self._precision[rows])
+
+    def _probabilities(self, query: Rows) -> Array:
+        return sharpened(self._blend(query.features, query.places.coords)["blended"], self._power)
+
+    def _decide(self, query: Rows) -> Array:
+        return decision_scores(np.log(self._probabilities(query)))
+
+    def _columns(self, at: Array | None) -> dict[str, Any]:
+        parts = self._blend_at(at)
+        probabilities = sharpened(parts["blended"], self._power)
+        tables = {"local_part": parts["kriged"], "trees_part": probabilities - parts["kriged"]}
+        by_class = {
+            f"{name}_{label}": column
+            for name, table in tables.items()
+            for label, column in zip(self.classes_, table.T, strict=True)
+        }
+        return self._class_columns(probabilities) | by_class | {"remoteness": parts["remoteness"]}

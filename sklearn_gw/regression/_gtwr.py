@@ -1,0 +1,67 @@
+"""Geographically and temporally weighted regression."""
+
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+from .._estimator.declaration import public_estimator
+from .._estimator.smoother import BaseLinearSmoother
+from .._inputs.schema import Roles
+from .._sklearn_compat import Interval, StrOptions
+
+
+@public_estimator
+class GTWRRegressor(BaseLinearSmoother):
+    """Weighted least squares around each place and time.
+
+    The last coordinate is time, as numbers or dates, and `metric` is that of the others: "auto",
+    "euclidean" or "haversine". Read more in :doc:`/models/spacetime`.
+
+    Parameters
+    ----------
+    time_scale : float or "auto", default="auto"
+        The distance that a unit of time counts as; for dates, a day. "auto" searches it together
+        with the bandwidth.
+    past_only : bool, default=False
+        Whether later rows weigh nothing. The criterion is then the error of forecasts.
+    {window_parameters}
+    {linear_criterion}
+    {slope_parameters}
+
+    Attributes
+    ----------
+    time_scale_ : float
+        The time scale in use.
+    {bandwidth_attribute}
+    {coefficient_attributes}
+    {inference_attributes}
+    {variance_attribute}
+
+    Examples
+    --------
+    >>> from sklearn_gw import GTWRRegressor
+    >>> from sklearn_gw.datasets import load_lucas_county
+    >>> houses = load_lucas_county()
+    >>> coords = houses.coords.assign(date=houses.dates)[::25]
+    >>> model = GTWRRegressor(bandwidth=100, time_scale=2)
+    >>> model.fit(houses.data[::25], houses.target[::25], coords).coef_.shape
+    (1015, 5)
+    """
+
+    time_scale: float | str = "auto"
+    past_only: bool = False
+
+    _parameter_constraints = BaseLinearSmoother._parameter_constraints | {
+        "metric": [StrOptions({"auto", "euclidean", "haversine", "spacetime"})],
+        "time_scale": [Interval(Real, 0, None, closed="left"), StrOptions({"auto"})],
+        "past_only": ["boolean"],
+    }
+
+    def _roles(self) -> Roles:
+        return replace(super()._roles(), metric="spacetime")
+
+    def _metric_params(self) -> dict[str, Any]:
+        params = self._params
+        space = "auto" if params.metric == "spacetime" else params.metric
+        own = {"time_scale": params.time_scale, "past_only": params.past_only, "space": space}
+        return own | super()._metric_params()
