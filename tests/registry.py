@@ -78,3 +78,12 @@ def output(model, X, coords=None):
     for method in ("predict_proba", "predict", "transform"):
         if hasattr(model, method):
             return np.asarray(getattr(model, method)(X, coords=coords))
+
+
+def at_most(estimator, bandwidth):
+    """Kriging takes the cube of a window's rows, so its windows stay small."""
+    return min(bandwidth, 30) if isinstance(estimator, KRIGED) else bandwidth
+
+
+def takes(estimator, parameter):
+    return parameter in estimator.get_params(deep=False)

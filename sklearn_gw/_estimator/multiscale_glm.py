@@ -43,6 +43,9 @@ class BaseMultiscaleGLM(BaseMultiscale, BaseGLM):
     def _problem(self) -> LeastSquares:
         return self._scoring.problem(getattr(self, "_working_eta", self._scoring.start))
 
+    def _row_weights(self) -> Array:
+        return self._problem.weight
+
     def _search(self, bandwidths: list[float], free: list[int]) -> int:
         choice = BandwidthChoice(self)
         model, found = choice.basis, [choice.to_basis(bandwidth) for bandwidth in bandwidths]

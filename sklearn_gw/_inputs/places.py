@@ -108,6 +108,11 @@ class Frame:
             frame = replace(
                 frame, space=_resolve_space(metric_params or {}, places), is_dated=places.is_dated
             )
+            if frame.n_axes < 3 and not places.is_dated:
+                warn(
+                    "The last coordinate is read as time, which leaves no plane. Unless the places "
+                    "lie on a line, pass three columns: x, y and the time."
+                )
         else:
             frame = replace(frame, metric=_resolve_metric(metric, places))
         if places.geometry is not None:

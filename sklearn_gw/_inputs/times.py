@@ -1,5 +1,6 @@
 """The time coordinate: numbers, or dates as days since 1970."""
 
+import numpy as np
 import pandas as pd
 from pandas.api import types
 
@@ -16,14 +17,16 @@ def split_time(coords: Data) -> tuple[Data, tuple[Array, bool, str]]:
     coords = as_pandas(coords)
     table = coords if isinstance(coords, pd.DataFrame) else pd.DataFrame(coords)
     shapes = [j for j, dtype in enumerate(table.dtypes) if dtype.name == "geometry"]
-    if table.shape[1] < 2 or (shapes and table.shape[1] != 2):
+    if not table.shape[1] or (shapes and table.shape[1] != 2):
         raise ValueError(
             "In space and time, coords needs the coordinates and then the time, or a GeoDataFrame "
             f"of the geometry and the time alone; it has {table.shape[1]} column(s)."
         )
     time = table.iloc[:, 1 - shapes[0] if shapes else -1]
     space = table.iloc[:, shapes[0]].array if shapes else table.iloc[:, :-1]
-    if table is not coords and not shapes:
+    if table.shape[1] == 1:
+        space = np.zeros(len(table))
+    elif table is not coords and not shapes:
         space = space.to_numpy()
     return space, (*as_times(time), str(time.name))
 

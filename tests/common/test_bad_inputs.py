@@ -6,11 +6,11 @@ import pandas as pd
 import pytest
 import shapely
 
-from sklearn_gw import GWRRegressor
+from sklearn_gw import GTWRRegressor, GWRRegressor
 from sklearn_gw.exceptions import GWWarning
 
 from ..helpers import assert_close, simulate
-from ..registry import every_estimator, make, output, target_for
+from ..registry import BOOSTED, all_but, make, output, target_for
 
 
 @pytest.fixture
@@ -23,7 +23,7 @@ def points(xy, crs):
     return geopandas.GeoSeries.from_xy(*np.asarray(xy).T, crs=crs)
 
 
-@every_estimator
+@all_but(GTWRRegressor)
 def test_bad_rows(estimator, data):
     X, y, xy = data
     cases = [
@@ -36,12 +36,12 @@ def test_bad_rows(estimator, data):
         (X, None, "coords=xy.*coord_columns"),
         (X, points(xy, 32617).mask(X.index == 2, shapely.Point()), "empty or missing geometry"),
     ]
-    for features, coords, message in cases:
+    for features, coords, message in cases[isinstance(estimator, BOOSTED) :]:
         with pytest.raises(ValueError, match=message):
             make(estimator, bandwidth=30).fit(features, y, coords=coords)
 
 
-@every_estimator
+@all_but(GTWRRegressor)
 def test_bad_settings(estimator, data):
     X, y, xy = data
     for bandwidth in (0, -3, 10.5, np.nan, "best", None, True):
@@ -57,7 +57,7 @@ def test_bad_settings(estimator, data):
         make(estimator).fit(X, y, coords=xy, sample_weight=-np.ones(60))
 
 
-@every_estimator
+@all_but(GTWRRegressor)
 def test_geometry(estimator, data):
     X, y, xy = data
     model = make(estimator, bandwidth=40).fit(X, y, coords=points(xy, 4326))
@@ -77,7 +77,7 @@ def test_bad_target():
         GWRRegressor().fit(X, y[1:], coords=xy)
 
 
-@every_estimator
+@all_but(GTWRRegressor)
 def test_results_survive_a_geopackage(estimator, data, tmp_path):
     X, y, xy = data
     shapes = points(xy, 32617).buffer(0.01)

@@ -72,8 +72,8 @@ def check_fit(estimator, X, y, xy, **params):
     found = output(model, X, xy)
     assert np.isfinite(found).all()
     if is_regressor(model):
-        assert np.isfinite(model.coef_).all()
-        assert_close(found, model.fitted_values_, 1e-5)
+        assert np.isfinite(getattr(model, "coef_", 0)).all()
+        assert_close(found, model.local_results()["fitted"], 1e-5)
         assert np.abs(found - y).mean() < np.abs(y - y.mean()).mean()
     assert len(model.local_results()) == len(X)
     assert type(model).__name__ in model.summary()
@@ -94,7 +94,7 @@ def test_automatic_bandwidth(estimator, case):
 
 @every_estimator
 def test_bandwidth_above_the_number_of_rows(estimator):
-    assert check_fit(estimator, *simulate(), bandwidth=400).bandwidth_ == 400
+    assert check_fit(estimator, *simulate(60), bandwidth=400).bandwidth_ == 400
 
 
 @every_estimator

@@ -5,18 +5,22 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from sklearn_gw import BandwidthSearchCV, LocalLinearGWR
+from sklearn_gw import BandwidthSearchCV, GTWRRegressor, LocalLinearGWR
 
 from .. import oracle
 from ..helpers import assert_close, simulate
-from ..registry import every_estimator, make, output, target_for
+from ..registry import BOOSTED, META, all_but, at_most, every_estimator, make, output, target_for
 
 # Iterative models stop at a tolerance of their own.
 TOL = 1e-5
 
 
 def fitted_output(estimator, X, y, xy, **params):
-    return output(make(estimator, **{"bandwidth": 70} | params).fit(X, y, coords=xy), X, xy)
+    return output(
+        make(estimator, **{"bandwidth": at_most(estimator, 70)} | params).fit(X, y, coords=xy),
+        X,
+        xy,
+    )
 
 
 @pytest.fixture
@@ -50,20 +54,26 @@ def test_very_wide_windows_approach_the_global_model(estimator, data):
 def test_n_jobs_changes_nothing(estimator):
     X, y, xy = simulate(2500, 2, layout="clustered")
     y = target_for(estimator, y)
-    one, two = (make(estimator, bandwidth=120, n_jobs=n).fit(X, y, coords=xy) for n in (1, 2))
+    one, two = (
+        make(estimator, bandwidth=at_most(estimator, 120), n_jobs=n).fit(X, y, coords=xy)
+        for n in (1, 2)
+    )
     pd.testing.assert_frame_equal(one.local_results(), two.local_results(), check_exact=True)
 
 
-@every_estimator
+@all_but(GTWRRegressor)
 def test_tree_search_equals_dense_distances(estimator):
     X, y, xy = simulate(700, 2, layout="varying")
     xy[:140] = xy[0]
     y = target_for(estimator, y)
-    dense = fitted_output(estimator, X, y, xy, bandwidth=200, metric=oracle.distances)
-    assert_close(fitted_output(estimator, X, y, xy, bandwidth=200), dense, TOL)
+    dense = fitted_output(
+        estimator, X, y, xy, bandwidth=at_most(estimator, 200), metric=oracle.distances
+    )
+    assert_close(fitted_output(estimator, X, y, xy, bandwidth=at_most(estimator, 200)), dense, TOL)
 
 
-@every_estimator
+# Trees and anchors are placed by the coordinates themselves.
+@all_but(GTWRRegressor, BOOSTED, META)
 @pytest.mark.parametrize("metric", ["manhattan", "haversine"])
 def test_precomputed_distances(estimator, data, metric):
     X, y, xy = data
@@ -115,8 +125,10 @@ def test_local_results_at_rows_and_on_a_grid(estimator, data):
     assert rows.index.equals(index)
     assert rows.columns.is_unique
     assert np.isfinite(rows.select_dtypes("number")).all(axis=None)
-    # Probabilities need features, which a grid does not have.
-    same = grid.select_dtypes("number").filter(regex="^(?!proba|entropy)")
+    # Predictions need features, which a grid does not have.
+    same = grid.select_dtypes("number").filter(
+        regex="^(?!proba|entropy|predic|local_(pre|part|std)|trees_)"
+    )
     assert_close(same, rows[same.columns][:9], TOL)
 
 

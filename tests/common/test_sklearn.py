@@ -16,7 +16,7 @@ from sklearn.utils.estimator_checks import (
 import sklearn_gw
 
 from ..helpers import assert_close, simulate
-from ..registry import ESTIMATORS, every_estimator, make, output, target_for
+from ..registry import BOOSTED, ESTIMATORS, every_estimator, make, output, target_for
 
 
 def for_checks(estimator):
@@ -26,16 +26,20 @@ def for_checks(estimator):
 
 
 def expected_failures(estimator):
+    name, failures = type(estimator).__name__, {}
     # The other models fit that check's 15 rows and 30 columns exactly, whatever the windows.
-    names = "LCRGWRRegressor GWRidge GWLasso GGWRClassifier GWDA GWPCA GWSummaryStatistics"
-    if type(estimator).__name__ not in names.split():
-        return {}
-    return {
-        "check_sample_weight_equivalence_on_dense_data": (
+    parts = "LCR Ridge Lasso Classifier GWDA PCA Statistics Kriging Encoder Boost Meta"
+    if any(part in name for part in parts.split()):
+        failures["check_sample_weight_equivalence_on_dense_data"] = (
             "An adaptive bandwidth counts rows, so repeating a row moves the windows' radii, "
             "which weighing it does not."
         )
-    }
+    if isinstance(estimator, BOOSTED):
+        failures["check_estimators_pickle"] = "It puts NaN in the column of coordinates too."
+    if isinstance(estimator, sklearn_gw.GWTargetEncoder):
+        checks = ("check_transformer_general", "check_transformer_data_not_an_array")
+        failures |= dict.fromkeys(checks, "fit_transform leaves each row's own target out.")
+    return failures
 
 
 @parametrize_with_checks(
@@ -114,5 +118,5 @@ def test_a_failed_fit_changes_nothing(estimator):
 def test_parameters_are_keyword_only_and_documented(estimator):
     assert isinstance(clone(estimator), BaseEstimator)
     with pytest.raises(TypeError):
-        type(estimator)(50)
-    assert all(name in type(estimator).__doc__ for name in estimator.get_params())
+        type(estimator)(50, 50)
+    assert all(name in type(estimator).__doc__ for name in estimator.get_params(deep=False))

@@ -72,7 +72,7 @@ def test_looking_at_a_model_builds_nothing(estimator, monkeypatch):
     monkeypatch.delattr(Sites, "__init__")
     with warnings.catch_warnings(action="error"):
         assert "bandwidth_" in dir(model)
-        assert ("classes_" in dir(model)) == is_classifier(model)
+        assert ("predict_proba" in dir(model)) == is_classifier(model)
         assert type(model).__name__ in model._repr_html_()
 
 

@@ -131,11 +131,12 @@ def test_size_and_power():
     assert rejects(y + ripple).all()
 
 
-@pytest.mark.parametrize("test", [f_tests, moran_test])
 @pytest.mark.parametrize("estimator", [gw.RobustGWR, gw.GWLasso, gw.GWPCA, gw.MultiscaleGWR])
-def test_other_estimators_are_refused(test, estimator):
+def test_other_estimators_are_refused(estimator):
     with pytest.raises(TypeError, match=f"needs a fitted GWRRegressor.*{estimator.__name__}"):
-        test(estimator(bandwidth=70).fit(X, y, coords=xy))
+        f_tests(estimator(bandwidth=70).fit(X, y, coords=xy))
+    with pytest.raises(TypeError, match="needs a fitted GW regression or GLM; got GWPCA"):
+        moran_test(gw.GWPCA(bandwidth=70).fit(X, coords=xy))
 
 
 def test_the_global_model_has_no_f_test():

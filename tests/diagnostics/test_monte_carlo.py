@@ -5,7 +5,7 @@ import sklearn_gw as gw
 from sklearn_gw.diagnostics import monte_carlo_test
 
 from ..helpers import assert_close, simulate
-from ..registry import every_estimator, make, target_for
+from ..registry import BOOSTED, META, at_most, every_estimator, make, target_for
 
 X, y, xy = simulate()
 
@@ -22,8 +22,10 @@ def test_equals_refitting_permuted_rows(estimator):
     if isinstance(estimator, gw.GWSummaryStatistics):
         estimator = make(estimator, statistics=["mean", "correlation", "spearman", 0.9])
     target, weight = target_for(estimator, y), np.linspace(1, 2, 150)
-    model = make(estimator, bandwidth=90).fit(X, target, xy, sample_weight=weight)
-    if isinstance(model, gw.GWDA):
+    model = make(estimator, bandwidth=at_most(estimator, 90)).fit(
+        X, target, xy, sample_weight=weight
+    )
+    if isinstance(model, gw.GWDA | gw.GWTargetEncoder | BOOSTED | META):
         with pytest.raises(TypeError, match="no local coefficients"):
             monte_carlo_test(model)
         return
@@ -31,7 +33,9 @@ def test_equals_refitting_permuted_rows(estimator):
     assert_close(result.table["variance"], variances(model))
     for found in result.permuted.to_numpy():
         order = rng.permutation(150)
-        refit = make(estimator, bandwidth=90).fit(X[order], target[order], xy, weight[order])
+        refit = make(estimator, bandwidth=at_most(estimator, 90)).fit(
+            X[order], target[order], xy, weight[order]
+        )
         assert_close(found, variances(refit), 1e-5)
 
 

@@ -16,7 +16,7 @@ from sklearn_gw import GWRRegressor
 from sklearn_gw._engine.run.task import Task
 
 from ..helpers import simulate
-from ..registry import every_estimator, make, output, target_for
+from ..registry import at_most, every_estimator, make, output, target_for
 
 
 @pytest.fixture(scope="module")
@@ -54,7 +54,7 @@ def test_dask_needs_no_change_to_the_model(client):
 @every_estimator
 def test_every_estimator_on_dask(client, estimator):
     X, y, xy = simulate(1500, 2)
-    model = make(estimator, bandwidth=np.float64(400), kernel="tricube")
+    model = make(estimator, bandwidth=np.float64(at_most(estimator, 400)), kernel="tricube")
     y = target_for(estimator, y)
     expected = output(model.fit(X, y, coords=xy), X, xy)
     with parallel_config(backend="dask"):

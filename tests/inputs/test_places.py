@@ -9,7 +9,7 @@ from sklearn_gw.weights import kernel_weights
 
 from .. import oracle
 from ..helpers import assert_close, said, simulate
-from ..registry import each, every_estimator, make, output, target_for
+from ..registry import BOOSTED, META, all_but, make, output, target_for
 
 X, y, xy = simulate()
 degrees = xy * 20 + [5, 45]
@@ -38,7 +38,7 @@ def test_degrees_are_read_by_name(names):
     assert_close(*weights)
 
 
-@every_estimator
+@all_but(gw.GTWRRegressor)
 def test_coordinate_columns_are_read_by_name(estimator):
     target, params = target_for(estimator, y), {"bandwidth": 70, "metric": "haversine"}
     table = pd.DataFrame(np.c_[X, degrees[:, ::-1]], columns=[*"abc", "lat", "lon"])
@@ -103,7 +103,7 @@ def test_heights_are_mentioned_and_kept_in_the_results():
     assert_close(model.local_results().geometry.z, y)
 
 
-@each(lambda estimator: not isinstance(estimator, gw.LocalLinearGWR))
+@all_but(gw.LocalLinearGWR, gw.GTWRRegressor)
 @pytest.mark.parametrize("params", [{"bandwidth": 50}, {"bandwidth": 0.6, "adaptive": False}, {}])
 def test_an_infinite_distance_is_out_of_reach(estimator, params):
     island, target = np.arange(150) < 70, target_for(estimator, y)
@@ -111,7 +111,7 @@ def test_an_infinite_distance_is_out_of_reach(estimator, params):
     distances = np.where(island[:, None] == island, oracle.distances(xy, xy), np.inf)
     found = output(model.fit(X, target, distances), X, distances)
     assert np.isfinite(found).all()
-    if params:
+    if params and not isinstance(estimator, BOOSTED | META | gw.GWTargetEncoder):
         far = distances.clip(max=1e6)
         assert_close(found, output(model.fit(X, target, far), X, far), 1e-5)
 

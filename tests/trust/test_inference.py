@@ -13,7 +13,7 @@ from sklearn_gw.model_selection import forward_selection
 
 from .. import oracle
 from ..helpers import assert_close, said, simulate
-from ..registry import each, make, target_for
+from ..registry import each, make, takes, target_for
 
 
 def draw(seed, n_rows, n_features=2):
@@ -62,7 +62,7 @@ def test_the_default_correction_ignores_row_order_and_falls_back(monkeypatch):
         local_pvalues(model, "max-t")
 
 
-@each(lambda estimator: hasattr(estimator, "fit_intercept"))
+@each(lambda estimator: takes(estimator, "fit_intercept"))
 def test_each_term_is_tested_against_its_own_constancy(estimator):
     rng, X, xy = draw(0, 250)
     y = 2 * np.sin(5 * xy[:, 0]) + X[:, 0] + 5 * (xy[:, 1] - 0.5) * X[:, 1] + rng.normal(size=250)
@@ -187,7 +187,7 @@ def test_near_separation_is_flagged():
 def test_the_dummy_trap_is_named_once(estimator):
     X, y, xy = simulate(200, 1)
     X = pd.get_dummies(pd.DataFrame({"size": X[:, 0], "kind": list("abcd") * 50}), dtype=float)
-    own = {"alpha": 0.0} if hasattr(estimator, "alpha") else {}
+    own = {"alpha": 0.0} if takes(estimator, "alpha") else {}
     with said() as text:
         model = make(estimator, bandwidth=150, **own).fit(X, target_for(estimator, y), xy)
         model.predict(X, xy)

@@ -1,5 +1,7 @@
 """Predictions stay sane where windows are nearly singular, or a link has a pole."""
 
+import re
+
 import numpy as np
 import pytest
 from sklearn.metrics import root_mean_squared_error as rmse
@@ -9,9 +11,9 @@ from sklearn_gw.datasets import load_georgia, load_lucas_county, load_nc_sids, l
 
 from .. import oracle
 from ..helpers import assert_close, said, simulate
-from ..registry import each, make, output, target_for
+from ..registry import each, make, output, takes, target_for
 
-with_slopes = each(lambda estimator: hasattr(estimator, "max_leverage"))
+with_slopes = each(lambda estimator: takes(estimator, "max_leverage"))
 
 
 def test_held_back_prediction_and_its_spread_equal_the_oracle():
@@ -46,7 +48,7 @@ def test_a_feature_that_hardly_varies_nearby(estimator):
     X[quiet, 1] = 1e-3 * X[quiet, 1]
     y = target_for(estimator, X.sum(axis=1) + rng.normal(size=500))
     queries, at = np.tile([0.0, 1.0], (40, 1)), rng.random((40, 2)) * [0.1, 1]
-    params = {"bandwidth": 60} | ({"alpha": 0.0} if hasattr(estimator, "alpha") else {})
+    params = {"bandwidth": 60} | ({"alpha": 0.0} if takes(estimator, "alpha") else {})
     params |= {"cn_threshold": None} if isinstance(estimator, gw.LCRGWRRegressor) else {}
     expected = output(make(estimator, **params | {"bandwidth": np.inf}).fit(X, y, xy), queries, at)
     held, textbook = (
@@ -139,7 +141,7 @@ def test_robust_fit_settles_on_lucas_county():
 
 
 @pytest.mark.parametrize("load", [load_georgia, load_soil])
-@each(lambda estimator: "GWR" in type(estimator).__name__.removeprefix("GGWR"))
+@each(lambda estimator: re.search("(?<!G)GWR|Krig|BoostReg", type(estimator).__name__))
 def test_clean_fits_of_the_shipped_data_say_nothing(estimator, load):
     data = load()
     with said() as text:

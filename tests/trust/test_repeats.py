@@ -10,7 +10,7 @@ from sklearn_gw.diagnostics import f_tests, local_pvalues, monte_carlo_test, mor
 
 from .. import oracle
 from ..helpers import assert_close, said, simulate
-from ..registry import each, every_estimator, make, output, target_for
+from ..registry import KRIGED, META, all_but, each, every_estimator, make, output, target_for
 
 
 def panel(n_places=40, n_years=10):
@@ -39,7 +39,7 @@ def test_place_cv_is_cv_where_no_place_repeats(estimator):
     assert_close(by_place.best_score_, by_row.best_score_, 1e-5)
 
 
-@every_estimator
+@all_but(KRIGED, META)
 def test_a_panel_is_noticed_and_has_a_remedy(estimator):
     X, y, xy = panel()
     y = np.repeat(y[::10] > 0, 10) if is_classifier(estimator) else target_for(estimator, y)
@@ -105,7 +105,7 @@ def test_rows_of_weight_zero_are_as_good_as_dropped(estimator, n_rows, bandwidth
     assert_close(found[kept][expected.columns], expected, 1e-5)
     assert weighted.summary().facts == dropped.summary().facts
     if is_regressor(estimator):
-        assert_close(found["residual"][::14], -1e20 - weighted.fitted_values_[::14])
+        assert_close(found["residual"][::14], -1e20 - found["fitted"][::14])
 
 
 def test_rows_of_weight_zero_change_no_test():

@@ -11,7 +11,9 @@ from ..linear.backfitting import Backfitter
 from ..linear.least_squares import LeastSquares
 from .families import Family
 
-_MOST_STEPS = 40
+_MOST_STEPS = 20
+# A step that has not solved its backfitting by then leaves the rest to the next.
+_MOST_SWEEPS = 40
 # No predictor moves by more than this in a step, nor this far from the global fit's.
 _LONGEST_STEP = 3.0
 _FARTHEST = 12.0
@@ -45,11 +47,13 @@ class LocalScoring:
         for _ in range(_MOST_STEPS):
             problem = self.problem(eta)
             fitter = fitter.with_problem(problem)
-            coef, _ = fitter.solve(bandwidths, fitter.residual[:, None], tol / 10, coef)
+            coef, solved = fitter.solve(
+                bandwidths, fitter.residual[:, None], tol / 10, coef, most_sweeps=_MOST_SWEEPS
+            )
             found = problem.y - fitter.residual + np.einsum("kn,kn->n", fitter.x, coef[:, :, 0])
             step = (found.clip(self.start - _FARTHEST, self.start + _FARTHEST) - eta) * counted
             eta = eta + step.clip(-_LONGEST_STEP, _LONGEST_STEP)
             # The next step of Newton's method is about the square of this one.
-            if np.abs(step).max() <= np.sqrt(tol):
+            if np.abs(step).max() <= (np.sqrt(tol) if solved else tol):
                 return eta, True
         return eta, False

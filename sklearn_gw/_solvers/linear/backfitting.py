@@ -106,6 +106,7 @@ class Backfitter:
         tol: float,
         start: Array | None = None,
         offsets: Array | None = None,
+        most_sweeps: int = 800,
     ) -> tuple[Array, bool]:
         """The fixed point of backfitting, by GMRES, which needs far fewer sweeps."""
         smoothers, shape = self.smoothers(bandwidths), (*self.x.shape, targets.shape[1])
@@ -115,10 +116,10 @@ class Backfitter:
 
         first = self._sweep(smoothers, np.zeros(shape), targets, offsets).ravel()
         system = LinearOperator((first.size, first.size), unexplained, dtype=float)
-        restart = int(np.clip(8 * _STATE_FLOATS // first.size, 8, 80))
+        restart = int(np.clip(8 * _STATE_FLOATS // first.size, 8, min(80, most_sweeps)))
         guess = None if start is None else start.ravel()
         coef, failed = gmres(
-            system, first, guess, rtol=tol, restart=restart, maxiter=800 // restart
+            system, first, guess, rtol=tol, restart=restart, maxiter=most_sweeps // restart
         )
         return coef.reshape(shape), not failed
 
