@@ -1,10 +1,12 @@
 """One warning per call, however many things the call has to say."""
 
 import inspect
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from types import FrameType
 
 from sklearn.exceptions import ConvergenceWarning
 
@@ -14,6 +16,13 @@ Notes = dict[str, type[Warning]]
 
 _notes: ContextVar[Notes | None] = ContextVar("notes", default=None)
 _PLUMBING = ("sklearn_gw", "contextlib")
+_FIGURES = {
+    r"^[\d,]+( of [\d,]+)? (?=windows|predictions|places|rows are exact)": "Some ",
+    r"^In [\d,]+ ": "In some ",
+    r" \([\d,]+\)(?=[,.])": "",
+    r"[\d.e+]+ times as much as": "more than",
+    r"(?<=^The best bandwidth), .*,(?= is the smallest)": "",
+}
 
 
 def warn(message: str, category: type[Warning] = GWWarning) -> None:
@@ -24,8 +33,23 @@ def warn(message: str, category: type[Warning] = GWWarning) -> None:
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _PLUMBING:
         frame, level = frame.f_back, level + 1
+    if _is_among_many_fits(frame):
+        message = _without_figures(message)
     unsettled = issubclass(category, ConvergenceWarning)
     warnings.warn(message, GWConvergenceWarning if unsettled else category, stacklevel=level)
+
+
+def _is_among_many_fits(frame: FrameType | None) -> bool:
+    while frame and not frame.f_globals.get("__name__", "").startswith("sklearn.model_selection"):
+        frame = frame.f_back
+    return frame is not None
+
+
+def _without_figures(message: str) -> str:
+    """Counts differ from fold to fold, and would stop Python's filter from folding repeats."""
+    for pattern, words in _FIGURES.items():
+        message = re.sub(pattern, words, message, flags=re.MULTILINE)
+    return message
 
 
 @contextmanager

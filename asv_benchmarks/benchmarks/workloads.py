@@ -24,6 +24,8 @@ ESTIMATORS = {
     "GWLasso": gw.GWLasso(alpha=0.01),
     "GWQuantileRegressor": gw.GWQuantileRegressor(),
     "MultiscaleGWR": gw.MultiscaleGWR(),
+    "GWKrigingRegressor": gw.GWKrigingRegressor(),
+    "GWTargetEncoder": gw.GWTargetEncoder(),
     "GGWRPoisson": gw.GGWRPoisson(),
     "GGWRRegressor": gw.GGWRRegressor(family="gamma"),
     "GGWRClassifier": gw.GGWRClassifier(),
@@ -61,7 +63,9 @@ def simulated(n_rows: int, n_features: int = 5, **options: Any) -> Rows:
 
 
 def make(name: str = "GWRRegressor", **params: Any) -> Any:
-    defaults = {"bandwidth": NEIGHBOURS, "n_jobs": N_JOBS}
+    # Kriging solves a system as large as its window, so it uses few neighbours.
+    neighbours = 40 if name in ("GWKrigingRegressor", "GWTargetEncoder") else NEIGHBOURS
+    defaults = {"bandwidth": neighbours, "n_jobs": N_JOBS}
     return clone(ESTIMATORS[name]).set_params(**defaults | params)
 
 

@@ -14,7 +14,7 @@ from .run.progress import progress
 from .run.resources import single_threaded_blas
 from .run.task import BLOCK_PAIRS, STACK_FLOATS, Block, Job, Task
 from .run.workers import run_tasks
-from .space.kernels import Kernel
+from .space.kernels import Kernel, with_short_tail
 from .space.ordering import Layout
 from .space.sites import Sites
 from .space.tiles import Tiler, Tiles
@@ -24,6 +24,8 @@ _TASK_PAIRS = 4 * BLOCK_PAIRS
 _TASK_TILES = 192
 # Bandwidths within this ratio of each other share tiles and distances.
 _SHARING_RATIO = 2.4
+# Up to this many rows, a search can afford a kernel's whole tail.
+_FEW_ROWS = 5000
 
 
 class Request(NamedTuple):
@@ -94,7 +96,9 @@ class Engine:
 
     def searcher(self, request: Request) -> Callable[[Sequence[float], Array | None], list[Arrays]]:
         """`sweep` as a function of the bandwidths and of a subset of the training rows."""
-        return lambda bandwidths, subset: self.sweep(
+        is_large = len(self.sites) > _FEW_ROWS
+        engine = replace(self, kernel=with_short_tail(self.kernel)) if is_large else self
+        return lambda bandwidths, subset: engine.sweep(
             request._replace(subset=subset, label="Comparing bandwidths"), bandwidths
         )
 

@@ -19,6 +19,7 @@ from .space.kernels import KERNELS
 from .windows import Windows
 
 _LADDER_RATIO = 1.5
+_BRACKET = 0.06
 # One evaluation covers every place up to these limits, and a sample of places beyond them.
 _MOST_PLACES = 50_000
 _MOST_PAIRS = 5e7
@@ -199,7 +200,10 @@ class _Search:
         size = self.sample_size(ladder[min(best + 1, len(ladder) - 1)])
         evaluated = [b for b, (n_places, _) in self.terms.items() if n_places >= size]
         nearby = ladder[max(best - 1, 0) : best + 2]
-        return self.refine(self.compare([*evaluated, *nearby], size), size)
+        scores = self.compare([*evaluated, *nearby], size)
+        # Ripples come from single rows entering a window with an edge, and a sample blurs them.
+        has_ripples = size == self.n_rows and self.engine.kernel.is_compact
+        return self.refine(scores, size) if has_ripples else self.interpolate(scores, size)
 
     def climb(self, ladder: list[float], best: int) -> tuple[int, int]:
         """Go up the ladder until two rungs in a row fail to improve; give the best and last."""
@@ -212,7 +216,7 @@ class _Search:
 
     def screen(self, incumbent: float, rivals: list[float]) -> float | None:
         """A rival that beats the incumbent on ever larger samples, if there is one."""
-        size = _SCREENING_PLACES
+        size = _SCREENING_PLACES // (4 if self.objective.cost >= 16 else 1)
         while rivals:
             full = self.sample_size(max(rivals))
             scores = self.compare([incumbent, *rivals], min(size, full))
@@ -248,6 +252,28 @@ class _Search:
         if exact and not self.span.adaptive:
             self.polish(scores)
         return scores
+
+    def interpolate(self, scores: dict[float, float], size: int) -> dict[float, float]:
+        """Step to the foot of the parabola through the best three, until that gains nothing."""
+        tolerance = self.objective.tolerance or 0.005
+        while True:
+            tried = sorted(scores)
+            position = tried.index(best := _best(scores))
+            three = tried[max(position - 1, 0) : position + 2]
+            if len(three) < 3 or not np.isfinite([*three, *(scores[b] for b in three)]).all():
+                return self.refine(scores, size)
+            rises = [scores[b] - scores[best] for b in three]
+            bend, slope, _ = np.polyfit(np.log(np.divide(three, best)), rises, 2)
+            step = -slope / (2 * bend) if bend > 0 else 0.0
+            if three[2] / three[0] > _LADDER_RATIO:
+                # So wide a bracket is no parabola, and must be closed from both sides.
+                steps = [step - _BRACKET, step + _BRACKET]
+            else:
+                steps = [step] if abs(step) > tolerance else []
+            untried = {self.span.snap(best * np.exp(step)) for step in steps} - set(scores)
+            if not (inside := [b for b in untried if three[0] < b < three[2]]):
+                return scores
+            scores |= self.compare(inside, size)
 
     def polish(self, scores: dict[float, float]) -> None:
         """Close in on a fixed bandwidth, whose curve is smooth."""

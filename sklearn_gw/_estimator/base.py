@@ -10,6 +10,7 @@ from sklearn.base import is_classifier
 from sklearn.utils.validation import check_is_fitted
 
 from .._engine.engine import Engine, Request
+from .._engine.run.progress import one_bar
 from .._engine.run.resources import single_threaded_blas
 from .._engine.search import Objective
 from .._engine.space.kernels import KERNELS
@@ -138,7 +139,7 @@ class BaseGW(TrainingRows):
         return summary
 
     def _fit(self, given: Given) -> Self:
-        with one_warning(), single_threaded_blas(), self._fitting():
+        with one_warning(), one_bar(), single_threaded_blas(), self._fitting():
             self._hold(*Schema.learn(self, self._roles(), given))
             self._search_scores: dict[float, float] = {}
             if self._metric == "spacetime":

@@ -12,11 +12,13 @@ from .._inputs.schema import Given, Rows
 from .._typing import Array, Data
 from .._warnings import one_warning
 from .declaration import documented
+from .lazy import by_partition
 
 
 class GWClassifierMixin(ClassifierMixin):
     """A subclass gives `_decide` and `_probabilities`."""
 
+    @by_partition
     @documented
     def predict(self, X: Data, coords: Data = None) -> Array:
         """Predict each row's class from a new local model at its place.
@@ -35,6 +37,7 @@ class GWClassifierMixin(ClassifierMixin):
             (scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(axis=1)
         ]
 
+    @by_partition
     @documented
     def predict_proba(self, X: Data, coords: Data = None) -> Array:
         """Return each class's probability, strictly between 0 and 1.

@@ -13,11 +13,13 @@ from .._solvers.conformal import local_quantiles
 from .._typing import Array, Data
 from .._warnings import held_warnings, one_warning, warn
 from .declaration import documented, transient
+from .lazy import by_partition
 
 
 class GWRegressorMixin(RegressorMixin):
     """A subclass gives `_predict`, `_left_out_errors` and perhaps `_predict_with_scale`."""
 
+    @by_partition
     @documented
     def predict(self, X: Data, coords: Data = None) -> Array:
         """Predict each row from a new local model at its place.

@@ -20,6 +20,7 @@ from .._solvers.means import fill_empty, window_means
 from .._typing import Array, Arrays, Data
 from .._warnings import one_warning, warn
 from .declaration import documented, parameters, transient
+from .lazy import by_partition
 from .regressor import BaseGWRegressor
 
 _MEASURE_NAMES = {
@@ -43,6 +44,7 @@ class BaseLinearSmoother(BaseGWRegressor):
         "criterion": [StrOptions(LINEAR_CRITERIA)]
     }
 
+    @by_partition
     @documented
     def predict(self, X: Data, coords: Data = None, return_std: bool = False) -> Any:
         """Predict each row from a new local model at its place.

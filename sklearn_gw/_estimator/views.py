@@ -14,6 +14,7 @@ from .._engine.engine import Engine, Request
 from .._engine.search import Objective
 from .._inputs.index import restore_index
 from .._inputs.schema import Schema
+from .._inputs.times import as_times
 from .._solvers.kriging.model import KrigingRows
 from .._solvers.kriging.simulation import draw_like
 from .._solvers.linear.least_squares import LeastSquares
@@ -71,6 +72,25 @@ class ModelView:
     @property
     def index(self) -> pd.Index | None:
         return restore_index(self._model._stored_index)
+
+    @property
+    def is_in_degrees(self) -> bool:
+        return self.schema.frame.on_sphere
+
+    @property
+    def has_time(self) -> bool:
+        """Whether the last coordinate is time."""
+        return self.schema.frame.space is not None
+
+    def read_times(self, times: Data) -> Array:
+        """Numbers, dates or the text of dates, in the units of the last coordinate."""
+        is_dated = self.schema.frame.is_dated
+        if is_dated and pd.api.types.infer_dtype(times) == "string":
+            times = pd.to_datetime(times)
+        numbers, are_dates = as_times(times)
+        if are_dates != is_dated:
+            raise ValueError(f"Times must be {'dates' if is_dated else 'numbers'}, as in fit.")
+        return numbers
 
     @property
     def params(self) -> Any:

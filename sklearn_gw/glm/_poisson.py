@@ -7,6 +7,7 @@ import numpy as np
 
 from .._estimator.declaration import documented, public_estimator
 from .._estimator.glm_regressor import BaseGLMRegressor
+from .._estimator.lazy import by_partition
 from .._inputs.schema import Given
 from .._solvers.glm.families import Family, Poisson
 from .._solvers.glm.links import LINKS
@@ -86,6 +87,7 @@ class GGWRPoisson(BaseGLMRegressor):
         """
         return self._fit(Given(X, coords, y, sample_weight, exposure))
 
+    @by_partition
     @documented
     def predict(
         self, X: Data, coords: Data = None, exposure: Data = None, return_std: bool = False

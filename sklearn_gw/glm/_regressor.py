@@ -9,6 +9,7 @@ from scipy import stats
 from .._estimator.declaration import documented, forget_transients, public_estimator
 from .._estimator.glm import BaseGLM
 from .._estimator.glm_regressor import BaseGLMRegressor
+from .._estimator.lazy import by_partition
 from .._estimator.summary import Summary, format_number
 from .._inputs.schema import Given, Rows
 from .._sklearn_compat import Interval, StrOptions
@@ -106,6 +107,7 @@ class GGWRRegressor(BaseGLMRegressor):
         """
         return self._fit(Given(X, coords, y, sample_weight, offset))
 
+    @by_partition
     @documented
     def predict(
         self, X: Data, coords: Data = None, offset: Data = None, return_std: bool = False

@@ -12,15 +12,20 @@ from sklearn.utils.validation import check_is_fitted
 from .._engine.algebra.solve import apply
 from .._engine.engine import Request
 from .._engine.search import Objective
+from .._engine.space.kernels import KERNELS
 from .._estimator.declaration import documented, public_estimator, transient
 from .._estimator.summary import Summary, five_numbers
 from .._estimator.transformer import BaseGWTransformer, warn_if_empty
 from .._inputs.schema import Given, Rows
 from .._sklearn_compat import Interval
+from .._solvers.means import window_sums
 from .._solvers.multivariate.components import LocalPCA, reconstruction_error
 from .._solvers.multivariate.mcd import global_mcd
 from .._typing import Array, Arrays, Data
 from .._warnings import one_warning, warn
+
+_SIGN_NEIGHBOURS = 9
+_SIGN_ROUNDS = 20
 
 
 @public_estimator
@@ -189,6 +194,11 @@ class GWPCA(BaseGWTransformer):
     def _calibrate(self) -> None:
         local = self._decompose(None)
         self.mean_, self.components_ = local["mean"], local["components"]
+        for _ in range(_SIGN_ROUNDS):
+            agreed = self._with_signs_of_nearest(self.components_, _SIGN_NEIGHBOURS, None)
+            if np.array_equal(agreed, self.components_):
+                break
+            self.components_ = agreed
         self.explained_variance_, self.explained_variance_ratio_ = local["variance"], local["ratio"]
 
     def _decompose(self, at: Array | None) -> Arrays:
@@ -200,7 +210,20 @@ class GWPCA(BaseGWTransformer):
                 "other components follow the global ones. Use a wider bandwidth or fewer "
                 "components."
             )
+        if at is not None:
+            local["components"] = self._with_signs_of_nearest(local["components"], 1, at)
         return local | {"mean": local["mean"] + self._centre}
+
+    def _with_signs_of_nearest(self, components: Array, n_rows: int, at: Array | None) -> Array:
+        """The global components cannot sign a local one that lies almost across them."""
+        if self.bandwidth_ == np.inf:
+            return components
+        engine = replace(self._engine().quiet(), kernel=KERNELS["boxcar"], adaptive=True)
+        values = self.components_.reshape(len(self.components_), -1)
+        request = Request(window_sums, {"values": values}, at=at, footprint=values.shape[1])
+        nearby = engine.map(request, n_rows)["sums"].reshape(components.shape)
+        against = (components * nearby).sum(axis=2, keepdims=True) < 0
+        return np.where(against, -components, components)
 
     def _transform(self, query: Rows) -> Array:
         local = self._decompose(query.places.coords)

@@ -9,6 +9,7 @@ except ImportError as error:
     ) from error
 
 from ._bandwidth import plot_bandwidth_curve, plot_bandwidth_search, plot_kernels, plot_weights
+from ._comparison import plot_comparison, plot_qq, plot_variogram
 from ._diagnostics import (
     plot_collinearity,
     plot_forward_selection,
@@ -18,7 +19,7 @@ from ._diagnostics import (
     plot_residuals,
 )
 from ._display import Display
-from ._maps import plot_coefficients, plot_map
+from ._maps import plot_coefficients, plot_map, plot_values
 from ._multivariate import (
     plot_classes,
     plot_entropy,
@@ -28,6 +29,7 @@ from ._multivariate import (
     plot_parallel_coordinates,
     plot_winning_variable,
 )
+from ._time import plot_time_course
 
 __all__ = [
     "Display",
@@ -36,6 +38,7 @@ __all__ = [
     "plot_classes",
     "plot_coefficients",
     "plot_collinearity",
+    "plot_comparison",
     "plot_entropy",
     "plot_explained_variance",
     "plot_forward_selection",
@@ -47,7 +50,11 @@ __all__ = [
     "plot_monte_carlo",
     "plot_outliers",
     "plot_parallel_coordinates",
+    "plot_qq",
     "plot_residuals",
+    "plot_time_course",
+    "plot_values",
+    "plot_variogram",
     "plot_weights",
     "plot_winning_variable",
 ]

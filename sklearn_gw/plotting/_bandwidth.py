@@ -14,11 +14,12 @@ from .._estimator.views import ModelView
 from .._typing import Array, Data
 from ..model_selection import BandwidthCurve, BandwidthSearchCV
 from ._canvas import Canvas
-from ._display import PLAIN, Display, colours, legend, one_axes, panels
+from ._display import PLAIN, Display, colours, figure_options, legend, one_axes, panels
 
 Curves = dict[str, pd.Series]
 
 
+@figure_options
 def plot_bandwidth_search(fitted: Any, *, ax: Any = None) -> Display:
     """Plot the criterion against the bandwidth, and mark the optimum.
 
@@ -58,6 +59,7 @@ def plot_bandwidth_search(fitted: Any, *, ax: Any = None) -> Display:
     return Display(ax, lines + marker)
 
 
+@figure_options
 def plot_bandwidth_curve(
     curve: BandwidthCurve, quantity: str = "coef", *, terms: Data = None, ax: Any = None
 ) -> Display:
@@ -100,6 +102,7 @@ def plot_bandwidth_curve(
     return Display(axes, lines)
 
 
+@figure_options
 def plot_kernels(kernels: Data = None, *, ax: Any = None) -> Display:
     """Plot weight against distance.
 
@@ -125,6 +128,7 @@ def plot_kernels(kernels: Data = None, *, ax: Any = None) -> Display:
     return Display(ax, lines)
 
 
+@figure_options
 def plot_weights(
     fitted: Any, place: Data, *, geometry: Data = None, ax: Any = None, **style: Any
 ) -> Display:
@@ -146,7 +150,7 @@ def plot_weights(
     """
     model = ModelView.of(fitted, "plot_weights")
     canvas, weights = Canvas.of(model, geometry, style.pop("kind", "auto")), window_at(model, place)
-    display = canvas.draw(weights, "kernel weight", ax, greyed=weights == 0, **style)
+    display = canvas.draw(weights, "Kernel weight", ax, greyed=weights == 0, **style)
     if isinstance(place, Integral) or geometry is None:
         centre = canvas.xy[int(place)] if isinstance(place, Integral) else np.ravel(place)[:2]
         display.artists_ += display.ax_.plot(*centre, "x", color="black")

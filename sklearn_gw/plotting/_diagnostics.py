@@ -5,14 +5,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._estimator.views import CoefficientView, ModelView
+from .._estimator.views import ModelView
 from ..diagnostics import MonteCarloTest, local_collinearity
 from ..model_selection import ForwardSelection
-from ._canvas import Canvas
-from ._display import GREY, PALETTE, PLAIN, Display, legend, one_axes, panels
+from ._canvas import Canvas, add_note
+from ._comparison import residuals_of
+from ._display import GREY, PALETTE, PLAIN, Display, figure_options, legend, one_axes, panels
 from ._maps import draw_values
 
 
+@figure_options
 def plot_residuals(fitted: Any, *, ax: Any = None, **options: Any) -> Display:
     """Map the residuals: studentised or deviance ones where the model has them.
 
@@ -28,12 +30,12 @@ def plot_residuals(fitted: Any, *, ax: Any = None, **options: Any) -> Display:
     display : Display
         The map.
     """
-    model = CoefficientView.of(fitted, "plot_residuals", "a fitted GW regression")
-    table = model.table()
-    name = next(n for n in ("studentized_residual", "deviance_residual", "residual") if n in table)
-    return draw_values(model, table[name], name.replace("_", " "), ax, options)
+    model = ModelView.of(fitted, "plot_residuals", "a fitted GW regression")
+    residuals = residuals_of(model)
+    return draw_values(model, residuals, residuals.name, ax, options)
 
 
+@figure_options
 def plot_outliers(
     fitted: Any, threshold: float = 3.0, *, ax: Any = None, **options: Any
 ) -> Display:
@@ -64,14 +66,15 @@ def plot_outliers(
     squares = table[name] if name == "loo_error" else np.square(table[name])
     limit = threshold**2 * (1.0 if name == "external_residual" else squares.mean())
     outliers = np.asarray(table.get("outlier", squares > limit))
-    display = draw_values(model, table[name], name.replace("_", " "), ax, options)
+    display = draw_values(model, table[name], name, ax, options)
     xy = Canvas.of(model, options.get("geometry")).xy[outliers]
     size = np.clip(2e4 / len(outliers), 8, 90)
     display.artists_.append(display.ax_.scatter(*xy.T, s=size, facecolors="none", edgecolors="k"))
-    display.ax_.set_xlabel(f"ringed: {outliers.sum():,} outliers", color="0.4", fontsize="small")
+    add_note(display.ax_, f"ringed: {outliers.sum():,} outliers")
     return display
 
 
+@figure_options
 def plot_collinearity(
     fitted: Any, column: str = "condition_number", *, ax: Any = None, **options: Any
 ) -> Display:
@@ -99,6 +102,7 @@ def plot_collinearity(
     )
 
 
+@figure_options
 def plot_forward_selection(selection: ForwardSelection, *, ax: Any = None) -> Display:
     """Plot every model tried, and the path through the best of each step.
 
@@ -127,6 +131,7 @@ def plot_forward_selection(selection: ForwardSelection, *, ax: Any = None) -> Di
     return Display(ax, artists)
 
 
+@figure_options
 def plot_monte_carlo(test: MonteCarloTest, *, ax: Any = None) -> Display:
     """Plot each observed variance against its histogram under permutation.
 
@@ -153,6 +158,7 @@ def plot_monte_carlo(test: MonteCarloTest, *, ax: Any = None) -> Display:
     return Display(axes, artists)
 
 
+@figure_options
 def plot_model_comparison(table: pd.DataFrame, *, ax: Any = None) -> Display:
     """Plot each model's mean score, with one standard deviation over the folds.
 

@@ -1,5 +1,6 @@
 """Maps of local results."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,20 +8,25 @@ import pandas as pd
 
 from .._estimator.significance import DEFAULT_CORRECTION
 from .._estimator.views import CoefficientView, ModelView
+from .._inputs.vectors import require_aligned
 from .._typing import Data
-from ._canvas import Canvas
-from ._display import Display, panels
+from ..grids._lattice import Lattice
+from ._canvas import Canvas, add_note
+from ._display import Display, figure_options, panels
+from ._furniture import readable
 
 
+@figure_options
 def plot_map(
     fitted: Any,
     column: Data,
     *,
     kind: str = "auto",
     geometry: Data = None,
-    classes: str = "continuous",
+    classes: Data = "continuous",
     n_classes: int = 5,
     resolution: int = 100,
+    time: Data = None,
     ax: Any = None,
     **style: Any,
 ) -> Display:
@@ -37,17 +43,21 @@ def plot_map(
         Above 100,000 points, each pixel shows one of its points.
     geometry : GeoSeries, GeoDataFrame or array-like of shape (n_samples, 2), default=None
         What to draw for each training row; by default the model's coordinates.
-    classes : {"continuous", "quantile", "equal_interval"}, default="continuous"
-        How values become colours. If they differ in sign, the scale diverges about zero, and
-        zero is an edge between classes.
+    classes : {"continuous", "quantile", "equal_interval"} or array-like, default="continuous"
+        How values become colours, or your own breaks with both ends. If values differ in sign,
+        the scale diverges about zero. Far outliers take the last colour, which an arrow marks.
     n_classes : int, default=5
         The number of classes.
     resolution : int, default=100
         A surface's cells along the map's longer side.
+    time : date, number or list of them, default=None
+        For a model in space and time: when to map it. A list gives panels on one scale.
     ax : Axes, default=None
         Where to draw; by default a new figure.
     **style : dict
-        ``cmap``, ``vmin``, ``vmax``, and options of the matplotlib artist.
+        ``cmap``, ``vmin``, ``vmax``, ``colorbar=False``; ``outline``, polygons or lines to draw
+        on top; ``scale_bar``, False or the unit of coordinates that have no CRS, such as ``"m"``;
+        and options of the matplotlib artist.
 
     Returns
     -------
@@ -56,16 +66,66 @@ def plot_map(
     """
     model = ModelView.of(fitted, "plot_map")
     canvas = Canvas.of(model, geometry, kind, resolution)
+    style |= {"classes": classes, "n_classes": n_classes}
     if isinstance(column, str):
-        values = _column(canvas.results(model), column, canvas)
-    elif kind == "surface" or np.shape(column) != (len(model),):
-        raise ValueError("column must be a name, or, except for a surface, one value for each row.")
+        if np.ndim(time):
+            return _draw_times(model, canvas, column, time, ax, style)
+        values, title = _column(canvas.results(model, time), column, canvas), readable(column)
+    elif kind == "surface" or time is not None or np.shape(column) != (len(model),):
+        raise ValueError(
+            "column must be a name, or, except for a surface or a time, one value for each row."
+        )
     else:
-        values = pd.Series(column)
-    title = "" if values.name is None else str(values.name)
-    return canvas.draw(values, title, ax, classes=classes, n_classes=n_classes, **style)
+        values, title = pd.Series(column), _name_of(column)
+    return canvas.draw(values, _at_time(title, time), ax, **style)
 
 
+@figure_options
+def plot_values(
+    values: Data,
+    coords: Data,
+    *,
+    kind: str = "auto",
+    geographic: bool = False,
+    ax: Any = None,
+    **style: Any,
+) -> Display:
+    """Map any numbers or labels, such as predictions on a grid.
+
+    Parameters
+    ----------
+    values : array-like of shape (n_places,)
+        Missing ones are grey. The name of a Series is the title.
+    coords : array-like of shape (n_places, 2), GeoSeries or GeoDataFrame
+        Where they are.
+    kind : {"auto", "points", "polygons", "surface"}, default="auto"
+        "surface" fills the cells of a regular grid, and "auto" does so if ``coords`` is one.
+    geographic : bool, default=False
+        Whether coordinates that have no CRS are longitude and latitude.
+    ax, **style : object
+        ``classes`` and the rest, as for :func:`plot_map`.
+
+    Returns
+    -------
+    display : Display
+        The axes, the artist and the colour bar.
+    """
+    require_aligned(values=values, coords=coords)
+    canvas = Canvas.at(coords, kind, geographic=geographic)
+    if np.shape(values) != (len(canvas.xy),):
+        raise ValueError(
+            f"values must have one entry for each of the {len(canvas.xy):,} places; its shape is "
+            f"{np.shape(values)}."
+        )
+    if kind == "auto" and canvas.kind == "points":
+        lattice = Lattice.find(canvas.xy)
+        # Rounded coordinates lie on a grid too, but fill little of it.
+        if lattice is not None and len(canvas.xy) >= 0.05 * np.prod(lattice.shape):
+            canvas = replace(canvas, kind="surface", lattice=lattice)
+    return canvas.draw(values, _name_of(values), ax, **style)
+
+
+@figure_options
 def plot_coefficients(
     fitted: Any,
     terms: Data = None,
@@ -75,6 +135,8 @@ def plot_coefficients(
     kind: str = "auto",
     geometry: Data = None,
     resolution: int = 100,
+    time: Data = None,
+    labels: dict[str, str] | None = None,
     ax: Any = None,
     **style: Any,
 ) -> Display:
@@ -90,8 +152,10 @@ def plot_coefficients(
         The level after correction. None greys nothing, as for a model without standard errors.
     correction : str or None, default="auto"
         As for :func:`~sklearn_gw.diagnostics.local_pvalues`.
-    kind, geometry, resolution : object
-        As for :func:`plot_map`.
+    kind, geometry, resolution, time : object
+        As for :func:`plot_map`, with a single time.
+    labels : dict, default=None
+        Titles, by term.
     ax : Axes or array of Axes, default=None
         One for each panel, or one to divide.
     **style : dict
@@ -104,12 +168,12 @@ def plot_coefficients(
     """
     needs = "a fitted GW model with coefficients"
     model = CoefficientView.of(fitted, "plot_coefficients", needs)
-    names = model.coefficient_names
-    terms = names if terms is None else [terms] if isinstance(terms, str) else list(terms)
-    if not terms or not set(terms) <= set(names):
-        raise ValueError(f"terms must be among {names}; got {terms}.")
+    names, terms = model.coefficient_names, chosen_terms(model, terms)
+    if np.ndim(time):
+        raise ValueError("time must be a single one. For several, use plot_map with one column.")
     canvas = Canvas.of(model, geometry, kind, resolution)
-    table = canvas.results(model) if kind == "surface" else model.coefficient_table()
+    is_kept = kind != "surface" and time is None
+    table = model.coefficient_table() if is_kept else canvas.results(model, time)
     greyed = np.zeros((len(table), len(names)), dtype=bool)
     untestable: Any = np.zeros(len(names), dtype=bool)
     if significance is not None and model.has_errors:
@@ -118,19 +182,49 @@ def plot_coefficients(
     axes, display = panels(ax, len(terms), canvas.panel_height), Display(None, [])
     for panel, term in zip(axes, terms, strict=True):
         grey = greyed[:, names.index(term)]
-        drawn = canvas.draw(table[f"coef_{term}"], term, panel, greyed=grey, **style)
+        title = _at_time((labels or {}).get(term, term), time)
+        drawn = canvas.draw(table[f"coef_{term}"], title, panel, greyed=grey, **style)
         display.artists_ += drawn.artists_
         display.colorbars_ += drawn.colorbars_
         if grey.any():
             reason = "testable" if untestable[names.index(term)] else "significant"
-            panel.set_xlabel(f"grey: not {reason}", color="0.4", fontsize="small")
+            add_note(panel, f"grey: not {reason}")
     display.ax_ = axes
     return display
 
 
 def draw_values(model: ModelView, values: Data, title: str, ax: Any, options: Any) -> Display:
     """Map one value for each training row, with the options of `plot_map`."""
-    return plot_map(model.estimator, pd.Series(values, name=title), ax=ax, **options)
+    return plot_map(model.estimator, pd.Series(values, name=readable(title)), ax=ax, **options)
+
+
+def chosen_terms(model: CoefficientView, terms: Data) -> list[str]:
+    names = model.coefficient_names
+    terms = names if terms is None else [terms] if isinstance(terms, str) else list(terms)
+    if not terms or not set(terms) <= set(names):
+        raise ValueError(f"terms must be among {names}; got {terms}.")
+    return terms
+
+
+def _draw_times(
+    model: ModelView, canvas: Canvas, column: str, times: Data, ax: Any, style: dict[str, Any]
+) -> Display:
+    maps = [_column(canvas.results(model, time), column, canvas) for time in times]
+    display = Display(panels(ax, len(maps), canvas.panel_height), [])
+    for panel, time, values in zip(display.ax_, times, maps, strict=True):
+        title = _at_time(readable(column), time)
+        drawn = canvas.draw(values, title, panel, scaled_to=np.concatenate(maps), **style)
+        display.artists_ += drawn.artists_
+        display.colorbars_ += drawn.colorbars_
+    return display
+
+
+def _at_time(title: str, time: Data) -> str:
+    return title if time is None else f"{title}, {str(time).removesuffix(' 00:00:00')}"
+
+
+def _name_of(values: Data) -> str:
+    return "" if getattr(values, "name", None) is None else str(values.name)
 
 
 def _column(table: pd.DataFrame, name: str, canvas: Canvas) -> pd.Series:

@@ -15,12 +15,13 @@ from .._typing import Array, Data
 from ..multivariate._pca import GWPCA
 from ._bandwidth import window_at
 from ._canvas import Canvas
-from ._display import GREY, PALETTE, PLAIN, Display, legend, one_axes
+from ._display import GREY, PALETTE, PLAIN, Display, figure_options, legend, one_axes
 from ._maps import plot_map
 
 _MOST_LINES = 2000
 
 
+@figure_options
 def plot_explained_variance(fitted: Any, *, ax: Any = None, **options: Any) -> Display:
     """Map the share of the local variance that the kept components explain.
 
@@ -40,6 +41,7 @@ def plot_explained_variance(fitted: Any, *, ax: Any = None, **options: Any) -> D
     return plot_map(model.estimator, "variance_ratio", ax=ax, **options)
 
 
+@figure_options
 def plot_winning_variable(fitted: Any, *, ax: Any = None, **options: Any) -> Display:
     """Map the feature with the largest loading on the first component.
 
@@ -59,6 +61,7 @@ def plot_winning_variable(fitted: Any, *, ax: Any = None, **options: Any) -> Dis
     return plot_map(model.estimator, "winning_variable", ax=ax, **options)
 
 
+@figure_options
 def plot_loading_glyphs(
     fitted: Any, component: int = 0, *, n_across: int = 14, geometry: Data = None, ax: Any = None
 ) -> Display:
@@ -99,7 +102,7 @@ def plot_loading_glyphs(
     shades = np.where(loadings.ravel() >= 0, PALETTE[5], PALETTE[0])
     glyphs = ax.add_collection(LineCollection(list(segments.reshape(-1, 2, 2)), colors=shades))
     ax.plot(*canvas.xy[rows].T, "k.", markersize=2)
-    canvas.frame(ax, f"loadings of component {component + 1}")
+    canvas.frame(ax, f"Loadings of component {component + 1}")
     hub = Line2D([], [], c="k", ls="", marker=".")
     handles: list[Any] = [Line2D([], [], color=PALETTE[k]) for k in (5, 0)]
     handles += [
@@ -111,6 +114,7 @@ def plot_loading_glyphs(
     return Display(ax, [glyphs])
 
 
+@figure_options
 def plot_parallel_coordinates(fitted: Any, place: Data, *, ax: Any = None) -> Display:
     """Draw a line through each nearby row's standardised features, fading with its weight.
 
@@ -143,6 +147,7 @@ def plot_parallel_coordinates(fitted: Any, place: Data, *, ax: Any = None) -> Di
     return Display(ax, artists)
 
 
+@figure_options
 def plot_local_boxplot(fitted: Any, place: Data, *, ax: Any = None) -> Display:
     """Draw weighted box plots of the standardised features around a place, beside global ones.
 
@@ -183,6 +188,7 @@ def plot_local_boxplot(fitted: Any, place: Data, *, ax: Any = None) -> Display:
     return Display(ax, artists)
 
 
+@figure_options
 def plot_classes(fitted: Any, *, ax: Any = None, **options: Any) -> Display:
     """Map the predicted classes.
 
@@ -202,6 +208,7 @@ def plot_classes(fitted: Any, *, ax: Any = None, **options: Any) -> Display:
     return plot_map(model.estimator, "predicted_class", ax=ax, **options)
 
 
+@figure_options
 def plot_entropy(fitted: Any, *, ax: Any = None, **options: Any) -> Display:
     """Map the entropy of the class probabilities, which is high where the class is in doubt.
 

@@ -1,43 +1,115 @@
 """Colour scales for maps."""
 
+from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
-from matplotlib.colors import BoundaryNorm, ListedColormap, Normalize
+from matplotlib.colors import BoundaryNorm, ListedColormap, Normalize, TwoSlopeNorm
 from sklearn.utils import check_scalar
 
-from .._typing import Array
+from .._typing import Array, Data
 from ._display import GREY
 
 _CLASSES = ("continuous", "quantile", "equal_interval")
+_EXTENSIONS = ("neither", "min", "max", "both")
+# A scale of one sign starts this far from the pale middle, so that no place is white on white.
+_PALEST = 0.08
+
+
+@dataclass(frozen=True)
+class Scale:
+    """``extend`` says which ends have values beyond them; ``constant`` is the only value."""
+
+    cmap: Any
+    norm: Any
+    extend: str = "neither"
+    constant: float | None = None
 
 
 def numeric_scale(
-    values: Array, classes: str, n_classes: int, cmap: Any, vmin: float | None, vmax: float | None
-) -> tuple[Any, Any]:
-    """A colour map and its norm, which diverge about zero when the values differ in sign."""
-    if classes not in _CLASSES:
-        raise ValueError(f"classes must be one of {_CLASSES}; got {classes!r}.")
+    shown: Array,
+    classes: Data = "continuous",
+    n_classes: int = 5,
+    cmap: Any = None,
+    vmin: float | None = None,
+    vmax: float | None = None,
+) -> Scale:
     check_scalar(n_classes, "n_classes", Integral, min_val=2)
-    finite = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
-    low, high = finite.min() if vmin is None else vmin, finite.max() if vmax is None else vmax
-    diverges, reach = low < 0 < high, max(-low, high)
-    colours = plt.get_cmap(cmap or ("RdBu_r" if diverges else "viridis"))
-    norm = Normalize(-reach, reach) if diverges else Normalize(low, high)
-    if classes == "continuous" or low == high:
-        return colours.with_extremes(bad=GREY), norm
+    finite = shown[np.isfinite(shown)] if np.isfinite(shown).any() else np.zeros(1)
+    if not isinstance(classes, str):
+        return _classed(_checked_breaks(classes), finite, cmap)
+    if classes not in _CLASSES:
+        raise ValueError(f"classes must be one of {_CLASSES}, or breaks; got {classes!r}.")
+    low, high = _resistant_range(finite)
+    low = min(low, high if vmax is None else vmax) if vmin is None else vmin
+    high = max(low, high) if vmax is None else vmax
+    if low > high:
+        raise ValueError(f"vmin must not exceed vmax; got {vmin} and {vmax}.")
+    if high - low <= 1e-9 * max(-low, high):
+        colour = ListedColormap([_colours(cmap, low, high)(0.5)]).with_extremes(bad=GREY)
+        margin = abs(low) or 1.0
+        return Scale(colour, Normalize(low - margin, low + margin), constant=float(low))
+    if classes == "continuous":
+        colours = _colours(cmap, low, high).with_extremes(bad=GREY)
+        if low < 0 < high:
+            reach = max(-low, high)
+            low, high = -reach if vmin is None else low, reach if vmax is None else high
+        norm = Normalize(low, high) if low >= 0 or high <= 0 or low == -high else None
+        return Scale(colours, norm or TwoSlopeNorm(0, low, high), _extension(finite, low, high))
     steps = np.linspace(0, 1, n_classes + 1)
+    edges = low + steps * (high - low)
     if classes == "quantile":
-        edges = np.unique(np.quantile(finite.clip(low, high), steps))
-    else:
-        edges = low + steps * (high - low)
+        edges = np.quantile(finite.clip(low, high), steps)
+    # Zero becomes an edge, so that no class holds both signs.
+    return _classed(np.unique([low, *edges, high, np.clip(0.0, low, high)]), finite, cmap)
+
+
+def _resistant_range(values: Array) -> tuple[float, float]:
+    """The extremes, apart from any that lie far outside the middle nine tenths."""
+    low, high = (
+        np.quantile(values, 0.05, method="higher"),
+        np.quantile(values, 0.95, method="lower"),
+    )
+    if high > low:
+        values = values[np.abs(values - (low + high) / 2) <= high - low]
+    return values.min(), values.max()
+
+
+def _colours(cmap: Any, low: float, high: float) -> Any:
+    """One family: reds above zero, and blues below."""
+    if cmap is not None or low < 0 < high:
+        return plt.get_cmap("RdBu_r" if cmap is None else cmap)
+    ends, name = ((0.5 + _PALEST, 1), "reds") if high > 0 else ((0, 0.5 - _PALEST), "blues")
+    return ListedColormap(plt.get_cmap("RdBu_r")(np.linspace(*ends, 256)), name)
+
+
+def _classed(edges: Array, values: Array, cmap: Any) -> Scale:
     shades = np.linspace(0, 1, len(edges) - 1)
-    if diverges:
-        # Zero becomes an edge, so that no class holds both signs.
-        edges = np.unique([*edges, 0.0])
-        ranks = np.arange(len(edges) - 1) - np.count_nonzero(edges < 0) + 0.5
-        shades = 0.5 + 0.5 * (ranks + 0.5 * np.sign(ranks)) / (np.abs(ranks).max() + 1)
-    classed = ListedColormap(colours(shades)).with_extremes(bad=GREY)
-    return classed, BoundaryNorm(edges, classed.N, clip=True)
+    if edges[0] < 0 < edges[-1]:
+        signs = (edges[:-1] >= 0).astype(int) - (edges[1:] <= 0)
+        ranks = np.cumsum(signs > 0) - np.cumsum(signs[::-1] < 0)[::-1]
+        shades = 0.5 + 0.5 * ranks / (np.abs(ranks).max() + 0.5)
+    classed = ListedColormap(_colours(cmap, edges[0], edges[-1])(shades)).with_extremes(bad=GREY)
+    norm = BoundaryNorm(edges, classed.N, clip=True)
+    return Scale(classed, norm, _extension(values, edges[0], edges[-1]))
+
+
+def _checked_breaks(classes: Data) -> Array:
+    edges = np.asarray(classes, dtype=float)
+    if (
+        edges.ndim != 1
+        or len(edges) < 2
+        or not np.isfinite(edges).all()
+        or min(np.diff(edges)) <= 0
+    ):
+        raise ValueError(
+            f"As breaks, classes must be two or more finite, rising numbers; got {classes!r}. "
+            "For a number of classes, use n_classes."
+        )
+    return edges
+
+
+def _extension(values: Array, low: float, high: float) -> str:
+    return _EXTENSIONS[int(values.min() < low) + 2 * int(values.max() > high)]

@@ -9,6 +9,7 @@ import pandas as pd
 from .._estimator.base import BaseGW
 from .._estimator.declaration import documented, public_estimator, transient
 from .._estimator.kriged import BaseKriged
+from .._estimator.lazy import by_partition
 from .._estimator.regressor import BaseGWRegressor
 from .._estimator.summary import Summary, format_number
 from .._inputs.schema import Given, Rows
@@ -61,6 +62,7 @@ class GWKrigingRegressor(BaseKriged, BaseGWRegressor):
 
     _parameter_constraints = BaseGW._parameter_constraints
 
+    @by_partition
     @documented
     def predict(self, X: Data, coords: Data = None, return_std: bool = False) -> Any:
         """Predict each row from the rows around its place.

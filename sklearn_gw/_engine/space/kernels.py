@@ -12,6 +12,8 @@ from ..._typing import Array, KernelLike
 TIE_TOLERANCE = 1e-9
 # Rows that weigh under 1e-18 of the nearest one are lost in rounding, and may be left out.
 _TAIL_EXPONENT = np.log(1e18)
+# A search of large data leaves out about this share of a window's weight.
+_SEARCH_EXPONENT = np.log(1e5)
 # Weights under exp(-300) become 0: their squares would be denormal numbers, which are slow.
 _UNDERFLOW_EXPONENT = 300.0
 
@@ -97,6 +99,12 @@ KERNELS = {
     "epanechnikov": Kernel(_epanechnikov),
     "triweight": Kernel(_triweight),
 }
+
+
+def with_short_tail(kernel: Kernel) -> Kernel:
+    """For a search, which only ranks bandwidths."""
+    supports = {_gaussian: np.sqrt(2 * _SEARCH_EXPONENT), _exponential: _SEARCH_EXPONENT + 2}
+    return Kernel(kernel.weigh, float(supports.get(kernel.weigh, kernel.support)))
 
 
 def make_kernel(kernel: KernelLike) -> Kernel:

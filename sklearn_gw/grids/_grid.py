@@ -1,0 +1,114 @@
+"""Regular grids of places."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import check_scalar
+
+from .._engine.space.metrics import Metric
+from .._engine.space.sites import Sites
+from .._inputs.geometry import geometry_of
+from .._inputs.places import read_places
+from .._typing import Array, Data
+
+_MOST_CELLS = 10**8
+
+
+def make_grid(
+    region: Data, cell_size: float, *, mask: Data = None, max_distance: float | None = None
+) -> Any:
+    """Make the centres of square cells that cover points or polygons.
+
+    Parameters
+    ----------
+    region : array-like of shape (n_points, 2), GeoSeries, GeoDataFrame or polygon
+        The grid covers the points' bounding box, or the inside of the polygons.
+    cell_size : float
+        In the units of the coordinates. Cell edges are multiples of it, so grids line up.
+    mask : polygons, callable or array-like of bool, default=None
+        Keeps the cells whose centres are inside the polygons, or where ``mask(xy)`` is true. An
+        array has the shape of the whole grid, with north at the top.
+    max_distance : float, default=None
+        Keeps the cells this near to one of the points, in the units of the coordinates.
+
+    Returns
+    -------
+    grid : DataFrame or GeoDataFrame
+        To pass as ``coords``: from the north-west, row by row. Geometry gives points in its CRS,
+        and a DataFrame keeps its column names.
+
+    Examples
+    --------
+    >>> from sklearn_gw.grids import make_grid
+    >>> make_grid([[1, 1], [19, 9]], 10)
+          x    y
+    0   5.0  5.0
+    1  15.0  5.0
+    """
+    check_scalar(
+        cell_size, "cell_size", Real, min_val=0, max_val=np.inf, include_boundaries="neither"
+    )
+    if hasattr(region, "geom_type") and geometry_of(region) is None:
+        points, shapes, crs = np.reshape(region.bounds, (2, 2)), region, None
+    else:
+        places = read_places(region)
+        points, shapes, crs = places.coords, places.geometry, places.crs
+    if points.shape[1] != 2:
+        raise ValueError(f"A grid needs 2 coordinates; region has {points.shape[1]}.")
+    series = geometry_of(region)
+    corners = points if series is None else series.total_bounds.reshape(2, 2)
+    xy, shape = _centres(corners, cell_size)
+    keep = np.ones(len(xy), dtype=bool)
+    if shapes is not None and np.all(pd.Series(shapes.geom_type).str.endswith("Polygon")):
+        keep &= _inside(shapes, xy, crs)
+    if mask is not None:
+        keep &= _masked(mask, xy, shape, crs)
+    if max_distance is not None:
+        check_scalar(max_distance, "max_distance", Real, min_val=0)
+        keep &= Sites(points.astype(float), Metric()).nearest(xy) <= max_distance
+    if not keep.any():
+        raise ValueError("No cell is left. Use a smaller cell_size, or check the mask's CRS.")
+    if series is None:
+        grid = pd.DataFrame(xy[keep], columns=getattr(region, "columns", ["x", "y"]))
+    else:
+        import geopandas
+
+        grid = geopandas.GeoDataFrame(geometry=geopandas.points_from_xy(*xy[keep].T, crs=crs))
+    grid.attrs["cell_size"] = float(cell_size)
+    return grid
+
+
+def _centres(points: Array, size: float) -> tuple[Array, tuple[int, int]]:
+    first = np.floor(points.min(axis=0) / size)
+    counts = np.maximum(np.ceil(points.max(axis=0) / size) - first, 1)
+    if not counts.prod() <= _MOST_CELLS:
+        raise ValueError(
+            f"cell_size={size:g} gives {counts.prod():.2g} cells. It is in the units of the "
+            "coordinates: use a larger one."
+        )
+    x, y = ((start + np.arange(n) + 0.5) * size for start, n in zip(first, counts, strict=True))
+    return np.stack(np.meshgrid(x, y[::-1]), axis=-1).reshape(-1, 2), (len(y), len(x))
+
+
+def _masked(mask: Data, xy: Array, shape: tuple[int, int], crs: Any) -> Array:
+    if hasattr(mask, "geom_type"):
+        return _inside(mask, xy, crs)
+    keep = np.asarray(mask(xy) if callable(mask) else mask)
+    if keep.dtype != bool or keep.shape not in (shape, (len(xy),)):
+        raise ValueError(
+            f"mask must be polygons, or give booleans of shape {shape}; got {keep.dtype} of shape "
+            f"{keep.shape}."
+        )
+    return keep.ravel()
+
+
+def _inside(polygons: Any, xy: Array, crs: Any) -> Array:
+    import shapely
+
+    if (series := geometry_of(polygons)) is not None:
+        polygons = (series if crs is None or series.crs is None else series.to_crs(crs)).array
+    area = shapely.union_all(shapely.make_valid(np.asarray(polygons)))
+    shapely.prepare(area)
+    return shapely.intersects_xy(area, *xy.T)

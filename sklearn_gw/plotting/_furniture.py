@@ -1,0 +1,85 @@
+"""What surrounds the data on a map: its title, scale bar and outline."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
+
+from .._inputs.geometry import geometry_of
+
+_KM_PER_DEGREE = 111.195
+_TITLES = {"local_r2": "Local R²", "loo_error": "Leave-one-out error", "radius": "Window radius"}
+_PREFIXES = {
+    "coef_": "Coefficient of ",
+    "se_": "Standard error of ",
+    "t_": "t-value of ",
+    "vif_": "Variance inflation of ",
+    "mean_": "Local mean of ",
+    "median_": "Local median of ",
+    "std_": "Local standard deviation of ",
+}
+_PHRASES = (
+    "condition_number cooks_distance deviance_residual entropy external_residual fitted leverage "
+    "local_variance predicted_class rank residual studentized_residual variance_ratio "
+    "winning_variable"
+)
+
+
+def readable(column: str) -> str:
+    """A title for a column of results. The user's part of the name is left as it is."""
+    if column in _PHRASES.split():
+        return column.replace("_", " ").capitalize()
+    for prefix, words in _PREFIXES.items():
+        if column.startswith(prefix):
+            return words + column.removeprefix(prefix)
+    return _TITLES.get(column, column)
+
+
+def add_scale_bar(
+    ax: Axes, xy: np.ndarray, crs: Any, degree_aspect: float | None, unit: Any
+) -> None:
+    """Below the map, where it hides nothing. In degrees it holds at the middle latitude."""
+    size = 1.0
+    if degree_aspect is not None:
+        size, unit = _KM_PER_DEGREE / degree_aspect, "km"
+    elif not isinstance(unit, str):
+        size, unit = (1.0, "units") if crs is None else (_metres_per_unit(crs), "m")
+    if not (quarter := size * np.ptp(xy[:, 0]) / 4):
+        return
+    power = 10 ** np.floor(np.log10(quarter))
+    length = max(step * power for step in (1, 2, 5) if step * power <= quarter * (1 + 1e-9))
+    label = f"{length / 1e3:,g} km" if unit == "m" and length >= 1e3 else f"{length:,g} {unit}"
+    bar = AnchoredSizeBar(
+        ax.transData,
+        length / size,
+        label,
+        "upper left",
+        frameon=False,
+        fontproperties={"size": "small"},
+        bbox_to_anchor=(0, 0),
+        bbox_transform=ax.transAxes,
+    )
+    bar.txt_label.get_children()[0].set_parse_math(False)
+    ax.add_artist(bar).set_clip_on(False)
+
+
+def add_outline(ax: Axes, outline: Any, crs: Any) -> None:
+    import shapely
+
+    if (series := geometry_of(outline)) is not None:
+        outline = (series if crs is None or series.crs is None else series.to_crs(crs)).array
+    if not shapely.is_geometry(shapes := np.ravel(np.asarray(outline, dtype=object))).any():
+        raise TypeError("outline must be polygons or lines: a GeoSeries, GeoDataFrame or shape.")
+    parts = shapely.get_parts(shapes)
+    lines = [*shapely.get_rings(parts), *parts[shapely.get_dimensions(parts) == 1]]
+    paths = [shapely.get_coordinates(line) for line in lines]
+    ax.add_collection(LineCollection(paths, colors="0.2", linewidths=0.6, zorder=3))
+    ax.autoscale_view()
+
+
+def _metres_per_unit(crs: Any) -> float:
+    from pyproj import CRS
+
+    return CRS(crs).axis_info[0].unit_conversion_factor

@@ -1,0 +1,89 @@
+"""Three ways to put numbers on a map: markers, polygons and pixels."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cbook import normalize_kwargs
+from matplotlib.collections import PatchCollection, PathCollection
+from matplotlib.colors import ListedColormap
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+
+from .._typing import Array
+from ._display import GREY
+
+Style = dict[str, Any]
+
+# More markers than this overlap, and the order of a sorted file would decide which are seen.
+_FEW_MARKERS = 400
+# More points than this are painted into pixels, as markers would be slow.
+_MOST_MARKERS = 100_000
+_PIXELS = 400
+
+
+def paint_points(ax: Axes, xy: Array, numbers: Array, style: Style) -> Any:
+    if len(xy) > _FEW_MARKERS:
+        order = np.random.default_rng(0).permutation(len(xy))
+        xy, numbers = xy[order], numbers[order]
+        style = {
+            name: np.asarray(value)[order] if np.shape(value)[:1] == order.shape else value
+            for name, value in style.items()
+        }
+    if len(xy) > _MOST_MARKERS:
+        edges = cell_edges(xy, _PIXELS)
+        column, row = (
+            ((axis - edge[0]) / (edge[1] - edge[0])).astype(int)
+            for axis, edge in zip(xy.T, edges, strict=True)
+        )
+        return paint_pixels(ax, edges, (row, column), numbers, style)
+    size = np.clip(6000 / len(xy), 1, 40)
+    defaults: Style = {"s": size, "rasterized": len(xy) > 5000}
+    # Large markers get an outline, or those in the pale middle of a scale would vanish.
+    defaults |= {"linewidths": 0.3, "edgecolors": "0.5"} if size > 15 else {"linewidths": 0}
+    style = normalize_kwargs(defaults, PathCollection) | normalize_kwargs(style, PathCollection)
+    return ax.scatter(xy[:, 0], xy[:, 1], c=numbers, plotnonfinite=True, **style)
+
+
+def paint_polygons(ax: Axes, paths: list[Path], numbers: Array, style: Style) -> Any:
+    defaults = {"edgecolor": "0.4", "linewidth": min(0.3, 100 / len(numbers))}
+    style = defaults | normalize_kwargs(style, PatchCollection)
+    collection = PatchCollection([PathPatch(path) for path in paths], **style)
+    collection.set_array(np.ma.masked_invalid(numbers))
+    ax.add_collection(collection)
+    ax.autoscale_view()
+    return collection
+
+
+def paint_pixels(
+    ax: Axes, edges: list[Array], cells: tuple[Array, ...], numbers: Array, style: Style
+) -> Any:
+    """Cells without data are clear, and those with a missing value are grey."""
+    x, y = edges
+    pixels = np.full((len(y) - 1, len(x) - 1), np.nan)
+    layout: Style = {
+        "extent": (x[0], x[-1], y[0], y[-1]),
+        "origin": "lower",
+        "interpolation": "nearest",
+    }
+    pixels[cells] = 0
+    ax.imshow(pixels.copy(), cmap=ListedColormap([GREY]), **layout)
+    pixels[cells] = numbers
+    style = {name: value for name, value in style.items() if name not in ("s", "marker")}
+    return ax.imshow(pixels, **layout | style | {"cmap": style["cmap"].with_extremes(bad="none")})
+
+
+def cell_edges(xy: Array, n_cells: int) -> list[Array]:
+    step = (np.ptp(xy, axis=0).max() or 1.0) / n_cells
+    return [np.arange(axis.min() - 2 * step, axis.max() + 3 * step, step) for axis in xy.T]
+
+
+def polygon_paths(shapes: Any) -> list[Path]:
+    import shapely
+
+    # Normal form winds holes against their shells, which is how matplotlib tells them apart.
+    return [
+        Path.make_compound_path(*(Path(ring.coords, closed=True) for ring in rings))
+        for shape in shapely.force_2d(shapely.normalize(np.asarray(shapes.array)))
+        for rings in [shapely.get_rings(shapely.get_parts(shape))]
+    ]

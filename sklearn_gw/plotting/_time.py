@@ -1,0 +1,65 @@
+"""Plots of models in space and time."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .._estimator.views import CoefficientView
+from .._inputs.times import as_dates
+from .._typing import Data
+from ._display import PLAIN, Display, colours, figure_options, legend, panels
+from ._maps import chosen_terms
+
+
+@figure_options
+def plot_time_course(
+    fitted: Any, places: Data, terms: Data = None, *, times: Data = 50, ax: Any = None
+) -> Display:
+    """Plot coefficients against time at chosen places, with two standard errors each way.
+
+    Parameters
+    ----------
+    fitted : estimator
+        A fitted GW model with coefficients, in space and time.
+    places : int, list of int or array-like of shape (n_places, n_axes)
+        The positions of training rows, or coordinates without the time.
+    terms : str or list of str, default=None
+        Which coefficients; by default all.
+    times : int or array-like, default=50
+        The times, or how many to spread over the training period.
+    ax : Axes or array of Axes, default=None
+        One for each panel, or one to divide.
+
+    Returns
+    -------
+    display : Display
+        For each term, a line for each place.
+    """
+    model = CoefficientView.of(fitted, "plot_time_course", "a fitted GW model with coefficients")
+    if not model.has_time:
+        raise ValueError("plot_time_course needs a model in space and time, such as GTWRRegressor.")
+    terms, space, period = chosen_terms(model, terms), model.coords[:, :-1], model.coords[:, -1]
+    places = np.atleast_1d(places)
+    is_position = places.ndim == 1 and places.dtype.kind in "iu"
+    where = space[places] if is_position else np.atleast_2d(places).astype(float)
+    if where.shape[1] != space.shape[1]:
+        raise ValueError(f"places must be row positions, or have {space.shape[1]} coordinates.")
+    if isinstance(times, Integral):
+        when = np.linspace(period.min(), period.max(), int(times))
+    else:
+        when = np.sort(model.read_times(times))
+    table = model.table(np.column_stack([where.repeat(len(when), 0), np.tile(when, len(where))]))
+    x = as_dates(when) if model.schema.frame.is_dated else when
+    axes, lines = panels(ax, len(terms)), []
+    for panel, term in zip(axes, terms, strict=True):
+        coef = table[f"coef_{term}"].to_numpy().reshape(len(where), -1)
+        error = np.reshape(table.get(f"se_{term}", np.nan * coef), coef.shape)
+        for middle, half, colour in zip(coef, 2 * error, colours(len(where)), strict=True):
+            lines += panel.plot(x, middle, color=colour)
+            panel.fill_between(x, middle - half, middle + half, color=colour, alpha=0.2, lw=0)
+        panel.set_title(term, **PLAIN)
+        panel.tick_params(axis="x", labelrotation=30)
+    names = [f"row {k}" for k in places] if is_position else [str(xy.tolist()) for xy in where]
+    legend(axes[0], lines[: len(where)], names)
+    return Display(axes, lines)
