@@ -10,6 +10,7 @@ extensions = [
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
     "sphinx.ext.doctest",
+    "matplotlib.sphinxext.plot_directive",
     "numpydoc",
     "sphinx_gallery.gen_gallery",
 ]
@@ -21,6 +22,11 @@ html_title = project
 
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
+
+plot_include_source = True
+plot_html_show_source_link = plot_html_show_formats = False
+plot_formats = [("png", 90)]
+doctest_global_cleanup = "import matplotlib.pyplot as plt; plt.close('all')"
 
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",

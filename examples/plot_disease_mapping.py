@@ -19,9 +19,9 @@ model.fit(sids.data, sids.target, coords=sids.coords, exposure=sids.exposure)
 print(model.summary())
 
 # %%
-# Without an exposure, ``predict`` gives the rate for one birth.
+# With an exposure of 1,000 births, ``predict`` gives the rate for so many.
 raw = 1000 * sids.target / sids.exposure
-smoothed = 1000 * model.predict(sids.data, coords=sids.coords)
+smoothed = model.predict(sids.data, coords=sids.coords, exposure=1000)
 
 figure, axes = plt.subplots(2, 2, figsize=(11, 4.6), layout="constrained")
 scale = {"vmin": 0, "vmax": np.ceil(smoothed.max()), "s": 70}

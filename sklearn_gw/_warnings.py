@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
+from typing import Any
 
 from sklearn.exceptions import ConvergenceWarning
 
@@ -15,6 +16,7 @@ from .exceptions import GWConvergenceWarning, GWWarning
 Notes = dict[str, type[Warning]]
 
 _notes: ContextVar[Notes | None] = ContextVar("notes", default=None)
+_folded: set[tuple[str, Any]] = set()
 _PLUMBING = ("sklearn_gw", "contextlib")
 _FIGURES = {
     r"^[\d,]+( of [\d,]+)? (?=windows|predictions|places|rows are exact)": "Some ",
@@ -33,10 +35,25 @@ def warn(message: str, category: type[Warning] = GWWarning) -> None:
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _PLUMBING:
         frame, level = frame.f_back, level + 1
-    if _is_among_many_fits(frame):
-        message = _without_figures(message)
-    unsettled = issubclass(category, ConvergenceWarning)
-    warnings.warn(message, GWConvergenceWarning if unsettled else category, stacklevel=level)
+    if issubclass(category, ConvergenceWarning):
+        category = GWConvergenceWarning
+    if frame and _is_among_many_fits(frame):
+        _warn_folded(_without_figures(message), category, frame)
+    else:
+        warnings.warn(message, category, stacklevel=level)
+
+
+def _warn_folded(message: str, category: type[Warning], frame: FrameType) -> None:
+    """scikit-learn resets the filters around each fit, which makes Python forget what it said."""
+    rules = frozenset((action, kind) for action, _, kind, *_ in warnings.filters)
+    if (key := (message, rules)) in _folded:
+        return
+    registry: dict[Any, Any] = {}
+    where = frame.f_code.co_filename, frame.f_lineno, frame.f_globals.get("__name__")
+    warnings.warn_explicit(message, category, *where, registry)
+    # Python records a warning only if the filters ask for its repeats to be folded.
+    if set(registry) - {"version"}:
+        _folded.add(key)
 
 
 def _is_among_many_fits(frame: FrameType | None) -> bool:

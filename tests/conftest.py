@@ -9,6 +9,8 @@ matplotlib.use("Agg")
 @pytest.fixture(autouse=True)
 def quick_kriging(request, monkeypatch):
     """What holds for every estimator holds however far the covariance's search has come."""
-    if request.path.parent.name in ("common", "diagnostics", "engine", "inputs", "trust"):
+    if "estimator" in request.fixturenames and request.path.parent.name != "prediction":
         monkeypatch.setattr(learning, "_STEPS", (1,))
-        monkeypatch.setattr(learning, "_COVARIANCE_ROWS", 60)
+        # With no coordinates to order the rows by, a sample would be of other rows.
+        if "precomputed" not in request.node.name:
+            monkeypatch.setattr(learning, "_COVARIANCE_ROWS", 60)

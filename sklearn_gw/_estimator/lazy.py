@@ -94,5 +94,5 @@ def _cut(values: Data, lengths: list[Any]) -> list[Any]:
         return []
     if _is_lazy(values):
         return _blocks(values.rechunk({0: tuple(lengths)}))
-    ends, by_position = np.cumsum(lengths), getattr(values, "iloc", values)
+    ends, by_position = np.cumsum(lengths), values.iloc if hasattr(values, "iloc") else values
     return [by_position[end - n : end] for end, n in zip(ends, lengths, strict=True)]

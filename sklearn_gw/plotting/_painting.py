@@ -46,7 +46,7 @@ def paint_points(ax: Axes, xy: Array, numbers: Array, style: Style) -> Any:
 
 
 def paint_polygons(ax: Axes, paths: list[Path], numbers: Array, style: Style) -> Any:
-    defaults = {"edgecolor": "0.4", "linewidth": min(0.3, 100 / len(numbers))}
+    defaults: Style = {"edgecolor": "0.4", "linewidth": min(0.3, 100 / len(numbers))}
     style = defaults | normalize_kwargs(style, PatchCollection)
     collection = PatchCollection([PathPatch(path) for path in paths], **style)
     collection.set_array(np.ma.masked_invalid(numbers))

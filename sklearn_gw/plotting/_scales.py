@@ -73,7 +73,7 @@ def _resistant_range(values: Array) -> tuple[float, float]:
         np.quantile(values, 0.95, method="lower"),
     )
     if high > low:
-        values = values[np.abs(values - (low + high) / 2) <= high - low]
+        values = values[np.abs(values - (low + high) / 2) <= 1.5 * (high - low)]
     return values.min(), values.max()
 
 
@@ -81,7 +81,7 @@ def _colours(cmap: Any, low: float, high: float) -> Any:
     """One family: reds above zero, and blues below."""
     if cmap is not None or low < 0 < high:
         return plt.get_cmap("RdBu_r" if cmap is None else cmap)
-    ends, name = ((0.5 + _PALEST, 1), "reds") if high > 0 else ((0, 0.5 - _PALEST), "blues")
+    ends, name = ((0.5 + _PALEST, 1.0), "reds") if high > 0 else ((0.0, 0.5 - _PALEST), "blues")
     return ListedColormap(plt.get_cmap("RdBu_r")(np.linspace(*ends, 256)), name)
 
 

@@ -6,13 +6,16 @@ import signal
 import subprocess
 import sys
 
+import dask.array as da
+import dask.dataframe as dd
 import numpy as np
+import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 from joblib import parallel_config
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
-from sklearn_gw import GWRRegressor
+from sklearn_gw import GGWRClassifier, GGWRPoisson, GWRRegressor
 from sklearn_gw._engine.run.task import Task
 
 from ..helpers import simulate
@@ -39,6 +42,27 @@ def search_and_predict(n_jobs):
 def test_loky():
     with parallel_config(backend="loky"):
         assert_array_equal(search_and_predict(2), search_and_predict(1))
+
+
+@pytest.mark.xdist_group("processes")
+def test_dask_collections_are_predicted_lazily(client):
+    X, y, xy = simulate(300, 2)
+    model, lazy = GWRRegressor(bandwidth=50).fit(X, y, xy), da.from_array(X, chunks=(70, 1))
+    mean, std = model.predict(lazy, da.from_array(xy, chunks=110), return_std=True)
+    assert mean.chunks == ((70, 70, 70, 70, 20),)
+    assert_allclose([mean.compute(), std.compute()], model.predict(X, xy, return_std=True))
+    model = GGWRPoisson(bandwidth=50).fit(X, y**2, xy, exposure=np.full(300, 2.0))
+    assert_allclose(model.predict(lazy, xy, exposure=3).compute(), model.predict(X, xy, exposure=3))
+    with pytest.raises(ValueError, match="same rows"):
+        model.predict(lazy, xy[1:])
+
+    frame = pd.DataFrame(np.c_[X, xy], columns=list("abxy"))
+    model = GGWRClassifier(bandwidth=150, coord_columns=["x", "y"]).fit(frame, y > y.mean())
+    lazy = dd.from_pandas(frame, npartitions=4).query("index > 99")
+    assert_array_equal(model.predict(lazy).compute(), model.predict(frame[100:]))
+    assert_allclose(model.predict_proba(lazy).compute(), model.predict_proba(frame[100:]))
+    never_computed = lazy.map_partitions(lambda part: 1 / 0, meta=frame)
+    assert isinstance(model.predict(never_computed), da.Array)
 
 
 @pytest.mark.xdist_group("processes")

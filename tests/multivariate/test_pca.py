@@ -100,3 +100,14 @@ def test_robust_form_recovers_the_axis_among_outliers():
     )
     assert np.median(basic) < 0.3
     assert np.quantile(robust, 0.1) > 0.95
+
+
+def test_signs_agree_with_the_neighbours():
+    rng = np.random.default_rng(0)
+    xy = rng.random((400, 2))
+    # In the east the main axis lies across the global one, which therefore cannot sign it.
+    X = rng.normal(size=(400, 2)) * np.where(xy[:, :1] < 0.6, [4, 0.5], [0.5, 2])
+    model = GWPCA(n_components=1, bandwidth=40).fit(X, coords=xy)
+    first, nearest = model.components_[:, 0], oracle.distances(xy, xy).argsort(axis=1)[:, :9]
+    assert ((first * first[nearest].sum(axis=1)).sum(axis=1) >= 0).all()
+    assert_close(model.local_results(xy).filter(like="loading"), first)

@@ -13,7 +13,7 @@ from sklearn.linear_model import LinearRegression
 
 import sklearn_gw as gw
 from sklearn_gw import plotting
-from sklearn_gw.diagnostics import local_pvalues, monte_carlo_test
+from sklearn_gw.diagnostics import local_pvalues, local_variogram, monte_carlo_test
 from sklearn_gw.model_selection import bandwidth_curve, compare_models, forward_selection
 
 from .. import oracle
@@ -23,6 +23,7 @@ from ..registry import every_estimator, make, target_for
 AWKWARD = r"$\oops$"
 X, y, xy = simulate()
 X = pd.DataFrame(X, columns=[AWKWARD, "_b", "c"])
+timed = np.c_[xy, np.linspace(0, 1, len(xy))]
 labels = np.where(y > 2, AWKWARD, "_low")
 
 
@@ -49,6 +50,11 @@ def subjects(model):
         "plot_classes": [da],
         "plot_coefficients": [model],
         "plot_collinearity": [model, f"vif_{AWKWARD}"],
+        "plot_comparison": [model, model],
+        "plot_qq": [model],
+        "plot_time_course": [gw.GTWRRegressor(bandwidth=60, time_scale=1.0).fit(X, y, timed), 3],
+        "plot_values": [X[AWKWARD], xy],
+        "plot_variogram": [local_variogram(model), [3]],
         "plot_entropy": [da],
         "plot_explained_variance": [pca],
         "plot_forward_selection": [forward_selection(model, X, y, coords=xy)],
@@ -78,7 +84,11 @@ def test_every_plot_draws_on_given_axes_and_keeps_names_as_text(model):
         figure.canvas.draw()
         named += any(AWKWARD in text.get_text() for text in figure.findobj(Text))
         plt.close(figure)
-    assert named == 12
+        own = getattr(plotting, name)(*arguments, figsize=(5, 4), ncols=1, title="Mine").figure_
+        assert own.get_size_inches().tolist() == [5, 4]
+        assert "Mine" in (own.get_suptitle(), own.axes[0].get_title())
+        plt.close(own)
+    assert named == 15
 
 
 def test_coefficients_diverge_and_are_grey_where_not_significant(model):
@@ -88,7 +98,8 @@ def test_coefficients_diverge_and_are_grey_where_not_significant(model):
         values = model.local_results()[f"coef_{name}"]
         assert_array_equal(np.ma.getmaskarray(artist.get_array()), ~mask)
         assert_allclose(artist.get_array().compressed(), values[mask])
-        assert (artist.norm(0) == 0.5) == (values.min() < 0 < values.max())
+        assert (artist.norm(0) == 0.5) == (values[mask].min() < 0 < values[mask].max())
+        assert artist.norm.vmax <= values[mask].abs().max()
 
 
 @every_estimator

@@ -65,10 +65,11 @@ def test_the_default_correction_ignores_row_order_and_falls_back(monkeypatch):
 @each(lambda estimator: takes(estimator, "fit_intercept"))
 def test_each_term_is_tested_against_its_own_constancy(estimator):
     rng, X, xy = draw(0, 250)
-    y = 2 * np.sin(5 * xy[:, 0]) + X[:, 0] + 5 * (xy[:, 1] - 0.5) * X[:, 1] + rng.normal(size=250)
+    noise = rng.normal(size=250)
+    y = 2 * np.sin(5 * xy[:, 0]) + X[:, 0] + 5 * (xy[:, 1] - 0.5) * X[:, 1] + noise
     target = target_for(estimator, y)
     if isinstance(estimator, gw.GGWRPoisson):
-        target = rng.poisson(10 * target)
+        target = rng.poisson(10 * target_for(estimator, y - noise))
     model = make(estimator, bandwidth=90).fit(X, target, xy)
     pvalues = monte_carlo_test(model, 9, random_state=0).table["pvalue"]
     assert pvalues.filter(like="x1").min() == pvalues.filter(like="intercept").min() == 0.1

@@ -103,7 +103,10 @@ KERNELS = {
 
 def with_short_tail(kernel: Kernel) -> Kernel:
     """For a search, which only ranks bandwidths."""
-    supports = {_gaussian: np.sqrt(2 * _SEARCH_EXPONENT), _exponential: _SEARCH_EXPONENT + 2}
+    supports: dict[object, float] = {
+        _gaussian: np.sqrt(2 * _SEARCH_EXPONENT),
+        _exponential: _SEARCH_EXPONENT + 2,
+    }
     return Kernel(kernel.weigh, float(supports.get(kernel.weigh, kernel.support)))
 
 

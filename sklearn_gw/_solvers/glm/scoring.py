@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -37,7 +38,19 @@ class LocalScoring:
         working = eta + terms.score[0] / information
         problem = LeastSquares(self.design, self.X, working, self.rows["weight"] * information)
         problem.criteria = replace(problem.criteria, is_variance_known=not self.has_free_dispersion)
+        problem.redundant = self._redundant
         return problem
+
+    @cached_property
+    def _redundant(self) -> Array:
+        """Columns that earlier ones add up to. Scoring would let them cancel without bound."""
+        x = LeastSquares(self.design, self.X, self.start, self.rows["weight"]).x
+        x = x[self.rows["weight"] > 0]
+        products = x.T @ x
+        ranks = [
+            np.linalg.matrix_rank(products[:k, :k], rtol=1e-11) for k in range(1, x.shape[1] + 1)
+        ]
+        return np.diff(ranks, prepend=0) == 0
 
     def settle(
         self, fitter: Backfitter, bandwidths: Sequence[float], eta: Array, tol: float

@@ -62,11 +62,15 @@ class Backfitter:
         if self._smoothers.get(column, (None,))[0] != bandwidth:
             self._smoothers.pop(column, None)
             kernel = self.kernels[bandwidth]
-            weighted = self.x[column] * self.problem.weight
+            weighted = self._varying(column) * self.problem.weight
             total = kernel @ (weighted * self.x[column])
             smoother = ColumnSmoother(kernel, weighted, np.where(total > 0, total, np.inf))
             self._smoothers[column] = bandwidth, smoother
         return self._smoothers[column][1]
+
+    def _varying(self, column: int) -> Array:
+        """A redundant column counts as zeros, and so keeps its global coefficient."""
+        return self.x[column] * ~self.problem.redundant[column]
 
     def smoothers(self, bandwidths: Sequence[float]) -> list[ColumnSmoother]:
         return [self.smoother(column, bandwidth) for column, bandwidth in enumerate(bandwidths)]
@@ -243,7 +247,7 @@ class Backfitter:
 
     def smooth(self, column: int, bandwidth: float, target: Array, at: Array | None) -> Arrays:
         """One column's local coefficient at any places."""
-        x = self.x[column]
+        x = self._varying(column)
         products = (self.problem.weight * x)[:, None] * np.column_stack([x, target])
         return self.engine.map(
             Request(local_slope, {"products": products}, at=at, footprint=products.shape[1]),

@@ -37,6 +37,7 @@ class LeastSquares:
         self.z = np.column_stack([self.x, targets])
         if not (self.weight == 1).all():
             self.z *= np.sqrt(self.weight)[:, None]
+        self.redundant = np.zeros(p, dtype=bool)
         moments = self.z.T @ self.z
         inverse = invert(moments[None, :p, :p], anchored=design.anchored).matrix[0]
         coef = inverse @ moments[:p, p:]
