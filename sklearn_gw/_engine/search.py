@@ -158,6 +158,12 @@ class _Search:
     def n_rows(self) -> int:
         return len(self.engine.sites)
 
+    @property
+    def is_costly(self) -> bool:
+        """Whether to find the region of the optimum on smaller samples."""
+        objective = self.objective
+        return objective.cost >= 16 and objective.can_sample and self.n_rows > 4 * _FEWEST_PLACES
+
     def run(self) -> dict[float, float]:
         span = self.span
         if candidates := self.objective.candidates:
@@ -197,26 +203,37 @@ class _Search:
         best, top = self.climb(ladder, 0)
         while (rival := self.screen(ladder[best], ladder[:top:-1][::2])) is not None:
             best, top = self.climb(ladder, ladder.index(rival))
+        climbed = [b for b in ladder[: top + 1] if b in self.terms]
+        rough = self.compare(climbed, min(self.terms[b][0] for b in climbed))
         size = self.sample_size(ladder[min(best + 1, len(ladder) - 1)])
-        evaluated = [b for b, (n_places, _) in self.terms.items() if n_places >= size]
-        nearby = ladder[max(best - 1, 0) : best + 2]
-        scores = self.compare([*evaluated, *nearby], size)
+        scores = self.compare([b for b, (n, _) in self.terms.items() if n >= size], size)
+        while untried := set(ladder[max(best - 1, 0) : best + 2]) - set(scores):
+            scores |= self.compare(list(untried), size)
+            best = int(np.searchsorted(ladder, _best(scores)))
         # Ripples come from single rows entering a window with an edge, and a sample blurs them.
         has_ripples = size == self.n_rows and self.engine.kernel.is_compact
-        return self.refine(scores, size) if has_ripples else self.interpolate(scores, size)
+        scores = self.refine(scores, size) if has_ripples else self.interpolate(scores, size)
+        if not self.is_costly or not np.isfinite(rough.get(ladder[best], np.inf)):
+            return scores
+        # The rungs of the climb complete the curve, moved to meet the larger sample's scores.
+        shift, lowest = scores[ladder[best]] - rough[ladder[best]], min(scores.values())
+        return {b: score + shift for b, score in rough.items() if score + shift > lowest} | scores
 
     def climb(self, ladder: list[float], best: int) -> tuple[int, int]:
         """Go up the ladder until two rungs in a row fail to improve; give the best and last."""
         top = best
         while top < min(best + 2, len(ladder) - 1):
             rungs = [ladder[best], *ladder[top + 1 : best + 3]]
-            scores = self.compare(rungs, self.sample_size(rungs[-1]))
+            size = self.sample_size(rungs[-1])
+            if self.is_costly:
+                size = max(size // 4, min(size, _FEWEST_PLACES))
+            scores = self.compare(rungs, size)
             best, top = ladder.index(_best(scores)), ladder.index(rungs[-1])
         return best, top
 
     def screen(self, incumbent: float, rivals: list[float]) -> float | None:
         """A rival that beats the incumbent on ever larger samples, if there is one."""
-        size = _SCREENING_PLACES // (4 if self.objective.cost >= 16 else 1)
+        size = _SCREENING_PLACES // (4 if self.is_costly else 1)
         while rivals:
             full = self.sample_size(max(rivals))
             scores = self.compare([incumbent, *rivals], min(size, full))

@@ -82,7 +82,8 @@ class BandwidthChoice:
     @staticmethod
     def left_out_scores(model: Any, bandwidths: list[Data]) -> list[float]:
         objective, order = model._objective(), model._sites.order
-        sample = None if len(order) <= 4000 else order[:: len(order) // 2000]
+        n_places = 2000 if objective.cost < 16 else 500
+        sample = None if len(order) <= 4000 else order[:: len(order) // n_places]
         return [objective.score(terms) for terms in objective.terms(bandwidths, sample)]
 
     def _warn_of_optimum(self, result: SearchResult) -> None:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import ClassVar
 
+import numpy as np
 from scipy.sparse.linalg import LinearOperator
 from sklearn.exceptions import ConvergenceWarning
 
@@ -42,7 +43,9 @@ class BaseReweighted(BaseLinearSmoother):
         for _ in range(_PILOT_ROUNDS):
             rough = replace(objective, exhaustive_rows=0, tolerance=_PILOT_TOLERANCE)
             previous, pilot = pilot, search(engine, rough).best
-            if pilot == previous:
+            # On large data the weights hardly depend on the bandwidth, and cost the most.
+            slack = _PILOT_TOLERANCE * (len(self._y) > 5000)
+            if previous is not None and np.isclose(pilot, previous, rtol=slack, atol=0):
                 break
             objective = self._reweigh(pilot)[0].objective(engine, self._criterion)
         return objective

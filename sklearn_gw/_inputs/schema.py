@@ -97,7 +97,7 @@ class Schema:
         given = _checked_call(estimator, given, roles.side, roles.coord_columns is not None)
         categories = find_categories(given.X) if roles.takes_mixed else None
         apart = roles.coord_columns if roles.metric == "spacetime" else None
-        values, labels = _read_table(estimator, given.X, categories, apart, reset=True)
+        values, labels = _read_table(estimator, given, categories, apart, reset=True)
         if len(values) < 2:
             raise ValueError(f"{type(estimator).__name__} needs at least 2 rows; X has 1 sample.")
         names = unique_names(labels or [f"x{j}" for j in range(values.shape[1])])
@@ -116,7 +116,7 @@ class Schema:
         """Read rows to predict, transform or score."""
         given = _checked_call(estimator, given, self.side, bool(self.coord_columns))
         apart = self.coord_columns if self.frame.metric == "spacetime" else None
-        values, _ = _read_table(estimator, given.X, self.categories, apart, reset=False)
+        values, _ = _read_table(estimator, given, self.categories, apart, reset=False)
         rows = self._rows(
             values, self.frame.read(self._coords_of(values, given), self.n_rows), given
         )
@@ -266,10 +266,15 @@ def _checked_call(estimator: Any, given: Given, side: str | None, has_coord_colu
 
 
 def _read_table(
-    estimator: Any, X: Data, categories: dict[int, list[str]] | None, apart: Data, *, reset: bool
+    estimator: Any,
+    given: Given,
+    categories: dict[int, list[str]] | None,
+    apart: Data,
+    *,
+    reset: bool,
 ) -> tuple[Array, list[Data] | None]:
     """The columns ``apart`` may hold dates and geometry, and are left for `read_places`."""
-    X = as_pandas(X)
+    X = as_pandas(given.X)
     if is_frame := isinstance(X, pd.DataFrame):
         # Wrong names say more than whatever is wrong inside those columns.
         validate_data(estimator, X, reset=reset, skip_check_array=True)
@@ -278,7 +283,10 @@ def _read_table(
         table = pd.DataFrame(table).copy()
         for position in resolve_columns(apart, list(X.columns), X.shape[1], "coord_columns"):
             table.isetitem(position, np.zeros(len(table)))
-    values = as_matrix(table, "X", allow_nan=categories is not None)
+    if given.coords is not None and getattr(table, "shape", ())[1:] == (0,):
+        values = np.empty(table.shape)
+    else:
+        values = as_matrix(table, "X", allow_nan=categories is not None)
     if not is_frame:
         validate_data(
             estimator, X if hasattr(X, "columns") else values, reset=reset, skip_check_array=True

@@ -68,6 +68,7 @@ def as_matrix(
             columns = [as_numbers(values.iloc[:, j], label) for j, label in enumerate(labels)]
             matrix = np.column_stack(columns)
     else:
+        values = values.to_numpy() if isinstance(values, pd.DataFrame) else values
         matrix = check_array(values, dtype=None, ensure_all_finite=False, input_name=name)
         labels = [f"column {j} of {name}" for j in range(matrix.shape[1])]
         if matrix.dtype.kind in "biuf":

@@ -129,6 +129,7 @@ def _fits(name: str) -> bool:
 
 def _candidates(name: str) -> Iterable[str]:
     if not _fits(name):
+        name = name.replace("intercept", "const")
         for long, short in _ABBREVIATIONS.items():
             name = short + name.removeprefix(long) if name.startswith(long) else name
     if not _fits(name):

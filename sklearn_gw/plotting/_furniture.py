@@ -10,11 +10,17 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from .._inputs.geometry import geometry_of
 
 _KM_PER_DEGREE = 111.195
-_TITLES = {"local_r2": "Local R²", "loo_error": "Leave-one-out error", "radius": "Window radius"}
+_TITLES = {
+    "coef_intercept": "Intercept",
+    "local_r2": "Local R²",
+    "loo_error": "Leave-one-out error",
+    "radius": "Window radius",
+}
 _PREFIXES = {
     "coef_": "Coefficient of ",
     "se_": "Standard error of ",
     "t_": "t-value of ",
+    "importance_": "Importance of ",
     "vif_": "Variance inflation of ",
     "mean_": "Local mean of ",
     "median_": "Local median of ",
@@ -29,12 +35,14 @@ _PHRASES = (
 
 def readable(column: str) -> str:
     """A title for a column of results. The user's part of the name is left as it is."""
+    if column in _TITLES:
+        return _TITLES[column]
     if column in _PHRASES.split():
         return column.replace("_", " ").capitalize()
     for prefix, words in _PREFIXES.items():
         if column.startswith(prefix):
             return words + column.removeprefix(prefix)
-    return _TITLES.get(column, column)
+    return column
 
 
 def add_scale_bar(
@@ -58,7 +66,7 @@ def add_scale_bar(
         "upper left",
         frameon=False,
         fontproperties={"size": "small"},
-        bbox_to_anchor=(0, 0),
+        bbox_to_anchor=(0, -0.01),
         bbox_transform=ax.transAxes,
     )
     bar.txt_label.get_children()[0].set_parse_math(False)

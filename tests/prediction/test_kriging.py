@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Matern, WhiteKernel
@@ -91,3 +92,10 @@ def test_repeated_places_teach_their_own_level():
         model = GWKrigingRegressor().fit(X[:400], y[:400], xy[:400])
     assert not text
     assert np.std(y[400:] - model.predict(X[400:], xy[400:])) < 0.3
+
+
+def test_a_table_of_no_columns_is_ordinary_kriging():
+    _, y, xy = simulate(60, 1)
+    expected = GWKrigingRegressor(bandwidth=20, coord_columns=[0, 1]).fit(xy, y).predict(xy)
+    for X in (xy[:, :0], pd.DataFrame(index=range(60))):
+        assert_close(GWKrigingRegressor(bandwidth=20).fit(X, y, xy).predict(X, xy), expected)
