@@ -55,6 +55,8 @@ def default_members(
         for name in ("HistGradientBoosting", "ExtraTrees", "RandomForest")
     )
     n_steps = int(np.clip(2 * np.sqrt(n_rows), 20, 400))
+    # On many rows, fewer and longer steps do as well.
+    pace = 1 if n_rows < 10_000 else 4 if trial else 2
     boosting = {
         "early_stopping": False,
         "max_features": 0.5,
@@ -67,13 +69,13 @@ def default_members(
     n_trees = (100 if n_rows < 5000 else 40) // (3 if trial else 1)
     leaf = (2 if n_rows < 2000 else 4) + 3 * classifies
     return {
-        "local_booster": booster(learning_rate=0.03, max_iter=n_steps, **boosting),
+        "local_booster": booster(learning_rate=0.03 * pace, max_iter=n_steps // pace, **boosting),
         "local_trees": trees(n_trees, max_features=0.5, min_samples_leaf=leaf, **bagging),
         "forest": forest(n_trees, max_features=0.4, min_samples_leaf=2 + 2 * classifies, **bagging),
         "trees": trees(n_trees, max_features=0.6, min_samples_leaf=leaf // 2, **bagging),
         "booster": booster(
-            learning_rate=0.07,
-            max_iter=n_steps + 80,
+            learning_rate=0.07 * pace,
+            max_iter=(n_steps + 80) // pace,
             min_samples_leaf=10 if n_rows < 1000 else 20,
             **boosting,
         ),

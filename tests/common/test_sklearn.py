@@ -16,13 +16,14 @@ from sklearn.utils.estimator_checks import (
 import sklearn_gw
 
 from ..helpers import assert_close, simulate
-from ..registry import BOOSTED, ESTIMATORS, every_estimator, make, output, target_for
+from ..registry import BOOSTED, ESTIMATORS, KRIGED, every_estimator, make, output, target_for
 
 
 def for_checks(estimator):
     # The checks bring as few as two columns, so the intercept is the one term to make global.
     own = {"global_features": None} if isinstance(estimator, sklearn_gw.MixedGWR) else {}
-    return make(estimator, coord_columns=[-1], bandwidth=0.9, **own)
+    bandwidth = 15 if isinstance(estimator, KRIGED) else 0.9
+    return make(estimator, coord_columns=[-1], bandwidth=bandwidth, **own)
 
 
 def expected_failures(estimator):
