@@ -289,10 +289,16 @@ class BaseCoefficientModel(BaseGW):
             name = "bonferroni" if largest is None else "max-t"
         df, per_term = self._test_degrees_of_freedom(), self._n_params_per_term()
         pvalues = corrected_pvalues(t_values, df, name, per_term, len(model._X), largest)
+        if correction_name(correction) == "auto" and name == "max-t" and self._was_searched():
+            # The search had two chances to find something: a local model, and the global one.
+            pvalues = np.minimum(2 * pvalues, 1.0)
         if correction_name(correction) in ("auto", "max-t"):
             single = np.resize(self._single_tests(), pvalues.shape[1])
             pvalues[:, single] = corrected_pvalues(t_values[:, single], df, None, per_term, 1)
         return pvalues
+
+    def _was_searched(self) -> bool:
+        return bool(self._search_scores)
 
     def _single_tests(self) -> Array:
         """Which terms have one coefficient for the whole map, so that nothing needs correcting."""

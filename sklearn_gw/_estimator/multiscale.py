@@ -116,6 +116,9 @@ class BaseMultiscale(BaseCoefficientModel):
     def _n_params_per_term(self) -> Array:
         return self.effective_n_params_per_term_
 
+    def _was_searched(self) -> bool:
+        return self._searched
+
     def _single_tests(self) -> Array:
         single = np.isinf(self.bandwidths_)
         if self._design.anchored:

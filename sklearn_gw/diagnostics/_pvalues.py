@@ -19,9 +19,9 @@ def local_pvalues(
         A fitted GW model with standard errors.
     correction : str or None, default="auto"
         "max-t" compares each t-value with the largest on simulated maps of noise. "auto" is
-        that where it is affordable, else "bonferroni". Also "benjamini-hochberg",
-        "benjamini-yekutieli", "fotheringham-byrne", "da-silva-fotheringham", or None. Each
-        term's places are one family of tests.
+        that, doubled after a search, where it is affordable, else "bonferroni".
+        Also "benjamini-hochberg", "benjamini-yekutieli", "fotheringham-byrne",
+        "da-silva-fotheringham", or None. Each term's places are one family of tests.
     errors : {"model", "local", "sandwich"}, default="model"
         The standard errors, as for ``local_results``.
 

@@ -205,3 +205,10 @@ def test_a_term_that_cannot_be_tested_has_no_p_value():
     assert monte_carlo_test(model, 9).table["pvalue"].isna().tolist() == expected
     assert local_pvalues(model).isna().all().tolist() == expected
     assert str(model.summary()).count("not testable") == 3
+
+
+def test_the_default_correction_allows_for_the_search():
+    searched = gw.GWRRegressor().fit(*simulate())
+    given = gw.GWRRegressor(bandwidth=searched.bandwidth_).fit(*simulate())
+    assert local_pvalues(searched, "max-t").equals(local_pvalues(given))
+    assert local_pvalues(searched).equals((2 * local_pvalues(given)).clip(upper=1))
