@@ -29,7 +29,7 @@ curve = bandwidth_curve(
 plotting.plot_bandwidth_curve(curve)
 
 # %%
-# The classical tests, and permutations.
+# The classical tests, and the Monte Carlo test.
 print(f_tests(model), moran_test(model), sep="\n\n")
 plotting.plot_monte_carlo(monte_carlo_test(model, 499, random_state=0))
 
