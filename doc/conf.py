@@ -1,5 +1,7 @@
 """Sphinx configuration."""
 
+import doctest
+
 import sklearn_gw
 
 project = "sklearn-gw"
@@ -26,6 +28,7 @@ numpydoc_show_class_members = False
 plot_include_source = True
 plot_html_show_source_link = plot_html_show_formats = False
 plot_formats = [("png", 90)]
+doctest_default_flags = doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS
 doctest_global_cleanup = "import matplotlib.pyplot as plt; plt.close('all')"
 
 sphinx_gallery_conf = {
