@@ -66,7 +66,7 @@ def default_members(
     bagging: dict[str, Any] = {"random_state": seed, "n_jobs": n_jobs}
     if n_rows > _MOST_TREE_ROWS:
         bagging |= {"bootstrap": True, "max_samples": _MOST_TREE_ROWS}
-    n_trees = (100 if n_rows < 5000 else 40) // (3 if trial else 1)
+    n_trees = (100 if n_rows < 5000 else 40 if n_rows < 10_000 else 24) // (3 if trial else 1)
     leaf = (2 if n_rows < 2000 else 4) + 3 * classifies
     return {
         "local_booster": booster(learning_rate=0.03 * pace, max_iter=n_steps // pace, **boosting),

@@ -155,6 +155,7 @@ def test_moran_finds_shared_errors_in_every_model(estimator):
     assert pvalues[1] <= 0.05 or isinstance(estimator, KRIGED)
 
 
+@pytest.mark.slow
 def test_the_correlated_null_tells_autocorrelation_from_variation():
     found = {"term": [], "correlated": [], "power": []}
     for seed in range(12):

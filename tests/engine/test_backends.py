@@ -76,6 +76,7 @@ def test_dask_needs_no_change_to_the_model(client):
 
 @pytest.mark.xdist_group("processes")
 @every_estimator
+@pytest.mark.slow
 def test_every_estimator_on_dask(client, estimator):
     X, y, xy = simulate(1500, 2)
     model = make(estimator, bandwidth=np.float64(at_most(estimator, 400)), kernel="tricube")

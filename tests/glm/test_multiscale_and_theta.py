@@ -46,6 +46,7 @@ def test_each_term_solves_its_own_local_score_equation():
 
 
 @pytest.mark.parametrize("n_rows", [450, 1500])
+@pytest.mark.slow
 def test_the_search_tells_which_term_varies(n_rows):
     rng, X, xy, eta = draw(n_rows)
     counts = gw.MultiscaleGGWRPoisson().fit(X, rng.poisson(np.exp(1 + eta / 2)), xy)
@@ -66,6 +67,7 @@ def test_the_global_theta_is_that_of_statsmodels():
     assert_close(model.aic_, peer.aic, 1e-7)
 
 
+@pytest.mark.slow
 def test_varying_coefficients_are_not_taken_for_dispersion():
     rng, X, xy, eta = draw(1200)
     y = rng.poisson(np.exp(2 + eta / 2) * rng.gamma(8, 1 / 8, 1200))

@@ -104,12 +104,17 @@ def test_coefficients_diverge_and_are_grey_where_not_significant(model):
 
 @every_estimator
 def test_every_column_can_be_mapped(estimator):
-    model = make(estimator, bandwidth=80).fit(X, target_for(estimator, y), coords=xy)
+    is_timed = isinstance(estimator, gw.GTWRRegressor)
+    model = make(estimator, bandwidth=80).fit(
+        X, target_for(estimator, y), timed if is_timed else xy
+    )
     table = model.local_results()
     for name in table.dtypes.drop_duplicates().index:
         assert len(plotting.plot_map(model, name).artists_[0].get_offsets()) == len(X)
     if hasattr(model, "coef_"):
-        display = plotting.plot_coefficients(model, kind="surface", resolution=8)
+        display = plotting.plot_coefficients(
+            model, kind="surface", resolution=8, time=0.5 if is_timed else None
+        )
         assert len(display.artists_) == model.coef_[0].size + np.size(model.intercept_[0])
 
 

@@ -132,6 +132,7 @@ def test_robust_fit_is_not_masked(method, bandwidth, share, gross_in):
     assert rmse(clean, model.predict(X, xy)) < 0.15
 
 
+@pytest.mark.slow
 def test_robust_fit_settles_on_lucas_county():
     houses = load_lucas_county()
     with said() as text:

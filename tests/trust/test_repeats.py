@@ -40,6 +40,7 @@ def test_place_cv_is_cv_where_no_place_repeats(estimator):
 
 
 @all_but(KRIGED, META)
+@pytest.mark.slow
 def test_a_panel_is_noticed_and_has_a_remedy(estimator):
     X, y, xy = panel()
     y = np.repeat(y[::10] > 0, 10) if is_classifier(estimator) else target_for(estimator, y)
