@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+from scipy.spatial.distance import cdist
 
 from sklearn_gw import GWRRegressor
 from sklearn_gw.datasets import make_gw_regression
@@ -68,8 +69,21 @@ def beside_a_varying_intercept(seed: int, layout: str) -> dict[str, float]:
     }
 
 
-def rates(simulate: Callable[..., dict[str, float]], *args: Any) -> pd.Series:
-    found = Parallel(N_JOBS)(delayed(simulate)(seed, *args) for seed in range(N_MAPS))
+def with_correlated_errors(seed: int) -> dict[str, float]:
+    """The feature and the errors both have an exponential covariance of range 0.15."""
+    rng = np.random.default_rng(seed)
+    coords = rng.random((N_ROWS, 2))
+    root = np.linalg.cholesky(np.exp(-cdist(coords, coords) / 0.15))
+    X, noise = root @ rng.normal(size=(N_ROWS, 1)), root @ rng.normal(size=N_ROWS)
+    model = GWRRegressor(bandwidth=60).fit(X, X[:, 0] + noise, coords)
+    tests = {
+        n: monte_carlo_test(model, 19, null=n, random_state=seed) for n in ("term", "correlated")
+    }
+    return {f"Monte Carlo, null={n}": test.table["pvalue"]["x0"] for n, test in tests.items()}
+
+
+def rates(simulate: Callable[..., dict[str, float]], *args: Any, n_maps: int = N_MAPS) -> pd.Series:
+    found = Parallel(N_JOBS)(delayed(simulate)(seed, *args) for seed in range(n_maps))
     return (pd.DataFrame(found) <= 0.05).mean()
 
 
@@ -93,5 +107,9 @@ def others_vary() -> Iterator[tuple[str, str]]:
     return rows(sizes, "the intercept varies")
 
 
+def correlated() -> Iterator[tuple[str, str]]:
+    return rows({"size": rates(with_correlated_errors, n_maps=200)}, "correlated errors")
+
+
 if __name__ == "__main__":
-    report(__doc__, given, automatic, others_vary)
+    report(__doc__, given, automatic, others_vary, correlated)
