@@ -204,7 +204,8 @@ class _Search:
         while (rival := self.screen(ladder[best], ladder[:top:-1][::2])) is not None:
             best, top = self.climb(ladder, ladder.index(rival))
         climbed = [b for b in ladder[: top + 1] if b in self.terms]
-        rough = self.compare(climbed, min(self.terms[b][0] for b in climbed))
+        fewest = min(self.terms[b][0] for b in climbed)
+        rough = self.compare(climbed, fewest) if self.is_costly else {}
         size = self.sample_size(ladder[min(best + 1, len(ladder) - 1)])
         scores = self.compare([b for b, (n, _) in self.terms.items() if n >= size], size)
         while untried := set(ladder[max(best - 1, 0) : best + 2]) - set(scores):
@@ -213,7 +214,7 @@ class _Search:
         # Ripples come from single rows entering a window with an edge, and a sample blurs them.
         has_ripples = size == self.n_rows and self.engine.kernel.is_compact
         scores = self.refine(scores, size) if has_ripples else self.interpolate(scores, size)
-        if not self.is_costly or not np.isfinite(rough.get(ladder[best], np.inf)):
+        if not np.isfinite(rough.get(ladder[best], np.inf)):
             return scores
         # The rungs of the climb complete the curve, moved to meet the larger sample's scores.
         shift, lowest = scores[ladder[best]] - rough[ladder[best]], min(scores.values())

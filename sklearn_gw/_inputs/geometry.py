@@ -20,6 +20,13 @@ def geometry_of(coords: Data) -> Any:
     return None
 
 
+def shapes_in(crs: Any, shapes: Data) -> Any:
+    """Shapely shapes, reprojected if both they and the caller have a CRS."""
+    if (series := geometry_of(shapes)) is None:
+        return shapes
+    return (series if crs is None or series.crs is None else series.to_crs(crs)).array
+
+
 def is_geographic(crs: Any) -> bool:
     return crs is not None and bool(crs.is_geographic)
 

@@ -9,7 +9,7 @@ from sklearn.utils import check_scalar
 
 from .._engine.space.metrics import Metric
 from .._engine.space.sites import Sites
-from .._inputs.geometry import geometry_of
+from .._inputs.geometry import geometry_of, shapes_in
 from .._inputs.places import read_places
 from .._typing import Array, Data
 
@@ -107,8 +107,6 @@ def _masked(mask: Data, xy: Array, shape: tuple[int, int], crs: Any) -> Array:
 def _inside(polygons: Any, xy: Array, crs: Any) -> Array:
     import shapely
 
-    if (series := geometry_of(polygons)) is not None:
-        polygons = (series if crs is None or series.crs is None else series.to_crs(crs)).array
-    area = shapely.union_all(shapely.make_valid(np.asarray(polygons)))
+    area = shapely.union_all(shapely.make_valid(np.asarray(shapes_in(crs, polygons))))
     shapely.prepare(area)
     return shapely.intersects_xy(area, *xy.T)

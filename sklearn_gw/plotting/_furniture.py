@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
-from .._inputs.geometry import geometry_of
+from .._inputs.geometry import shapes_in
 
 _KM_PER_DEGREE = 111.195
 _TITLES = {
@@ -76,8 +76,7 @@ def add_scale_bar(
 def add_outline(ax: Axes, outline: Any, crs: Any) -> None:
     import shapely
 
-    if (series := geometry_of(outline)) is not None:
-        outline = (series if crs is None or series.crs is None else series.to_crs(crs)).array
+    outline = shapes_in(crs, outline)
     if not shapely.is_geometry(shapes := np.ravel(np.asarray(outline, dtype=object))).any():
         raise TypeError("outline must be polygons or lines: a GeoSeries, GeoDataFrame or shape.")
     parts = shapely.get_parts(shapes)

@@ -210,10 +210,11 @@ def _draw_times(
     model: ModelView, canvas: Canvas, column: str, times: Data, ax: Any, style: dict[str, Any]
 ) -> Display:
     maps = [_column(canvas.results(model, time), column, canvas) for time in times]
+    every_value = np.concatenate(maps)
     display = Display(panels(ax, len(maps), canvas.panel_height), [])
     for panel, time, values in zip(display.ax_, times, maps, strict=True):
         title = _at_time(readable(column), time)
-        drawn = canvas.draw(values, title, panel, scaled_to=np.concatenate(maps), **style)
+        drawn = canvas.draw(values, title, panel, scaled_to=every_value, **style)
         display.artists_ += drawn.artists_
         display.colorbars_ += drawn.colorbars_
     return display

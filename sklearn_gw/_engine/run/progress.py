@@ -12,14 +12,15 @@ _bars: ContextVar[list[Any] | None] = ContextVar("bars", default=None)
 
 
 @contextmanager
-def one_bar() -> Iterator[list[Any]]:
+def one_bar() -> Iterator[None]:
     """Passes within share a bar, whose total grows as a search plans more of them."""
-    if (bars := _bars.get()) is not None:
-        yield bars
+    if _bars.get() is not None:
+        yield
         return
-    token = _bars.set(bars := [])
+    bars: list[Any] = []
+    token = _bars.set(bars)
     try:
-        yield bars
+        yield
     finally:
         _bars.reset(token)
         for bar in bars:
