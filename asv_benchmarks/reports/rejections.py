@@ -69,6 +69,15 @@ def beside_a_varying_intercept(seed: int, layout: str) -> dict[str, float]:
     }
 
 
+def with_uneven_errors(seed: int, layout: str) -> dict[str, float]:
+    """Errors whose spread grows sevenfold across the map, and Student's with 3 degrees."""
+    X, noise, coords = draw_map(seed, layout)
+    heavy = np.random.default_rng(seed).standard_t(3, N_ROWS)
+    errors = {"uneven": noise * np.exp(2 * coords[:, 0]), "heavy-tailed": heavy}
+    models = {name: GWRRegressor().fit(X, X[:, 0] + e, coords) for name, e in errors.items()}
+    return {f"Any place, auto, {n}": local_pvalues(m)["x1"].min() for n, m in models.items()}
+
+
 def with_correlated_errors(seed: int) -> dict[str, float]:
     """The feature and the errors both have an exponential covariance of range 0.15."""
     rng = np.random.default_rng(seed)
@@ -107,9 +116,13 @@ def others_vary() -> Iterator[tuple[str, str]]:
     return rows(sizes, "the intercept varies")
 
 
+def uneven() -> Iterator[tuple[str, str]]:
+    return rows({layout: rates(with_uneven_errors, layout) for layout in LAYOUTS}, "errors")
+
+
 def correlated() -> Iterator[tuple[str, str]]:
     return rows({"size": rates(with_correlated_errors, n_maps=200)}, "correlated errors")
 
 
 if __name__ == "__main__":
-    report(__doc__, given, automatic, others_vary, correlated)
+    report(__doc__, given, automatic, others_vary, uneven, correlated)

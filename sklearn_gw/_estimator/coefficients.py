@@ -19,7 +19,7 @@ from .._typing import Array, Arrays, Data
 from .._warnings import warn
 from .base import BaseGW
 from .declaration import parameters, transient
-from .significance import DEFAULT_CORRECTION, corrected_pvalues, correction_name, simulate_largest_z
+from .significance import DEFAULT_CORRECTION, Part, local_pvalues, null_maxima
 from .summary import five_numbers
 from .tables import CoefficientColumns, t_ratio
 
@@ -273,30 +273,6 @@ class BaseCoefficientModel(BaseGW):
         n_terms = len(self._coefficient_names())
         return np.full(n_terms, self.effective_n_params_ / n_terms)
 
-    def _pvalues(self, t_values: Array | None, correction: str | None) -> Array:
-        """Corrected p-values of some t-values, by default those at the training rows."""
-        name, largest = correction_name(correction), None
-        if t_values is None:
-            t_values = _t_values(self._kept_coefficients())
-        model = self._without_ignored_rows()
-        if name in ("auto", "max-t"):
-            largest = model._null_maxima
-            if largest is None and name == "max-t":
-                raise ValueError(
-                    "correction='max-t' would take too long on this many rows. Use 'bonferroni', "
-                    "which 'auto' falls back on."
-                )
-            name = "bonferroni" if largest is None else "max-t"
-        df, per_term = self._test_degrees_of_freedom(), self._n_params_per_term()
-        pvalues = corrected_pvalues(t_values, df, name, per_term, len(model._X), largest)
-        if correction_name(correction) == "auto" and name == "max-t" and self._was_searched():
-            # The search had two chances to find something: a local model, and the global one.
-            pvalues = np.minimum(2 * pvalues, 1.0)
-        if correction_name(correction) in ("auto", "max-t"):
-            single = np.resize(self._single_tests(), pvalues.shape[1])
-            pvalues[:, single] = corrected_pvalues(t_values[:, single], df, None, per_term, 1)
-        return pvalues
-
     def _was_searched(self) -> bool:
         return bool(self._search_scores)
 
@@ -306,17 +282,14 @@ class BaseCoefficientModel(BaseGW):
 
     @transient
     def _null_maxima(self) -> Array | None:
-        if (largest := self._largest_z()) is None:
-            return None
-        return np.tile(largest, (len(self._coefficient_names()) // len(largest), 1))
+        return null_maxima(self)
 
-    def _largest_z(self) -> Array | None:
-        """(n_terms, n_draws): each term's largest |z| under the null; None if it costs too much."""
-        return self._simulate_largest_z(self._linearised(), self._window_bandwidth())
+    def _parts(self) -> list[Part]:
+        return [Part(np.arange(len(self._design)), self._linearised(), self._window_bandwidth())]
 
-    def _simulate_largest_z(self, problem: LeastSquares, bandwidth: float) -> Array | None:
-        engine = self._engine().quiet()
-        return simulate_largest_z(engine, problem, bandwidth, self._coords, self._canonical_order)
+    def _working_target(self, problem: LeastSquares, others: Array | float) -> Array | None:
+        """Predictor plus residual, less ``others``, over the errors' spread, if there is one."""
+        return None
 
     def _linearised(self) -> LeastSquares:
         """Least squares whose local t-values are correlated as this model's are."""
@@ -350,7 +323,9 @@ class BaseCoefficientModel(BaseGW):
         if "se" in global_estimates:
             table.insert(1, "global se", _flat(global_estimates["se"])[0])
         if "se" in local:
-            pvalues = self._pvalues(None, DEFAULT_CORRECTION)
+            pvalues = local_pvalues(
+                self, _t_values(local), DEFAULT_CORRECTION, None, are_robust=False
+            )
             table["significant"] = [
                 "not testable" if np.isnan(column).all() else f"{(column < 0.05).mean():.0%}"
                 for column in pvalues.T

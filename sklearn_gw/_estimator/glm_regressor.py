@@ -9,7 +9,9 @@ from sklearn.utils import Tags
 from .._inputs.schema import Given, Roles, Rows
 from .._inputs.vectors import set_aside
 from .._solvers.glm.links import LINKS
+from .._solvers.linear.least_squares import LeastSquares
 from .._solvers.means import explained_share
+from .._solvers.restraint import folded_back
 from .._typing import Array, Arrays
 from .._warnings import one_warning, warn
 from .declaration import parameters, transient
@@ -85,7 +87,7 @@ class BaseGLMRegressor(GWRegressorMixin, BaseGLM):
     def _predict_with_std(self, rows: Rows) -> tuple[Array, Array]:
         """A new row's own variance, and that of its mean by the delta method."""
         local, family = self._predict_locally(rows, with_spread=True), self._family()
-        mean = self._bounded_mean(local["eta"].T, self._offset_of(rows))
+        mean = self._bounded_mean(local["eta"].T, rows)
         slope = family.link.mean(family.link.predictor(mean))[1]
         own = family.variance(mean) / self._unit_weight
         return mean, np.sqrt(self.dispersion_ * (own + np.square(slope) * local["spread"]))
@@ -106,16 +108,15 @@ class BaseGLMRegressor(GWRegressorMixin, BaseGLM):
         return mean, np.sqrt(self._family().variance(mean))
 
     def _scaled_errors(self) -> Array:
-        mean = self._bounded_mean(self._left_out_predictors(), self._offset)
+        mean = self._bounded_mean(self._left_out_predictors())
         return (self._y - mean) * np.sqrt(self._precision / self._family().variance(mean))
 
     def _predict(self, rows: Rows) -> Array:
-        offset = self._offset_of(rows)
-        return self._bounded_mean(self._predict_locally(rows)["eta"].T, offset)
+        return self._bounded_mean(self._predict_locally(rows)["eta"].T, rows)
 
-    def _bounded_mean(self, eta: Array, offset: Array | float) -> Array:
+    def _bounded_mean(self, eta: Array, query: Rows | None = None) -> Array:
         """Means within reach of the training targets: beyond lie poles, edges and overflow."""
-        family = self._family()
+        family, offset = self._family(), self._offset if query is None else self._offset_of(query)
         mean, is_rate = family.mean(eta + offset), family.link == LINKS["log"]
         is_unbounded = family.link == LINKS["identity"] and family.mean_range[0] < 0
         if (
@@ -125,13 +126,20 @@ class BaseGLMRegressor(GWRegressorMixin, BaseGLM):
         ):
             return mean
         low, high = (bound * np.exp(is_rate * offset) for bound in self._mean_bounds)
-        if count := np.count_nonzero((mean < low) | (mean > high)):
-            remedy = " Set max_leverage=np.inf to allow that." if is_rate else " Use link='log'."
-            warn(
-                f"{count:,} of {len(mean):,} predictions were held back, as they lay far outside "
-                f"the range of the training targets.{remedy}"
-            )
-        return mean.clip(low, high)
+        bounded = mean.clip(low, high)
+        if not (held := bounded != mean).any():
+            return mean
+        remedy = " Set max_leverage=np.inf to allow that." if is_rate else " Use link='log'."
+        warn(
+            f"{held.sum():,} of {len(mean):,} predictions were held back, as they lay far outside "
+            f"the range of the training targets.{remedy}"
+        )
+        # Local slopes that overshoot so far are not to be trusted even up to the bound.
+        x = self._design.standardise((self._X if query is None else query.features)[held])
+        overall = x @ self._likelihood.solver.prior + offset[held]
+        edge = family.link.predictor(bounded[held])
+        bounded[held] = family.mean(folded_back((eta[0] + offset)[held], edge, overall)[None])
+        return bounded.clip(low, high)
 
     @transient
     def _mean_bounds(self) -> tuple[float, float]:
@@ -140,17 +148,27 @@ class BaseGLMRegressor(GWRegressorMixin, BaseGLM):
         is_rate = family.link == LINKS["log"]
         unit = np.exp(is_rate * self._offset[counted])
         y, fitted = self._y[counted] / unit, self.fitted_values_[counted] / unit
-        # Near a pole or an edge, the fitted values themselves run wild.
-        seen = np.append(y, fitted if is_rate else np.median(fitted))
+        # Fitted values can run wild too, so each counts only as far as its target bears it out.
+        borne_out = fitted.clip(np.minimum(y / 2, y), np.maximum(2 * y, y))
+        seen = np.concatenate([y, borne_out if is_rate else [], [np.median(fitted)]])
         low, high = seen.min() / _HEADROOM, seen.max() * _HEADROOM
         if is_rate:
             return (0.0 if family.reaches_edge else low), high
         return (low if low > 0 else 1e-6 * high), high
 
     def _redrawn(self, predictor: Array, rng: np.random.RandomState) -> Self:
-        mean = self._bounded_mean(predictor.T, self._offset)
+        mean = self._bounded_mean(predictor.T)
         dispersion = max(self.dispersion_, 1e-30) / self._sample_weight
         return self._variant(_y=self._family().draw(mean, dispersion, rng))
+
+    def _working_target(self, problem: LeastSquares, others: Array | float) -> Array | None:
+        if not self.dispersion_ > 0:
+            return None
+        # Deviance residuals, as a rare event's working residual is huge.
+        weight = np.where(problem.weight > 0, problem.weight, np.inf)
+        residual = np.sign(self._y - self.fitted_values_) * np.sqrt(self._row_deviance / weight)
+        residual *= np.sign(self._family().link.mean(self._eta[0])[1])
+        return (self._eta[0] - self._offset - others + residual) / np.sqrt(self.dispersion_)
 
     def _warn_if_overdispersed(self, estimates: Arrays) -> None:
         counted, is_share = self._sample_weight > 0, self._family().mean_range[1] == 1

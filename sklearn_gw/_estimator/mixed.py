@@ -18,6 +18,7 @@ from .._solvers.linear.least_squares import LeastSquares
 from .._solvers.linear.mixing import MixedLeastSquares
 from .._typing import Array, Arrays, Data
 from .declaration import parameters, transient
+from .significance import Part
 from .smoother import BaseLinearSmoother
 from .summary import Summary
 
@@ -132,12 +133,10 @@ class BaseMixed(BaseLinearSmoother):
     def _surface_request(self) -> Request | None:
         return None
 
-    def _largest_z(self) -> Array | None:
-        if (local := self._simulate_largest_z(self._problem, self.bandwidth_)) is None:
-            return None
-        largest = np.full((len(self._is_global), local.shape[1]), np.nan)
-        largest[~self._is_global] = local
-        return largest
+    def _parts(self) -> list[Part]:
+        terms = self._join_terms(np.ones(len(self._X)), self._X)
+        others = (terms * self._kept_coefficients()["coef"]) @ self._is_global
+        return [Part(np.flatnonzero(~self._is_global), self._problem, self.bandwidth_, others)]
 
     def _single_tests(self) -> Array:
         return self._is_global | super()._single_tests()

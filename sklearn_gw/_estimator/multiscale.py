@@ -22,6 +22,7 @@ from .._typing import Array, Arrays, Data
 from .._warnings import warn
 from .coefficients import BaseCoefficientModel
 from .declaration import parameters, transient
+from .significance import Part
 from .summary import Summary
 
 # Inference is exact while a square matrix for each column takes at most this many numbers.
@@ -140,19 +141,18 @@ class BaseMultiscale(BaseCoefficientModel):
     def _as_listed(self) -> list[float]:
         return self.bandwidths_[: None if self.backfitted_ else 1].tolist()
 
-    def _largest_z(self) -> Array | None:
+    def _parts(self) -> list[Part]:
         if not self.backfitted_:
-            return super()._largest_z()
-        design, largest = self._design, []
-        for column, x in enumerate(self._problem.x.T[:, :, None]):
+            return super()._parts()
+        design, problem, parts = self._design, self._problem, []
+        for column, x in enumerate(problem.x.T[:, :, None]):
             bandwidth = self._column_bandwidths[column]
             if column < design.anchored:
                 bandwidth = self.bandwidths_.min()
-            alone = LeastSquares(Design.of(x, False), x, self._y, self._problem.precision)
-            if (own := self._simulate_largest_z(alone, bandwidth)) is None:
-                return None
-            largest.append(own[0])
-        return np.array(largest)[np.argsort(design.order)]
+            alone = LeastSquares(Design.of(x, False), x, self._y, problem.precision)
+            others = problem.y - self._partial_residuals[:, column]
+            parts.append(Part(design.order[[column]], alone, bandwidth, others))
+        return parts
 
     def _backfit(self, fitter: Backfitter) -> Arrays:
         """Keep the partial residuals, and return the estimates at the training rows."""

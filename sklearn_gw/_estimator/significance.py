@@ -1,11 +1,14 @@
 """P-values of local coefficients, corrected for testing at every place."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 from scipy import stats
 
 from .._engine.engine import Engine
 from .._engine.matrices.operators import count_pairs
 from .._solvers.linear.least_squares import LeastSquares
+from .._solvers.linear.window_variance import window_variances
 from .._typing import Array
 
 CORRECTIONS = (
@@ -27,6 +30,66 @@ _MOST_WORK = 6e7
 _PLACES_PER_WINDOW = 50
 
 
+class Part(NamedTuple):
+    """Terms that share windows, as least squares whose t-values are correlated as theirs are."""
+
+    terms: Array
+    problem: LeastSquares
+    bandwidth: float
+    # What the other terms add to the predictor.
+    others: Array | float = 0.0
+
+
+def local_pvalues(
+    model: Any, t_values: Array, correction: str | None, at: Array | None, *, are_robust: bool
+) -> Array:
+    """Corrected p-values of a model's t-values, at some coordinates or at its training rows."""
+    name, counted = correction_name(correction), model._without_ignored_rows()
+    df, per_term = model._test_degrees_of_freedom(), model._n_params_per_term()
+    if name not in ("auto", "max-t"):
+        return corrected_pvalues(t_values, df, name, per_term, len(counted._X))
+    largest, is_default = counted._null_maxima, name == "auto"
+    if largest is None and not is_default:
+        raise ValueError(
+            "correction='max-t' would take too long on this many rows. Use 'bonferroni', "
+            "which 'auto' falls back on."
+        )
+    tested = t_values / _excess_noise(model, at) if is_default and not are_robust else t_values
+    name = "bonferroni" if largest is None else "max-t"
+    pvalues = corrected_pvalues(tested, df, name, per_term, len(counted._X), largest)
+    if is_default and name == "max-t" and model._was_searched():
+        pvalues = after_search(pvalues)
+    single = np.resize(model._single_tests(), pvalues.shape[1])
+    pvalues[:, single] = corrected_pvalues(t_values[:, single], df, None, per_term, 1)
+    return pvalues
+
+
+def after_search(pvalues: Array) -> Array:
+    """Choosing the bandwidth on the same data gives chance about one more try."""
+    return np.minimum(2 * pvalues, 1.0)
+
+
+def _excess_noise(model: Any, at: Array | None) -> Array:
+    """How many times the model's errors each window's residuals are, and at least 1."""
+    ratios = np.ones((len(model._X if at is None else at), len(model._coefficient_names())))
+    for terms, problem, bandwidth, others in model._parts():
+        if (target := model._working_target(problem, others)) is not None:
+            local = model._engine().quiet().map(window_variances(problem, target, at), bandwidth)
+            ratios[:, terms] = np.maximum(local["variance"], 1.0)[:, None]
+    return np.sqrt(ratios)
+
+
+def null_maxima(model: Any) -> Array | None:
+    """(n_coefficients, n_draws): the largest |z| under the null; None if it costs too much."""
+    largest, engine = np.full((len(model._design), _N_DRAWS), np.nan), model._engine().quiet()
+    for terms, problem, bandwidth, _ in model._parts():
+        own = _simulate_largest_z(engine, problem, bandwidth, model._coords, model._canonical_order)
+        if own is None:
+            return None
+        largest[terms] = own
+    return np.tile(largest, (len(model._coefficient_names()) // len(largest), 1))
+
+
 def correction_name(correction: str | None) -> str | None:
     if correction is None:
         return None
@@ -37,7 +100,7 @@ def correction_name(correction: str | None) -> str | None:
     return name
 
 
-def simulate_largest_z(
+def _simulate_largest_z(
     engine: Engine, problem: LeastSquares, bandwidth: float, coords: Array, order: Array
 ) -> Array | None:
     """Each term's largest |z| over the map for Gaussian errors; None if that costs too much."""

@@ -25,6 +25,7 @@ from .base import BaseGW
 from .coefficients import BaseCoefficientModel
 from .kriged import BaseKriged
 from .regressor import BaseGWRegressor
+from .significance import local_pvalues
 from .smoother import BaseLinearSmoother
 from .tables import CoefficientColumns
 
@@ -205,15 +206,20 @@ class CoefficientView(ModelView):
         """The ``coef_``, ``se_`` and ``t_`` columns at the training rows, which cost no pass."""
         return pd.DataFrame(self._model._coefficient_columns(self._model._kept_coefficients()))
 
-    def pvalues(self, correction: str | None, t_values: Array | None = None) -> Array:
-        return self._model._pvalues(t_values, correction)
-
-    def t_values(self, errors: str) -> Array | None:
-        """At the training rows; None stands for the model's own."""
+    def pvalues(self, correction: str | None, errors: str = "model") -> Array:
+        """At the training rows."""
         if errors == "model":
-            return None
+            return self.pvalues_in(self.coefficient_table(), correction)
         columns = self._model._columns_with(errors, None, False, None)
-        return CoefficientColumns(columns, self.coefficient_names).get("t")
+        t_values = CoefficientColumns(columns, self.coefficient_names).get("t")
+        return local_pvalues(self._model, t_values, correction, None, are_robust=True)
+
+    def pvalues_in(
+        self, table: pd.DataFrame, correction: str | None, at: Array | None = None
+    ) -> Array:
+        """Of the t-values in `table` at the same places."""
+        t_values = table[[f"t_{name}" for name in self.coefficient_names]].to_numpy()
+        return local_pvalues(self._model, t_values, correction, at, are_robust=False)
 
     @property
     def is_continuous(self) -> bool:

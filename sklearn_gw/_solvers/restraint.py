@@ -85,3 +85,10 @@ def uneven(precision: Array) -> Arrays:
 
 def is_held(pull: Array) -> Array:
     return np.count_nonzero(pull, axis=1) > 0
+
+
+def folded_back(value: Array, bounded: Array, fallback: Array) -> Array:
+    """``bounded``, but the farther a value overshot it, the nearer to a fallback inside."""
+    excess = value - fallback
+    share = (bounded - fallback) / np.where(excess == 0, 1.0, excess)
+    return np.where((share > 0) & (share < 1), fallback + excess * share**_POWER, bounded)

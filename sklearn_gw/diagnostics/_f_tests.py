@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import stats
 
 from .._estimator.declaration import published_in
+from .._estimator.significance import after_search
 from .._estimator.summary import Report, Summary
 from .._typing import Array, Data
 from ._traces import Probes, WeightedSmoother, column_dots
@@ -24,7 +25,8 @@ class FTests(Report):
     ----------
     tests : DataFrame
         ``statistic``, ``df1``, ``df2`` and ``pvalue`` of the rows ``F1``, ``F2``, ``BFC99`` and
-        ``BFC02``. A small p-value favours the local model.
+        ``BFC02``. A small p-value favours the local model. Those of ``F2`` and ``BFC99`` are
+        doubled if the model searched for its bandwidth.
     coefficients : DataFrame
         The same columns for Leung's F3, which asks of each local term whether it varies.
     anova : DataFrame
@@ -110,6 +112,10 @@ def f_tests(fitted: Any, *, n_probes: int | None = None, random_state: Data = 0)
         "BFC99": _f_row(gain / gained_df / sigma2, df_gain, df_error),
         "BFC02": _f_row(rss0 / rss, df0, d1),
     }
+    if smoother.whole.search_scores:
+        # These two measure the very gain that the search sought.
+        for name in ("F2", "BFC99"):
+            tests[name][-1] = float(after_search(np.array(tests[name][-1])))
     anova = pd.DataFrame(
         {"df": [df0, gained_df, d1], "sum_sq": [rss0, gain, rss]},
         index=["Global residuals", "GWR improvement", "GWR residuals"],

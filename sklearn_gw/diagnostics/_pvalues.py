@@ -18,8 +18,8 @@ def local_pvalues(
     fitted : estimator
         A fitted GW model with standard errors.
     correction : str or None, default="auto"
-        "max-t" compares each t-value with the largest on simulated maps of noise. "auto" is
-        that, doubled after a search, where it is affordable, else "bonferroni".
+        "max-t" compares each t-value with the largest on simulated maps of noise. "auto" also
+        allows for a search and for noisy windows, and uses "bonferroni" where that costs too much.
         Also "benjamini-hochberg", "benjamini-yekutieli", "fotheringham-byrne",
         "da-silva-fotheringham", or None. Each term's places are one family of tests.
     errors : {"model", "local", "sandwich"}, default="model"
@@ -45,5 +45,5 @@ def local_pvalues(
     model = CoefficientView.of(fitted, "local_pvalues", needs)
     if not model.has_errors:
         raise TypeError(f"local_pvalues needs {needs}; {type(model.estimator).__name__} has none.")
-    pvalues = model.pvalues(correction, model.t_values(errors))
+    pvalues = model.pvalues(correction, errors)
     return pd.DataFrame(pvalues, index=model.index, columns=model.coefficient_names)

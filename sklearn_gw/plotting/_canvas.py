@@ -81,16 +81,18 @@ class Canvas:
         return float(np.clip(3.2 * self.aspect * height / (width or 1.0), 1.3, 4) + 0.8)
 
     def results(self, model: ModelView, time: Data = None) -> pd.DataFrame:
-        """The local results at the places that `draw` expects."""
+        return model.table(self.places(model, time))
+
+    def places(self, model: ModelView, time: Data = None) -> Array | None:
+        """The places that `draw` expects values at; None for the training rows."""
         if time is None:
             if self.kind == "surface" and model.has_time:
                 raise ValueError("A surface of a model in space and time needs time=.")
-            return model.table(self._grid[0] if self.kind == "surface" else None)
+            return self._grid[0] if self.kind == "surface" else None
         if not model.has_time:
             raise ValueError("time= needs a model in space and time, such as GTWRRegressor.")
         places = self._grid[0] if self.kind == "surface" else model.coords[:, :-1]
-        moment = model.read_times([time])
-        return model.table(np.column_stack([places, np.repeat(moment, len(places))]))
+        return np.column_stack([places, np.repeat(model.read_times([time]), len(places))])
 
     def draw(
         self,

@@ -172,12 +172,12 @@ def plot_coefficients(
     if np.ndim(time):
         raise ValueError("time must be a single one. For several, use plot_map with one column.")
     canvas = Canvas.of(model, geometry, kind, resolution)
-    is_kept = kind != "surface" and time is None
-    table = model.coefficient_table() if is_kept else canvas.results(model, time)
+    at = canvas.places(model, time)
+    table = model.coefficient_table() if at is None else model.table(at)
     greyed = np.zeros((len(table), len(names)), dtype=bool)
     untestable: Any = np.zeros(len(names), dtype=bool)
     if significance is not None and model.has_errors:
-        pvalues = model.pvalues(correction, table[[f"t_{name}" for name in names]].to_numpy())
+        pvalues = model.pvalues_in(table, correction, at)
         greyed, untestable = ~(pvalues < significance), np.isnan(pvalues).all(axis=0)
     axes, display = panels(ax, len(terms), canvas.panel_height), Display(None, [])
     for panel, term in zip(axes, terms, strict=True):

@@ -29,7 +29,48 @@ def test_max_t_equals_a_dense_simulation():
     least = 2 * stats.norm.sf(np.abs(z).max(axis=0))
     expected = (least <= local_pvalues(model, None)[["x1"]].to_numpy()).mean(axis=1)
     assert 0 < (expected < 0.5).mean() < 1
-    assert np.abs(local_pvalues(model)["x1"] - expected).max() < 0.05
+    assert np.abs(local_pvalues(model, "max-t")["x1"] - expected).max() < 0.05
+
+
+def test_the_default_correction_uses_a_noisy_windows_own_variance(monkeypatch):
+    monkeypatch.setattr(significance, "_MOST_ROWS", 10)
+    rng, X, xy = draw(0, 200)
+    y = 1e4 + 2 * X[:, 1] + rng.normal(size=200) * np.exp(3 * xy[:, 0] - 1.5)
+    model, x = gw.GWRRegressor(bandwidth=60).fit(X, y, xy), oracle.with_ones(X)
+    C = oracle.solvers(x, W := oracle.weights(xy, 60))
+    spare = (W * (1 - np.einsum("ji,nij->nj", x, C))).sum(axis=1)
+    ratio = (W * np.square(y - (C @ y) @ x.T)).sum(axis=1) / spare / model.sigma2_
+    assert ratio.min() < 0.5 < 2 < ratio.max()
+    t = np.abs(model.coef_ / model.coef_se_)[:, 1] / np.sqrt(ratio.clip(min=1))
+    expected = 400 * stats.t.sf(t, 200 - model.effective_n_params_)
+    assert_close(np.log(local_pvalues(model)["x1"]), np.log(expected.clip(max=1)))
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        gw.GWRRegressor(bandwidth=30),
+        gw.MixedGWR(global_features=[0], bandwidth=30),
+        gw.GGWRRegressor(family="gamma", bandwidth=30),
+    ],
+    ids=lambda model: type(model).__name__,
+)
+def test_a_steep_intercept_makes_no_slope_significant(model):
+    found = []
+    for seed in range(50):
+        rng, X, xy = draw(seed, 200)
+        y = 3 * np.sin(6 * xy[:, 0]) + X[:, 0] + rng.normal(size=200)
+        found.append(local_pvalues(model.fit(X, target_for(model, y), xy))["x1"].min())
+    assert (np.array(found) < 0.05).mean() <= 0.1
+
+
+def test_f_tests_allow_for_a_search():
+    X, y, xy = simulate()
+    searched = gw.GWRRegressor().fit(X, y, xy)
+    given = gw.GWRRegressor(bandwidth=searched.bandwidth_).fit(X, y, xy)
+    ratio = f_tests(searched).tests / f_tests(given).tests
+    assert ratio.pop("pvalue").to_dict() == {"F1": 1, "F2": 2, "BFC99": 2, "BFC02": 1}
+    assert (ratio == 1).all(axis=None)
 
 
 @pytest.mark.parametrize(
@@ -57,7 +98,8 @@ def test_the_default_correction_ignores_row_order_and_falls_back(monkeypatch):
     backward = local_pvalues(model.fit(X[::-1], y[::-1], xy[::-1]))
     assert_close(backward[::-1], local_pvalues(model.fit(X, y, xy)))
     monkeypatch.setattr(significance, "_MOST_ROWS", 10)
-    assert local_pvalues(model.fit(X, y, xy)).equals(local_pvalues(model, "bonferroni"))
+    robust = local_pvalues(model.fit(X, y, xy), errors="local")
+    assert robust.equals(local_pvalues(model, "bonferroni", errors="local"))
     with pytest.raises(ValueError, match="too long"):
         local_pvalues(model, "max-t")
 
@@ -210,5 +252,5 @@ def test_a_term_that_cannot_be_tested_has_no_p_value():
 def test_the_default_correction_allows_for_the_search():
     searched = gw.GWRRegressor().fit(*simulate())
     given = gw.GWRRegressor(bandwidth=searched.bandwidth_).fit(*simulate())
-    assert local_pvalues(searched, "max-t").equals(local_pvalues(given))
+    assert local_pvalues(searched, "max-t").equals(local_pvalues(given, "max-t"))
     assert local_pvalues(searched).equals((2 * local_pvalues(given)).clip(upper=1))

@@ -90,6 +90,21 @@ def test_means_stay_near_the_range_of_the_targets(family, link):
     assert "far outside the range" in text[0]
 
 
+@pytest.mark.parametrize("link", ["log", "inverse"])
+def test_slopes_that_overshoot_the_targets_give_way_to_the_global_ones(link):
+    rng = np.random.default_rng(0)
+    xy, X = rng.random((400, 2)), rng.normal(size=(400, 1))
+    y = rng.gamma(30, np.exp(X[:, 0] * np.where(xy[:, 0] > 0.6, 0.2, -0.15)) / 30)
+    model = gw.GGWRRegressor(family="gamma", link=link, bandwidth=120, max_leverage=1e9)
+    model.fit(X, y, xy)
+    queries = np.linspace(0, 20, 2000)[:, None]
+    with said():
+        found = model.predict(queries, np.tile([0.95, 0.5], (2000, 1)))
+    assert y.max() < found.max() < 2 * y.max()
+    assert found[-1] < y.max() / 1.5
+    assert np.abs(np.diff(np.log(found))).max() < 0.1
+
+
 def test_multiscale_term_is_no_more_local_than_its_rows_support():
     rng = np.random.default_rng(3)
     xy, X = rng.random((450, 2)), np.c_[rng.normal(size=450), rng.random(450) < 0.05]
