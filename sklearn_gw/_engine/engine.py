@@ -26,6 +26,8 @@ _TASK_TILES = 192
 _SHARING_RATIO = 2.4
 # Up to this many rows, a search can afford a kernel's whole tail.
 _FEW_ROWS = 5000
+# Under this many addresses for each row, a window is solved once for each address.
+_FEW_ADDRESSES = 0.8
 
 
 class Request(NamedTuple):
@@ -52,6 +54,9 @@ class Request(NamedTuple):
     label: str = "Fitting"
     # Whether the function runs mostly in Python, so that only processes speed it up.
     holds_gil: bool = False
+    # If given, it gets the place arrays instead: ``finish(function(windows, **rows), **places)``.
+    # Training rows at one address then need only one window between them.
+    finish: Callable[..., Arrays] | None = None
 
 
 @dataclass(frozen=True)
@@ -70,6 +75,8 @@ class Engine:
 
     def sweep(self, request: Request, bandwidths: Sequence[float]) -> list[Arrays]:
         """`map` for several bandwidths, which share work where they can."""
+        if self.count_windows(request) < self._count_places(request):
+            return self._sweep_addresses(request, bandwidths)
         joined: Arrays = {}
         shape = (len(bandwidths), self._count_places(request))
         for block in self.stream(request, bandwidths):
@@ -94,13 +101,47 @@ class Engine:
                 advance(sum(len(block.bandwidths) * block.places.size for block in blocks))
                 yield from blocks
 
-    def searcher(self, request: Request) -> Callable[[Sequence[float], Array | None], list[Arrays]]:
-        """`sweep` as a function of the bandwidths and of a subset of the training rows."""
+    def searcher(
+        self, request: Request, rough: Callable[..., Arrays] | None = None
+    ) -> Callable[[Sequence[float], Array | None], list[Arrays]]:
+        """`sweep` as a function of the bandwidths and of a subset of the training rows.
+
+        A subset gives only an estimate, so it gets the ``rough`` function, if there is one.
+        """
         is_large = len(self.sites) > _FEW_ROWS
         engine = replace(self, kernel=with_short_tail(self.kernel)) if is_large else self
+        whole = request._replace(label="Comparing bandwidths")
+        sampled = whole._replace(function=rough or request.function)
         return lambda bandwidths, subset: engine.sweep(
-            request._replace(subset=subset, label="Comparing bandwidths"), bandwidths
+            whole if subset is None else sampled._replace(subset=subset), bandwidths
         )
+
+    def count_windows(self, request: Request) -> int:
+        """The number of places, or of their addresses where solving only those would pay."""
+        n_places = self._count_places(request)
+        if request.finish is None or request.at is not None or request.leave_out:
+            return n_places
+        ids = self.sites.place_ids
+        n_addresses = len(np.unique(ids[request.subset])) if n_places < len(ids) else ids.max() + 1
+        return int(n_addresses) if n_addresses < _FEW_ADDRESSES * n_places else n_places
+
+    def _sweep_addresses(self, request: Request, bandwidths: Sequence[float]) -> list[Arrays]:
+        assert request.finish is not None
+        rows = np.arange(len(self.sites)) if request.subset is None else request.subset
+        addresses, window_of = np.unique(self.sites.place_ids[rows], return_inverse=True)
+        once = request._replace(places=None, finish=None, subset=self.sites.residents[addresses])
+        step = max(STACK_FLOATS // (request.footprint or 1), 16)
+        results = []
+        for solved in self.sweep(once, bandwidths):
+            parts = [
+                request.finish(
+                    _take(solved, window_of[first : first + step]),
+                    **_take(request.places or {}, rows[first : first + step]),
+                )
+                for first in range(0, len(rows), step)
+            ]
+            results.append({name: np.concatenate([p[name] for p in parts]) for name in parts[0]})
+        return results
 
     def without_own_place(self) -> "Engine":
         """Under ``past_only`` that takes the place's whole time, as a forecast must."""
@@ -131,6 +172,7 @@ class _Planner:
         widest = max((v.shape[-1] for v in request.rows.values() if v.ndim > 1), default=1)
         self.job = Job(
             request.function,
+            request.finish,
             self.sites.metric,
             engine.kernel,
             engine.adaptive,
@@ -201,10 +243,10 @@ class _Planner:
         needed = self.sites.cover(tiles.centre, tiles.reach, tiles.count)
         if needed is not None:
             sites = sites.take(needed, axis=0)
-            rows = {name: values.take(needed, axis=0) for name, values in rows.items()}
+            rows = _take(rows, needed)
             counted = None if counted is None else counted[needed]
             own = None if own is None else np.searchsorted(needed, own)
-        at_places = {name: v.take(source, axis=0) for name, v in (request.places or {}).items()}
+        at_places = _take(request.places or {}, source)
         points = self.points.take(places, axis=0)
         return Task(
             self.job,
@@ -220,6 +262,10 @@ class _Planner:
             counted,
             rows,
         )
+
+
+def _take(arrays: Arrays, positions: Array) -> Arrays:
+    return {name: values.take(positions, axis=0) for name, values in arrays.items()}
 
 
 def _group_bandwidths(bandwidths: Array) -> Iterator[Array]:

@@ -8,7 +8,7 @@ of places, and then narrow in on the best few bandwidths.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import count, pairwise
+from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -20,6 +20,13 @@ from .windows import Windows
 
 _LADDER_RATIO = 1.5
 _BRACKET = 0.06
+# On large data: the ratio of the rungs near the optimum, and the last steps.
+_FINE_RATIO = 1.1
+_FINEST = 0.01
+# A sample's optimum is at least about this share away from the true one.
+_SAMPLE_BLUR = 0.03
+# A costly model's climb starts at this many times the fewest neighbours.
+_COSTLY_START = 16
 # One evaluation covers every place up to these limits, and a sample of places beyond them.
 _MOST_PLACES = 50_000
 _MOST_PAIRS = 5e7
@@ -159,10 +166,13 @@ class _Search:
         return len(self.engine.sites)
 
     @property
-    def is_costly(self) -> bool:
+    def is_large(self) -> bool:
         """Whether to find the region of the optimum on smaller samples."""
-        objective = self.objective
-        return objective.cost >= 16 and objective.can_sample and self.n_rows > 4 * _FEWEST_PLACES
+        return self.objective.can_sample and self.n_rows > 4 * _FEWEST_PLACES
+
+    @property
+    def is_costly(self) -> bool:
+        return self.is_large and self.objective.cost >= 16
 
     def run(self) -> dict[float, float]:
         span = self.span
@@ -192,49 +202,84 @@ class _Search:
             start = _best(self.compare(rungs[::-6], self.sample_size(rungs[-2])))
         here = min(int(np.searchsorted(rungs, start)), len(rungs) - 1)
         size = self.sample_size(rungs[here])
-        scores: dict[float, float] = {}
-        while True:
-            scores |= self.compare(rungs[max(here - 1, 0) : here + 2], size)
-            here, previous = rungs.index(_best(scores)), here
-            if here == previous:
-                return scores
+        return self.settle(rungs, here, {}, size)
 
     def explore(self, ladder: list[float]) -> dict[float, float]:
-        best, top = self.climb(ladder, 0)
-        while (rival := self.screen(ladder[best], ladder[:top:-1][::2])) is not None:
-            best, top = self.climb(ladder, ladder.index(rival))
-        climbed = [b for b in ladder[: top + 1] if b in self.terms]
+        best, climbed = self.locate(ladder)
         fewest = min(self.terms[b][0] for b in climbed)
-        rough = self.compare(climbed, fewest) if self.is_costly else {}
+        rough = self.compare(climbed, fewest) if self.is_large else {}
         size = self.sample_size(ladder[min(best + 1, len(ladder) - 1)])
-        scores = self.compare([b for b, (n, _) in self.terms.items() if n >= size], size)
-        while untried := set(ladder[max(best - 1, 0) : best + 2]) - set(scores):
-            scores |= self.compare(list(untried), size)
-            best = int(np.searchsorted(ladder, _best(scores)))
+        is_whole = size == self.n_rows
         # Ripples come from single rows entering a window with an edge, and a sample blurs them.
-        has_ripples = size == self.n_rows and self.engine.kernel.is_compact
-        scores = self.refine(scores, size) if has_ripples else self.interpolate(scores, size)
-        if not np.isfinite(rough.get(ladder[best], np.inf)):
+        has_ripples = is_whole and self.engine.kernel.is_compact
+        if self.is_large and is_whole and not self.objective.tolerance:
+            scores = self.close_in(_foot(rough, _best(rough), 1) or ladder[best], has_ripples)
+        else:
+            scores = self.compare([b for b, (n, _) in self.terms.items() if n >= size], size)
+            scores = self.settle(ladder, best, scores, size)
+            scores = self.refine(scores, size) if has_ripples else self.interpolate(scores, size)
+        found = _best(scores)
+        if not (rough and np.isfinite(shift := scores[found] - self.score(found, fewest))):
             return scores
         # The rungs of the climb complete the curve, moved to meet the larger sample's scores.
-        shift, lowest = scores[ladder[best]] - rough[ladder[best]], min(scores.values())
-        return {b: score + shift for b, score in rough.items() if score + shift > lowest} | scores
+        return {b: s + shift for b, s in rough.items() if s + shift > scores[found]} | scores
 
-    def climb(self, ladder: list[float], best: int) -> tuple[int, int]:
-        """Go up the ladder until two rungs in a row fail to improve; give the best and last."""
-        top = best
-        while top < min(best + 2, len(ladder) - 1):
-            rungs = [ladder[best], *ladder[top + 1 : best + 3]]
-            size = self.sample_size(rungs[-1])
-            if self.is_costly:
+    def settle(
+        self, ladder: list[float], best: int, scores: dict[float, float], size: int
+    ) -> dict[float, float]:
+        """Add rungs to the scores, from ``best`` on, until the best one has both neighbours."""
+        while True:
+            scores |= self.compare(ladder[max(best - 1, 0) : best + 2], size)
+            best, before = int(np.searchsorted(ladder, _best(scores))), best
+            if best == before:
+                return scores
+
+    def close_in(self, guess: float, has_ripples: bool) -> dict[float, float]:
+        """From a sample's optimum to that of all places, in few passes, as each is dear."""
+        ladder, size = [*self.span.ladder(_FINE_RATIO), np.inf], self.n_rows
+        near = 2 if has_ripples else 1
+        start = int(np.searchsorted(ladder, guess / np.sqrt(_FINE_RATIO)))
+        scores = self.settle(
+            ladder, start, self.compare(ladder[max(start - near, 0) : start + near + 1], size), size
+        )
+        if not has_ripples:
+            return self.interpolate(scores, size)
+        if (foot := _foot(scores, _best(scores), 2)) is not None:
+            step = max(self.span.snap(_FINEST * foot), self.span.adaptive)
+            run = (self.span.snap(foot) + step * np.arange(-5, 6)).clip(ladder[0], ladder[-2])
+            scores |= self.compare(run.tolist(), size)
+        return self.refine(scores, size, is_coarse=False)
+
+    def locate(self, ladder: list[float]) -> tuple[int, list[float]]:
+        """The position of the best rung, and the rungs that were climbed to find it."""
+        # An iterative model is slowest in narrow windows, which it rarely wants.
+        least = _COSTLY_START * self.objective.fewest_neighbours * self.is_costly
+        start: float | None = next(
+            (b for b in ladder if b < np.inf and self.span.neighbours(b) >= least), ladder[0]
+        )
+        climbed: list[float] = []
+        while start is not None:
+            best = self.climb(ladder, ladder.index(start), climbed)
+            rivals = [b for b in ladder[::-1] if b not in climbed][::2]
+            start = self.screen(ladder[best], rivals)
+        return best, climbed
+
+    def climb(self, ladder: list[float], best: int, climbed: list[float]) -> int:
+        """Move along the ladder until the rungs near the best fail to improve on it."""
+        near = 1 if self.is_costly else 2
+        while rungs := [
+            b for b in ladder[max(best - near, 0) : best + near + 1] if b not in climbed
+        ]:
+            climbed += rungs
+            size = self.sample_size(max(ladder[best], *rungs))
+            if self.is_large:
                 size = max(size // 4, min(size, _FEWEST_PLACES))
-            scores = self.compare(rungs, size)
-            best, top = ladder.index(_best(scores)), ladder.index(rungs[-1])
-        return best, top
+            best = ladder.index(_best(self.compare([ladder[best], *rungs], size)))
+        return best
 
     def screen(self, incumbent: float, rivals: list[float]) -> float | None:
         """A rival that beats the incumbent on ever larger samples, if there is one."""
-        size = _SCREENING_PLACES // (4 if self.is_costly else 1)
+        size = _SCREENING_PLACES // (4 if self.is_costly else 2 if self.is_large else 1)
         while rivals:
             full = self.sample_size(max(rivals))
             scores = self.compare([incumbent, *rivals], min(size, full))
@@ -246,7 +291,9 @@ class _Search:
             rivals, size = rivals[:2], 4 * size
         return None
 
-    def refine(self, scores: dict[float, float], size: int) -> dict[float, float]:
+    def refine(
+        self, scores: dict[float, float], size: int, *, is_coarse: bool = True
+    ) -> dict[float, float]:
         """Split the gaps beside the best few bandwidths until none is left."""
         exact = size == self.n_rows and not self.objective.tolerance
         tolerance = self.objective.tolerance or (0.0 if exact and self.span.adaptive else 0.02)
@@ -254,10 +301,11 @@ class _Search:
         # For a cheap model a pass costs far more than one more bandwidth in it.
         is_cheap = exact and self.objective.cost <= 1 and self.n_rows > _SMALL_PROBLEM
         cuts = (0.25, 0.5, 0.75) if is_cheap else (0.5,)
-        for n_rounds in count():
+        while True:
             ranked = [b for b in sorted(scores, key=scores.__getitem__) if scores[b] < np.inf]
             # Rungs of the ladder differ by far more than the curve's ripples.
-            leaders = (_dips(scores, ranked) if is_cheap and not n_rounds else ranked)[:beam]
+            leaders = (_dips(scores, ranked) if is_cheap and is_coarse else ranked)[:beam]
+            is_coarse = False
             middles = {
                 self.span.snap(low * (high / low) ** cut)
                 for low, high in pairwise(sorted(scores))
@@ -273,25 +321,20 @@ class _Search:
 
     def interpolate(self, scores: dict[float, float], size: int) -> dict[float, float]:
         """Step to the foot of the parabola through the best three, until that gains nothing."""
-        tolerance = self.objective.tolerance or 0.005
-        while True:
-            tried = sorted(scores)
-            position = tried.index(best := _best(scores))
-            three = tried[max(position - 1, 0) : position + 2]
-            if len(three) < 3 or not np.isfinite([*three, *(scores[b] for b in three)]).all():
-                return self.refine(scores, size)
-            rises = [scores[b] - scores[best] for b in three]
-            bend, slope, _ = np.polyfit(np.log(np.divide(three, best)), rises, 2)
-            step = -slope / (2 * bend) if bend > 0 else 0.0
-            if three[2] / three[0] > _LADDER_RATIO:
+        tolerance = max(self.objective.tolerance, 0.005 if size == self.n_rows else _SAMPLE_BLUR)
+        is_first = True
+        while (foot := _foot(scores, best := _best(scores), 1)) is not None:
+            low, _, high = _around(scores, best, 1)
+            if high / low > _LADDER_RATIO and (is_first or size == self.n_rows):
                 # So wide a bracket is no parabola, and must be closed from both sides.
-                steps = [step - _BRACKET, step + _BRACKET]
+                trials = [foot * np.exp(-_BRACKET), foot * np.exp(_BRACKET)]
             else:
-                steps = [step] if abs(step) > tolerance else []
-            untried = {self.span.snap(best * np.exp(step)) for step in steps} - set(scores)
-            if not (inside := [b for b in untried if three[0] < b < three[2]]):
+                trials = [foot] if abs(np.log(foot / best)) > tolerance else []
+            untried = set(map(self.span.snap, trials)) - set(scores)
+            if not (inside := [b for b in untried if low < b < high]):
                 return scores
-            scores |= self.compare(inside, size)
+            scores, is_first = scores | self.compare(inside, size), False
+        return self.refine(scores, size)
 
     def polish(self, scores: dict[float, float]) -> None:
         """Close in on a fixed bandwidth, whose curve is smooth."""
@@ -346,11 +389,27 @@ class _Search:
         return self.engine.sites.order[np.argsort(keys, kind="stable")]
 
 
+def _around(scores: dict[float, float], bandwidth: float, near: int) -> list[float]:
+    """A tried bandwidth, and up to ``near`` others on either side."""
+    tried = sorted(scores)
+    position = tried.index(bandwidth)
+    return tried[max(position - near, 0) : position + near + 1]
+
+
+def _foot(scores: dict[float, float], best: float, near: int) -> float | None:
+    """The foot of the parabola in log bandwidth about the best; None at an end of the curve."""
+    some = _around(scores, best, near)
+    if best in (some[0], some[-1]) or not np.isfinite([*some, *(scores[b] for b in some)]).all():
+        return None
+    rises = [scores[b] - scores[best] for b in some]
+    bend, slope, _ = np.polyfit(np.log(np.divide(some, best)), rises, 2)
+    step = -slope / (2 * bend) if bend > 0 else 0.0
+    return float(best * np.exp(np.clip(step, np.log(some[0] / best), np.log(some[-1] / best))))
+
+
 def _dips(scores: dict[float, float], bandwidths: list[float]) -> list[float]:
     """Those of some bandwidths that score no worse than the ones on either side."""
-    tried = sorted(scores)
-    beside = {b: tried[max(i - 1, 0) : i + 2] for i, b in enumerate(tried)}
-    return [b for b in bandwidths if scores[b] <= min(map(scores.__getitem__, beside[b]))]
+    return [b for b in bandwidths if scores[b] <= min(scores[c] for c in _around(scores, b, 1))]
 
 
 def _best(scores: dict[float, float]) -> float:

@@ -25,6 +25,9 @@ from .coefficients import BaseCoefficientModel
 from .declaration import parameters, transient
 from .summary import Summary
 
+# A search solves up to this many shared windows as quickly as a sample.
+_FEW_ADDRESSES = 128
+
 
 @parameters
 class BaseGLM(BaseCoefficientModel):
@@ -78,14 +81,19 @@ class BaseGLM(BaseCoefficientModel):
         )
 
     def _objective(self) -> Objective:
-        request = self._request(self._likelihood.assess)._replace(leave_out=self._criterion == "cv")
+        engine, likelihood = self._search_engine(), self._likelihood
+        request = self._request(likelihood.solve)._replace(
+            finish=likelihood.score,
+            leave_out=self._criterion == "cv" and not engine.leaves_place_out,
+        )
         return Objective(
-            self._search_engine().searcher(request),
+            engine.searcher(request, partial(likelihood.solve, roughly=True)),
             partial(self._criterion_value, self._criterion),
             len(self._likelihood.solver.prior) + 2,
             exhaustive_rows=0,
             tolerance=0.005,
             cost=16,
+            can_sample=engine.count_windows(request) > min(_FEW_ADDRESSES, len(self._y) - 1),
         )
 
     def _criterion_value(self, criterion: str, terms: Arrays) -> float:
@@ -121,8 +129,12 @@ class BaseGLM(BaseCoefficientModel):
     def _design_effect(self) -> float:
         return self._likelihood.design_effect(self._rows)
 
+    def _estimate_at_rows(self) -> Request:
+        request = self._request(partial(self._likelihood.estimate, to_assess=True))
+        return request._replace(finish=self._likelihood.assess)
+
     def _fit_at_rows(self) -> Arrays:
-        request = self._request(self._likelihood.estimate)
+        request = self._estimate_at_rows()
         if (pull := self._pull(None, None, self.bandwidth_)) is not None:
             request = request._replace(places={**(request.places or {}), "pull": pull})
         return self._map(request)
@@ -284,7 +296,7 @@ class BaseGLM(BaseCoefficientModel):
         return self._request(self._likelihood.coefficients)._replace(places=None)
 
     def _add_to_summary(self, summary: Summary) -> None:
-        overall = self._engine().map(self._request(self._likelihood.estimate), np.inf)
+        overall = self._engine().map(self._estimate_at_rows(), np.inf)
         local = {"eta": (self._eta - self._offset).T, "loss": self._row_deviance}
         fits = {"global": overall, "local": local | {"leverage": self.leverage_}}
         table = pd.DataFrame({name: self._infer(estimates) for name, estimates in fits.items()})

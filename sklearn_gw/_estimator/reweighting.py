@@ -18,6 +18,8 @@ from .smoother import BaseLinearSmoother
 # Rounds of choosing a rough bandwidth and weighing the rows at it, before the real search.
 _PILOT_ROUNDS = 3
 _PILOT_TOLERANCE = 0.2
+# On large data a pilot takes the small samples of a model of this cost.
+_PILOT_COST = 15
 
 
 @parameters
@@ -38,13 +40,14 @@ class BaseReweighted(BaseLinearSmoother):
 
     def _objective(self) -> Objective:
         # Candidates are compared under one set of weights, or their scores would not be alike.
-        engine, pilot = self._search_engine(), None
+        engine, pilot, is_large = self._search_engine(), None, len(self._y) > 5000
         objective = self._unweighted().objective(engine, self._criterion)
         for _ in range(_PILOT_ROUNDS):
-            rough = replace(objective, exhaustive_rows=0, tolerance=_PILOT_TOLERANCE)
+            cost = _PILOT_COST if is_large else objective.cost
+            rough = replace(objective, exhaustive_rows=0, tolerance=_PILOT_TOLERANCE, cost=cost)
             previous, pilot = pilot, search(engine, rough).best
             # On large data the weights hardly depend on the bandwidth, and cost the most.
-            slack = _PILOT_TOLERANCE * (len(self._y) > 5000)
+            slack = _PILOT_TOLERANCE * is_large
             if previous is not None and np.isclose(pilot, previous, rtol=slack, atol=0):
                 break
             objective = self._reweigh(pilot)[0].objective(engine, self._criterion)

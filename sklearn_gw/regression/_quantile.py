@@ -1,6 +1,7 @@
 """Geographically weighted quantile regression."""
 
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 
 import numpy as np
@@ -93,7 +94,7 @@ class GWQuantileRegressor(BaseGWRegressor):
     def _objective(self) -> Objective:
         request, n_rows = self._errors_request(), len(self._y)
         return Objective(
-            self._search_engine().searcher(request),
+            self._search_engine().searcher(request, partial(request.function, roughly=True)),
             lambda terms: n_rows * float(terms["loss"].mean()),
             2 * len(self._design) + 2,
             exhaustive_rows=0,

@@ -40,7 +40,7 @@ def weighted_grams(z: Array, *weights: Array) -> list[Array]:
 
 def _upper_products(z: Array) -> Array:
     n_tiles, p, n_candidates = z.shape
-    products = np.empty((n_tiles, p * (p + 1) // 2, n_candidates))
+    products = np.empty((n_tiles, p * (p + 1) // 2, n_candidates), z.dtype)
     start = 0
     for i in range(p):
         np.multiply(z[:, i : i + 1], z[:, i:], out=products[:, start : start + p - i])

@@ -1,5 +1,6 @@
 """Stacks of small symmetric systems, of shape (n_windows, p, p), on standardised columns."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,8 @@ from ..._typing import Array
 
 # Up to this size, whole-stack arithmetic beats one BLAS call for each matrix.
 SMALL_SYSTEM = 10
+# Up to this many, one call of LAPACK beats the many of whole-stack arithmetic.
+_FEW_SYSTEMS = 96
 # A direction is unidentified when its variance is under this share of the largest moment.
 RANK_TOLERANCE = 1e-12
 # Systems worse conditioned than this are inverted again by the rank-revealing method.
@@ -54,7 +57,7 @@ def invert(grams: Array, *, anchored: bool) -> Inverse:
     n_windows, p, _ = grams.shape
     largest = diagonal(grams).max(axis=1, initial=0.0)
     with np.errstate(all="ignore"):
-        inverse = _invert_unchecked(grams)
+        inverse = invert_unchecked(grams)
         scaled = diagonal(inverse) * largest[:, None]
     doubtful = ~((scaled > 0) & (scaled < _DOUBTFUL_CONDITION)).all(axis=1)
     rank = np.full(n_windows, p)
@@ -94,16 +97,20 @@ def whiten(grams: Array, *vectors: Array) -> list[Array]:
     return [row.T for row in factor[p:]]
 
 
-def _invert_unchecked(grams: Array) -> Array:
+def invert_unchecked(grams: Array) -> Array:
+    """Singular matrices give NaN or nonsense, and floating-point warnings."""
     p = grams.shape[1]
+    if len(grams) <= _FEW_SYSTEMS and p > 2:
+        with suppress(np.linalg.LinAlgError):
+            return np.linalg.inv(grams)
     if p <= SMALL_SYSTEM:
         return _sweep(grams)
     # Unlike LAPACK, inversion by blocks does not stop at the first singular matrix.
     half = p // 2
-    corner = np.ascontiguousarray(_invert_unchecked(grams[:, :half, :half]))
+    corner = np.ascontiguousarray(invert_unchecked(grams[:, :half, :half]))
     edge = np.ascontiguousarray(grams[:, :half, half:])
     slopes = corner @ edge
-    rest = _invert_unchecked(grams[:, half:, half:] - edge.swapaxes(1, 2) @ slopes)
+    rest = invert_unchecked(grams[:, half:, half:] - edge.swapaxes(1, 2) @ slopes)
     cross = -slopes @ np.ascontiguousarray(rest)
     return np.block([[corner - cross @ slopes.swapaxes(1, 2), cross], [cross.swapaxes(1, 2), rest]])
 

@@ -28,6 +28,7 @@ class Job(NamedTuple):
     """What every task of one pass has in common."""
 
     function: Callable[..., Any]
+    finish: Callable[..., Arrays] | None
     metric: Metric
     kernel: Kernel
     adaptive: bool
@@ -137,7 +138,10 @@ class Task:
             at_places = {
                 name: values.take(repeated, axis=0) for name, values in self.places.items()
             }
-            result = self.job.function(windows, **self.rows, **at_places)
+            if self.job.finish is None:
+                result = self.job.function(windows, **self.rows, **at_places)
+            else:
+                result = self.job.finish(self.job.function(windows, **self.rows), **at_places)
             yield Block(self.bandwidth_ids[some], self.place_ids[places], result)
 
     def _measure(self, points: Array, rows: Array) -> tuple[Array, Array, Array]:
@@ -153,7 +157,8 @@ class Task:
         is_bounded = job.kernel.is_compact and np.isfinite(self.tiles.reach[0])
         if not is_bounded or metric.p != 2 or not metric.follows_gap or self.counted is not None:
             distances = metric.squared_distances(points, sites)
-            return rows, distances, self._adaptive_radii(self._ranked(distances, rows), ranks)
+            radii = self._adaptive_radii(self._ranked(distances, rows), ranks)
+            return *self._cut_tails(points, rows, distances, radii), radii
         # Candidates were found before the radii were known, and half lie beyond them all.
         are_few = len(ranks) <= FEW_RANKS
         *bounds, columns = bracket_gaps(points, sites, ranks if are_few else ranks[-1:])
@@ -163,6 +168,16 @@ class Task:
             return rows, distances, order_statistics(distances, ranks)
         low, high = (np.square(metric.distance(gap)) for gap in bounds)
         return rows, distances, pick_between(distances, low, high, ranks)
+
+    def _cut_tails(
+        self, points: Array, rows: Array, distances: Array, radii: Array
+    ) -> tuple[Array, Array]:
+        """The candidates within the tail of some window, now that the radii are known."""
+        if self.job.kernel.is_compact or np.isinf(self.tiles.reach[0]):
+            return rows, distances
+        farthest = radii[..., -1:] * self.job.kernel.adaptive_support**2
+        rows = take_columns(rows, marked_columns(np.max(distances <= farthest, axis=1)))
+        return rows, self.job.metric.squared_distances(points, self.sites.take(rows, axis=0))
 
     def _adaptive_radii(self, distances: Array, ranks: Array) -> Array:
         """With fewer rows in reach than the bandwidth counts, the radius grows in proportion."""

@@ -24,6 +24,8 @@ class Kernel:
 
     weigh: Callable[[Array], Array]
     support: float = 1.0
+    # The same where the nearest row is a whole radius away, as in an adaptive window it may be.
+    adaptive_support: float = 1.0
 
     @property
     def is_compact(self) -> bool:
@@ -69,13 +71,30 @@ def _decay(exponent: Array) -> Array:
     return exponent.clip(0.0, 1.0, out=exponent)
 
 
-def _gaussian(z2: Array) -> Array:
+def _rough_decay(exponent: Array) -> Array:
+    """To seven digits, and down to 1e-35, in a third of the time."""
+    single = exponent.clip(-81.0, 0.0, out=exponent).astype(np.float32)
+    np.exp(single, out=single)
+    single -= np.float32(np.exp(-80.0))
+    exponent[:] = single.clip(0.0, 1.0, out=single)
+    return exponent
+
+
+def _gaussian(z2: Array, decay: Callable[[Array], Array] = _decay) -> Array:
     z2 *= -0.5
-    return _decay(z2)
+    return decay(z2)
 
 
-def _exponential(z2: Array) -> Array:
-    return _decay(np.negative(np.sqrt(z2, out=z2), out=z2))
+def _exponential(z2: Array, decay: Callable[[Array], Array] = _decay) -> Array:
+    return decay(np.negative(np.sqrt(z2, out=z2), out=z2))
+
+
+def _gaussian_down_to(exponent: float, weigh: Callable[[Array], Array]) -> Kernel:
+    return Kernel(weigh, float(np.sqrt(2 * exponent)), float(np.sqrt(2 * exponent + 1)))
+
+
+def _exponential_down_to(exponent: float, weigh: Callable[[Array], Array]) -> Kernel:
+    return Kernel(weigh, float(exponent), float(exponent + 1))
 
 
 def _call_user_kernel(function: Callable[[Array], Array], z2: Array) -> Array:
@@ -90,8 +109,8 @@ def _call_user_kernel(function: Callable[[Array], Array], z2: Array) -> Array:
 
 
 KERNELS = {
-    "gaussian": Kernel(_gaussian, float(np.sqrt(2 * _TAIL_EXPONENT))),
-    "exponential": Kernel(_exponential, float(_TAIL_EXPONENT)),
+    "gaussian": _gaussian_down_to(_TAIL_EXPONENT, _gaussian),
+    "exponential": _exponential_down_to(_TAIL_EXPONENT, _exponential),
     "bisquare": Kernel(_bisquare),
     "tricube": Kernel(_tricube),
     "boxcar": Kernel(_boxcar),
@@ -103,16 +122,16 @@ KERNELS = {
 
 def with_short_tail(kernel: Kernel) -> Kernel:
     """For a search, which only ranks bandwidths."""
-    supports: dict[object, float] = {
-        _gaussian: np.sqrt(2 * _SEARCH_EXPONENT),
-        _exponential: _SEARCH_EXPONENT + 2,
-    }
-    return Kernel(kernel.weigh, float(supports.get(kernel.weigh, kernel.support)))
+    if kernel.weigh is _gaussian:
+        return _gaussian_down_to(_SEARCH_EXPONENT, partial(_gaussian, decay=_rough_decay))
+    if kernel.weigh is _exponential:
+        return _exponential_down_to(_SEARCH_EXPONENT + 2, partial(_exponential, decay=_rough_decay))
+    return kernel
 
 
 def make_kernel(kernel: KernelLike) -> Kernel:
     if callable(kernel):
-        return Kernel(partial(_call_user_kernel, kernel), np.inf)
+        return Kernel(partial(_call_user_kernel, kernel), np.inf, np.inf)
     if kernel not in KERNELS:
         raise ValueError(f"kernel must be a callable or one of {list(KERNELS)}; got {kernel!r}.")
     return KERNELS[kernel]

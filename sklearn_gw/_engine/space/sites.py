@@ -46,6 +46,15 @@ class Sites:
         return group_ids(self.as_places)
 
     @cached_property
+    def residents(self) -> Array:
+        """A row at each address, and a counted one if there is any."""
+        residents = np.empty(self.place_ids.max() + 1, dtype=np.intp)
+        residents[self.place_ids] = np.arange(len(self))
+        if self.counted is not None:
+            residents[self.place_ids[self.counted]] = np.flatnonzero(self.counted)
+        return residents
+
+    @cached_property
     def crowding(self) -> float:
         """The mean number of rows at a row's address."""
         return float(np.bincount(self.place_ids)[self.place_ids].mean())
@@ -109,7 +118,7 @@ class Sites:
         if adaptive:
             radius = self._kth_gap(centres, int(bandwidth), workers, earliest) + extents
             if not kernel.is_compact:
-                radius = (kernel.support + 1) * self.metric.distance(radius)
+                radius = kernel.adaptive_support * self.metric.distance(radius)
             elif not self.metric.follows_gap:
                 radius = self.metric.distance(radius)
         elif kernel.is_compact:

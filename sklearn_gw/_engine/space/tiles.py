@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from ..._typing import Array
-from .cells import enclose
+from .cells import Balls, enclose
 from .kernels import Kernel
 from .sites import Sites
 
@@ -15,6 +15,7 @@ _FEW_SITES = 512
 _WASTE_WORTH_A_SPLIT = 80_000
 # Up to this many queries of the tree, starting threads costs more than it saves.
 _FEW_QUERIES = 512
+_SHORTEST_RUN = 16
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,11 @@ class Tiler:
         if self.needs_every_row:
             return self._unbounded(len(points), 64)
         size = self._tile_size(points)
+        if len(gaps := np.flatnonzero(np.diff(ranks) > 1)):
+            # A sample made of runs gets tiles of one size, which stack into few blocks.
+            runs = np.diff(gaps, prepend=-1, append=len(ranks) - 1)
+            if len(long := runs[runs >= _SHORTEST_RUN]) and 2 * long.sum() > len(ranks):
+                size = min(size, 1 << int(np.log2(np.quantile(long, 0.25))))
         positions = np.arange(len(points))
         finished = []
         while len(positions):
@@ -106,10 +112,22 @@ class Tiler:
         members = points if len(positions) == len(points) else points[positions]
         first = np.flatnonzero(np.diff(cells, prepend=-1))
         sizes = np.diff(first, append=len(positions))
-        centre, extent = enclose(members, first, self.sites.metric)
-        reach = self._reach(centre, extent, np.minimum.reduceat(members[:, -1], first))
+        if self.adaptive and not self.kernel.is_compact:
+            # A tail multiplies any slack in a radius, so radii are bounded for small runs.
+            run = 1 << max(int(np.log2(self.bandwidth)) - 3, 0)
+            runs = np.union1d(first, np.arange(0, len(members), run))
+            balls = self._enclose_windows(members, runs)
+            starts = np.searchsorted(runs, first)
+            centre, reach = enclose(balls.centre, starts, self.sites.metric, balls.radius)
+        else:
+            centre, reach = self._enclose_windows(members, first)
         count = self.sites.count(centre, reach, self._workers_for(centre))
         return Tiles(positions[first], sizes, centre, reach, count)
+
+    def _enclose_windows(self, points: Array, first: Array) -> Balls:
+        """For each run of places, a ball that holds all their windows."""
+        centre, extent = enclose(points, first, self.sites.metric)
+        return Balls(centre, self._reach(centre, extent, np.minimum.reduceat(points[:, -1], first)))
 
     def _is_wasteful(self, tiles: Tiles) -> Array:
         """Which tiles have far more candidates than a single place at their centre would."""

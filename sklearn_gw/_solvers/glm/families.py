@@ -5,6 +5,7 @@ classes. The other axes broadcast with the targets.
 """
 
 from dataclasses import dataclass
+from functools import cache
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -50,6 +51,12 @@ class Family:
     def deviance(self, y: Array, mean: Array) -> Array:
         return np.square(y - mean)
 
+    def outcomes(self, y: Array) -> list[Array]:
+        """Marks of the kinds of row without which a window's level runs off to infinity."""
+        if not self.reaches_edge:
+            return []
+        return [y != edge for edge in self.mean_range if edge < np.inf]
+
     def misfit(self, deviance: float, y: Array, weight: Array) -> float:
         """Minus twice the log-likelihood, for rows of positive weight and their total deviance.
 
@@ -79,11 +86,18 @@ class Family:
         if not self.link.unit_free:
             outside = eta[0] <= 0 if self.link.needs_positive_predictor else mean != unclipped
             deviance = np.where(outside, BARRIER, deviance)
+        return Terms(deviance, *self._derivatives(y, mean, slope))
+
+    def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
+        """The score and the information alone, in the predictors' precision."""
+        mean, slope = self.link.mean(eta[0])
+        return self._derivatives(y, self._inside(mean), slope)
+
+    def _derivatives(self, y: Array, mean: Array, slope: Array) -> tuple[Array, Array]:
         if self.link == self.canonical_link:
-            return Terms(deviance, (y - mean)[None], slope[None, None])
+            return (y - mean)[None], slope[None, None]
         gain = slope / self.variance(mean)
-        information = np.broadcast_to(gain * slope, mean.shape)
-        return Terms(deviance, ((y - mean) * gain)[None], information[None, None])
+        return ((y - mean) * gain)[None], np.broadcast_to(gain * slope, mean.shape)[None, None]
 
     def _inside(self, mean: Array) -> Array:
         low, high = self.mean_range
@@ -220,6 +234,9 @@ class InverseGaussian(Family):
         return np.maximum(rng.wald(mean, 1 / dispersion), 1e-12 * mean)
 
 
+_helmert = cache(helmert)
+
+
 @dataclass(frozen=True)
 class Multinomial(Family):
     """Targets are class numbers. Orthonormal contrasts treat all classes alike."""
@@ -232,13 +249,18 @@ class Multinomial(Family):
 
     @property
     def contrasts(self) -> Array:
-        return helmert(self.n_classes).T
+        return _helmert(self.n_classes).T
+
+    def outcomes(self, y: Array) -> list[Array]:
+        return [y == label for label in range(self.n_classes)]
 
     def mean(self, eta: Array) -> Array:
         """The classes' probabilities, on the first axis."""
-        scores = np.tensordot(self.contrasts, eta, axes=1)
-        odds = np.exp(np.maximum(scores - scores.max(axis=0), -34))
-        return odds / odds.sum(axis=0)
+        odds = np.tensordot(self.contrasts.astype(eta.dtype), eta, axes=1)
+        odds -= odds.max(axis=0)
+        np.exp(odds.clip(-34, 0, out=odds), out=odds)
+        odds /= odds.sum(axis=0)
+        return odds
 
     def start(self, y: Array, offset: Array, weight: Array) -> Array:
         totals = np.bincount(y.astype(int), weight, self.n_classes)
@@ -248,13 +270,19 @@ class Multinomial(Family):
         return deviance
 
     def terms(self, y: Array, eta: Array) -> Terms:
-        contrasts, probability = self.contrasts, self.mean(eta)
-        classes = y.astype(int)
-        observed = np.take_along_axis(probability, classes[None], axis=0)[0]
-        expected = np.tensordot(contrasts.T, probability, axes=1)
-        products = contrasts.T[:, None] * contrasts.T
-        information = np.tensordot(products, probability, axes=1) - expected[:, None] * expected
-        return Terms(-2 * np.log(observed), contrasts.T[:, classes] - expected, information)
+        probability = self.mean(eta)
+        observed = np.take_along_axis(probability, y.astype(int)[None], axis=0)[0]
+        return Terms(-2 * np.log(observed), *self._derivatives_at(y, probability))
+
+    def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
+        return self._derivatives_at(y, self.mean(eta))
+
+    def _derivatives_at(self, y: Array, probability: Array) -> tuple[Array, Array]:
+        contrasts = self.contrasts.T.astype(probability.dtype)
+        expected = np.tensordot(contrasts, probability, axes=1)
+        information = np.tensordot(contrasts[:, None] * contrasts, probability, axes=1)
+        information -= expected[:, None] * expected
+        return contrasts[:, y.astype(int)] - expected, information
 
 
 FAMILIES: dict[str, type[Family]] = {

@@ -1,8 +1,7 @@
 """Iteratively reweighted least squares, for a whole stack of windows at once."""
 
 from dataclasses import dataclass, replace
-from itertools import combinations_with_replacement
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,60 +9,20 @@ from ..._engine.algebra.moments import weighted_grams
 from ..._engine.algebra.solve import Inverse, apply, diagonal, dot, invert, null_space_penalty
 from ..._engine.windows import Windows
 from ..._typing import Array, Arrays
-from .families import Family, Terms
+from .approach import FEW_GOING, Newton
+from .families import Family
+from .sample import Sample
 
 _MOST_STEPS = 80
 # A window is done when its next step would gain less than this share of a typical deviance.
 _TOLERANCE = 1e-18
 # An estimate is running off to infinity once its variance has grown this many times.
 _RUNAWAY = 1e8
-
-
-@dataclass(frozen=True)
-class Sample:
-    """The candidates' ``x``, ``y`` and ``offset``, and their weights in each window."""
-
-    windows: Windows
-    x: Array
-    y: Array
-    offset: Array
-
-    @classmethod
-    def of(cls, windows: Windows, rows: Arrays) -> Self:
-        """The windows' weights must already include the rows' own."""
-        windows = windows.trimmed()
-        return cls(windows, *(windows.gather(rows[name]) for name in ("x", "y", "offset")))
-
-    def terms(self, family: Family, coef: Array) -> Terms:
-        return family.terms(self.y, self.predictors(coef))
-
-    def predictors(self, coef: Array) -> Array:
-        """For coefficients of shape (n_windows, n_predictors * n_columns)."""
-        by_predictor = self.windows.by_tile(coef.reshape(len(coef), -1, self.x.shape[1]))
-        if (coef == coef[0]).all():
-            # As at the start: one set of terms serves every window of a tile.
-            by_predictor = by_predictor[:, :1]
-        eta = np.ascontiguousarray(np.moveaxis(by_predictor, 2, 0)) @ self.x
-        eta += self.offset
-        return eta
-
-    def total(self, values: Array) -> Array:
-        return np.einsum("tmc,tmc->tm", self.windows.weights, values).ravel()
-
-    def gradient(self, score: Array) -> Array:
-        sums = (score * self.windows.weights) @ self.x.swapaxes(1, 2)
-        return np.moveaxis(sums, 0, 2).reshape(len(self.windows), -1)
-
-    def information(self, information: Array, weights: Array) -> Array:
-        n_predictors, p = len(information), self.x.shape[1]
-        pairs = list(combinations_with_replacement(range(n_predictors), 2))
-        blocks = weighted_grams(self.x, *(weights * information[pair] for pair in pairs))
-        if n_predictors == 1:
-            return blocks[0]
-        whole = np.empty((len(self.windows), n_predictors, p, n_predictors, p))
-        for (a, b), block in zip(pairs, blocks, strict=True):
-            whole[:, a, :, b] = whole[:, b, :, a] = block
-        return whole.reshape(len(whole), n_predictors * p, -1)
+# From this many weights, a start in single precision pays for its extra calls.
+_MANY_PAIRS = 1 << 15
+# The last steps of that start: before the exact steps, and in place of them.
+_CLOSE = 2e-3
+_ROUGH = 5e-2
 
 
 class Solution(NamedTuple):
@@ -91,7 +50,8 @@ class Solver:
     typical_deviance: float
     typical_information: float
 
-    def solve(self, windows: Windows, rows: Arrays) -> Solution:
+    def solve(self, windows: Windows, rows: Arrays, *, roughly: bool = False) -> Solution:
+        """``roughly`` gives coefficients to about three decimals, and no deviance."""
         sample = Sample.of(windows, rows)
         grams = weighted_grams(sample.x, sample.windows.weights)[0]
         identified = invert(grams, anchored=self.anchored)
@@ -100,34 +60,64 @@ class Solver:
         pin = size[:, None, None] * null_space_penalty(identified, grams)
         identity = np.eye(len(self.prior))
         penalty = np.kron(np.eye(len(self.prior) // grams.shape[1]), pin) + self.alpha * identity
-        state = self._iterate(sample, rows, penalty)
+        hopeless = np.zeros(len(penalty), dtype=bool)
+        if self.anchored and self.family.link.unit_free and not self.alpha:
+            hopeless = sample.lacks_outcome(self.family) & (largest > 0)
+            penalty[hopeless] += self.weak_alpha * identity
+        if sample.windows.weights.size < _MANY_PAIRS or not self.family.link.unit_free:
+            state = self._iterate(sample, rows, penalty, hopeless)
+        elif roughly:
+            state = self._iterate_roughly(sample, rows, penalty, hopeless)
+        else:
+            start = Newton(self.family, rows, self.prior).approach(sample, penalty, _CLOSE).change
+            state = self._iterate(sample, rows, penalty, hopeless, start)
         coef = self.prior + state["change"] + state["step"]
         return Solution(
             coef, state["inverse"], state["deviance"], state["degenerate"], grams, identified
         )
 
-    def _iterate(self, sample: Sample, rows: Arrays, penalty: Array) -> Arrays:
+    def _iterate_roughly(
+        self, sample: Sample, rows: Arrays, penalty: Array, degenerate: Array
+    ) -> Arrays:
+        newton = Newton(self.family, rows, self.prior)
+        change, inverse, settled = newton.approach(sample, penalty, _ROUGH)
+        state = {"change": change, "inverse": inverse, "degenerate": degenerate}
+        state |= {"step": np.zeros(change.shape), "deviance": np.full(len(change), np.nan)}
+        if (left := ~settled).any():
+            rest = self._iterate(sample.select(left, rows), rows, penalty[left], degenerate[left])
+            for name, values in state.items():
+                values[left] = rest[name]
+        return state
+
+    def _iterate(
+        self,
+        sample: Sample,
+        rows: Arrays,
+        penalty: Array,
+        degenerate: Array,
+        start: Array | float = 0.0,
+    ) -> Arrays:
         n_windows = len(penalty)
         state = {
             "penalty": penalty,
             "inverse": np.zeros(penalty.shape),
             "scale": self.typical_deviance * sample.windows.weights.sum(axis=2).ravel(),
-            "degenerate": np.zeros(n_windows, dtype=bool),
+            "degenerate": degenerate,
             "objective": np.full(n_windows, np.inf),
             **{name: np.zeros(n_windows) for name in ("gain", "deviance", "age")},
             **{name: np.zeros(penalty.shape[:2]) for name in ("change", "step", "first_variance")},
         }
+        state["change"] += start
         held, part = np.arange(n_windows), dict(state)
         while True:
             going = self._advance(sample, part)
-            # Copying the slow windows out pays once they are few.
-            if going.mean() <= 0.25:
+            if going.mean() <= FEW_GOING:
                 for name, values in part.items():
                     state[name][held] = values
                 if not going.any():
                     return state
                 held, part = held[going], {name: values[going] for name, values in part.items()}
-                sample = Sample.of(sample.windows.select(np.flatnonzero(going)), rows)
+                sample = sample.select(going, rows)
 
     def _advance(self, sample: Sample, state: Arrays) -> Array:
         """Try each window's step; halve it if it did harm. Return which windows must go on."""

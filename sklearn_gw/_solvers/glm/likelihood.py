@@ -10,8 +10,9 @@ from ..._engine.windows import Windows
 from ..._typing import Array, Arrays
 from ..design import Design
 from .families import Family
-from .irls import Sample, Solution, Solver, fit_globally
+from .irls import Solution, Solver, fit_globally
 from .links import LINKS
+from .sample import Sample
 
 # On the logit or log scale, a slope or a spread beyond this all but separates the outcomes.
 EXTREME = 10.0
@@ -76,13 +77,13 @@ class LocalLikelihood:
         weighted = self.solver.family.weighted_information(eta, self.class_weights)
         return float(np.trace(np.linalg.solve(plain @ weight, weighted @ weight)) / len(eta))
 
-    def estimate(self, windows: Windows, *, sandwich: bool = False, **arrays: Array) -> Arrays:
-        """Coefficients and their variances; at training rows, also `assess`."""
-        solution = self._solve(windows, arrays)
-        result = self._describe(solution)
-        if "own_y" in arrays:
-            result |= self._assess(windows, solution, arrays)
-        covariance = self._covariance(windows, solution, arrays, sandwich)
+    def estimate(
+        self, windows: Windows, *, sandwich: bool = False, to_assess: bool = False, **rows: Array
+    ) -> Arrays:
+        """Coefficients and their variances; if asked, also what `assess` needs."""
+        solution = self._solve(windows, rows)
+        result = self._describe(solution) | (_to_assess(windows, solution) if to_assess else {})
+        covariance = self._covariance(windows, solution, rows, sandwich)
         variance = diagonal(self._to_user @ covariance @ self._to_user.T).clip(min=0.0)
         return result | {"variance": variance.reshape(result["coef"].shape)}
 
@@ -95,18 +96,37 @@ class LocalLikelihood:
             score = family.terms(sample.y, eta).score
             information = score[:, None] * score * sample.windows.gather(arrays["weight"])
         elif self.class_weights is None:
-            information = family.terms(sample.y, eta).information
+            information = family.derivatives(sample.y, eta)[1]
         else:
             information = family.weighted_information(eta, self.class_weights)
         noise = sample.information(information, sample.windows.weights)
         return product(product(solution.inverse, noise), solution.inverse)
 
-    def assess(self, windows: Windows, **arrays: Array) -> Arrays:
-        """Each training row's weighted deviance and leverage."""
-        result = self._assess(windows, self._solve(windows, arrays), arrays)
-        # A window with no finite estimate fits its row too well, and gets no credit for that.
-        eta = self._eta(self.solver.prior[None], arrays["own_x"]) + arrays["own_offset"]
-        overall = arrays["own_weight"] * self.solver.family.terms(arrays["own_y"], eta).deviance
+    def solve(self, windows: Windows, *, roughly: bool = False, **rows: Array) -> Arrays:
+        """What `assess` needs."""
+        return _to_assess(
+            windows, self.solver.solve(_weighted(windows, rows), rows, roughly=roughly)
+        )
+
+    def assess(self, solved: Arrays, pull: Array | None = None, **own: Array) -> Arrays:
+        """Add each training row's predictor, weighted deviance and leverage."""
+        coef, inverse, nearness = (solved.pop(name) for name in ("scaled", "inverse", "nearness"))
+        x, weight = own["own_x"], own["own_weight"]
+        eta = self._eta(coef, x, pull)
+        terms = self.solver.family.terms(own["own_y"], eta + own["own_offset"])
+        inverse = inverse.reshape(-1, len(eta), x.shape[1], len(eta), x.shape[1])
+        spread = np.einsum("nabj,nj->abn", np.einsum("naibj,ni->nabj", inverse, x), x)
+        return solved | {
+            "eta": eta.T,
+            "loss": weight * terms.deviance.clip(min=0.0),
+            "leverage": nearness * weight * (spread * terms.information).sum(axis=(0, 1)),
+        }
+
+    def score(self, solved: Arrays, **own: Array) -> Arrays:
+        """`assess` for a search: a window with no finite estimate gets no credit for its fit."""
+        result = self.assess(solved, **own)
+        eta = self._eta(self.solver.prior[None], own["own_x"]) + own["own_offset"]
+        overall = own["own_weight"] * self.solver.family.terms(own["own_y"], eta).deviance
         loss = np.maximum(result["loss"], overall * result["degenerate"])
         return {"loss": loss, "leverage": result["leverage"]}
 
@@ -154,20 +174,14 @@ class LocalLikelihood:
         slopes = np.abs(coef[:, :, int(self.design.anchored) :]).max(axis=(1, 2), initial=0.0)
         return (squares > EXTREME**2 * total) | (slopes > EXTREME)
 
-    def _assess(self, windows: Windows, solution: Solution, arrays: Arrays) -> Arrays:
-        x, weight = arrays["own_x"], arrays["own_weight"]
-        eta = self._eta(solution.coef, x, arrays.get("pull"))
-        terms = self.solver.family.terms(arrays["own_y"], eta + arrays["own_offset"])
-        inverse = solution.inverse.reshape(-1, len(eta), x.shape[1], len(eta), x.shape[1])
-        spread = np.einsum("nabj,nj->abn", np.einsum("naibj,ni->nabj", inverse, x), x)
-        return {
-            "eta": eta.T,
-            "loss": weight * terms.deviance.clip(min=0.0),
-            "leverage": windows.own_weight()
-            * weight
-            * (spread * terms.information).sum(axis=(0, 1)),
-            "degenerate": solution.degenerate,
-        }
+
+def _to_assess(windows: Windows, solution: Solution) -> Arrays:
+    return {
+        "scaled": solution.coef,
+        "inverse": solution.inverse,
+        "degenerate": solution.degenerate,
+        "nearness": windows.own_weight(),
+    }
 
 
 def _weighted(windows: Windows, arrays: Arrays) -> Windows:

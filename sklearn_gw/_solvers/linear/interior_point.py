@@ -12,6 +12,7 @@ from ..._typing import Array
 _MOST_STEPS = 200
 # The duality gap, as a share of the loss, bounds the loss's distance from its minimum.
 _GAP = 1e-9
+_ROUGH_GAP = 3e-4
 _STEP_BACK = 0.9995
 
 
@@ -20,7 +21,13 @@ def pinball(residual: Array, quantile: float) -> Array:
 
 
 def minimise_pinball(
-    x: Array, y: Array, weights: Array, quantile: float, grams: Array, inverse: Inverse
+    x: Array,
+    y: Array,
+    weights: Array,
+    quantile: float,
+    grams: Array,
+    inverse: Inverse,
+    roughly: bool = False,
 ) -> tuple[Array, Array]:
     """Coefficients and convergence, for x (n, p, n_rows), and y and weights (n, 1, n_rows)."""
     coef = apply(inverse.matrix, ((weights * y) @ x.swapaxes(1, 2))[:, 0])
@@ -34,7 +41,9 @@ def minimise_pinball(
     for _ in range(_MOST_STEPS):
         gap = _inner(share, under) + _inner(1 - share, over)
         loss = (quantile * over + (1 - quantile) * under).sum(axis=(1, 2))
-        going = gap.ravel() > _GAP * loss + 1e-13 * size[running] + 1e-280
+        going = (
+            gap.ravel() > (_ROUGH_GAP if roughly else _GAP) * loss + 1e-13 * size[running] + 1e-280
+        )
         if not going.all():
             running, x, pin, share, over, under, gap = (
                 values[going] for values in (running, x, pin, share, over, under, gap)

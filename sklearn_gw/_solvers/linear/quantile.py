@@ -1,6 +1,7 @@
 """Quantile regression in every window."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -19,14 +20,16 @@ class QuantileFit:
     quantile: float
     coef: Array
 
-    def solve(self, windows: Windows, x_rows: Array, residual: Array, weight: Array) -> Arrays:
+    def solve(
+        self, windows: Windows, x_rows: Array, residual: Array, weight: Array, roughly: bool = False
+    ) -> Arrays:
         windows = windows.with_weights(windows.weights * windows.gather(weight)).separated()
         largest = windows.weights.max(axis=2, keepdims=True)
         weights = windows.weights / np.where(largest > 0, largest, 1.0)
         x, y = windows.gather(x_rows), windows.gather(residual)
         grams = (x * weights) @ x.swapaxes(1, 2)
         inverse = invert(grams, anchored=self.design.anchored)
-        change, converged = minimise_pinball(x, y, weights, self.quantile, grams, inverse)
+        change, converged = minimise_pinball(x, y, weights, self.quantile, grams, inverse, roughly)
         loss = (weights * pinball(y - change[:, None] @ x, self.quantile)).sum(axis=(1, 2))
         return {
             "coef": self.coef + change,
@@ -36,12 +39,12 @@ class QuantileFit:
             "pinball_loss": loss / np.maximum(weights.sum(axis=(1, 2)), 1.0),
         }
 
-    def estimate(self, windows: Windows, **rows: Array) -> Arrays:
+    def estimate(self, windows: Windows, **rows: Any) -> Arrays:
         solution = self.solve(windows, **rows)
         return solution | {"coef": solution["coef"] @ self.design.to_user.T}
 
     def assess(
-        self, windows: Windows, x: Array, y: Array, own_weight: Array, **rows: Array
+        self, windows: Windows, x: Array, y: Array, own_weight: Array, **rows: Any
     ) -> Arrays:
         error = y - dot(x, self.solve(windows, **rows)["coef"])
         return {"loss": own_weight * pinball(error, self.quantile), "error": error}

@@ -1,0 +1,83 @@
+"""A GLM's rows in a stack of windows, and the sums that a Newton step needs."""
+
+from dataclasses import dataclass, replace
+from itertools import combinations_with_replacement
+from typing import Self
+
+import numpy as np
+
+from ..._engine.algebra.moments import weighted_grams
+from ..._engine.windows import Windows
+from ..._typing import Array, Arrays
+from .families import Family, Terms
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The candidates' ``x``, ``y`` and ``offset``, and their weights in each window."""
+
+    windows: Windows
+    x: Array
+    y: Array
+    offset: Array
+
+    @classmethod
+    def of(cls, windows: Windows, rows: Arrays) -> Self:
+        """The windows' weights must already include the rows' own."""
+        windows = windows.trimmed()
+        return cls(windows, *(windows.gather(rows[name]) for name in ("x", "y", "offset")))
+
+    def in_single_precision(self) -> Self:
+        weights, *rows = (
+            values.astype(np.float32)
+            for values in (self.windows.weights, self.x, self.y, self.offset)
+        )
+        return type(self)(self.windows.with_weights(weights), *rows)
+
+    def pooled(self) -> Self:
+        """One window for each tile, which is the mean of its windows."""
+        weights = self.windows.weights.mean(axis=1, keepdims=True)
+        windows = Windows(weights, self.windows.rows, np.zeros(len(weights)), None)
+        return replace(self, windows=windows)
+
+    def lacks_outcome(self, family: Family) -> Array:
+        lacks = np.zeros(len(self.windows), dtype=bool)
+        for marks in family.outcomes(self.y):
+            lacks |= (self.windows.weights @ marks.swapaxes(1, 2).astype(float)).ravel() == 0
+        return lacks
+
+    def select(self, chosen: Array, rows: Arrays) -> Self:
+        """Some of the windows, in the same precision."""
+        some = self.of(self.windows.select(np.flatnonzero(chosen)), rows)
+        return some.in_single_precision() if self.x.dtype == np.float32 else some
+
+    def terms(self, family: Family, coef: Array) -> Terms:
+        return family.terms(self.y, self.predictors(coef))
+
+    def predictors(self, coef: Array) -> Array:
+        """For coefficients of shape (n_windows, n_predictors * n_columns)."""
+        by_predictor = self.windows.by_tile(coef.reshape(len(coef), -1, self.x.shape[1]))
+        if (by_predictor == by_predictor[:, :1]).all():
+            # As at the start: one set of terms serves every window of a tile.
+            by_predictor = by_predictor[:, :1]
+        eta = np.ascontiguousarray(np.moveaxis(by_predictor, 2, 0), self.x.dtype) @ self.x
+        eta += self.offset
+        return eta
+
+    def total(self, values: Array) -> Array:
+        return np.einsum("tmc,tmc->tm", self.windows.weights, values).ravel()
+
+    def gradient(self, score: Array) -> Array:
+        sums = (score * self.windows.weights) @ self.x.swapaxes(1, 2)
+        return np.moveaxis(sums, 0, 2).reshape(len(self.windows), -1)
+
+    def information(self, information: Array, weights: Array) -> Array:
+        n_predictors, p = len(information), self.x.shape[1]
+        pairs = list(combinations_with_replacement(range(n_predictors), 2))
+        blocks = weighted_grams(self.x, *(weights * information[pair] for pair in pairs))
+        if n_predictors == 1:
+            return blocks[0]
+        whole = np.empty((len(self.windows), n_predictors, p, n_predictors, p))
+        for (a, b), block in zip(pairs, blocks, strict=True):
+            whole[:, a, :, b] = whole[:, b, :, a] = block
+        return whole.reshape(len(whole), n_predictors * p, -1)
