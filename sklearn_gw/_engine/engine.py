@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
@@ -10,14 +11,17 @@ import numpy as np
 from joblib import effective_n_jobs
 
 from .._typing import Array, Arrays
+from .cores import is_sums_only, sums_only
 from .run.progress import progress
 from .run.resources import single_threaded_blas
-from .run.task import BLOCK_PAIRS, STACK_FLOATS, Block, Job, Task
+from .run.task import BLOCK_PAIRS, STACK_FLOATS, Block, Task
+from .run.weighing import Job
 from .run.workers import run_tasks
 from .space.kernels import Kernel, with_short_tail
 from .space.ordering import Layout
 from .space.sites import Sites
 from .space.tiles import Tiler, Tiles
+from .windows import Windows
 
 # A task is short, so that workers finish together and Ctrl-C is heard soon.
 _TASK_PAIRS = 4 * BLOCK_PAIRS
@@ -57,6 +61,8 @@ class Request(NamedTuple):
     # If given, it gets the place arrays instead: ``finish(function(windows, **rows), **places)``.
     # Training rows at one address then need only one window between them.
     finish: Callable[..., Arrays] | None = None
+    # The places' squared adaptive radii, if they are known.
+    radii: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -100,6 +106,23 @@ class Engine:
             for blocks in run_tasks(tasks, self.n_jobs, request.holds_gil):
                 advance(sum(len(block.bandwidths) * block.places.size for block in blocks))
                 yield from blocks
+
+    def repeater(self, bandwidth: float) -> Callable[[Request], Arrays]:
+        """`map` for many passes over all training rows. Only the first must find the radii."""
+        radii = None
+
+        def map_again(request: Request) -> Arrays:
+            nonlocal radii
+            if radii is not None or not (self.adaptive and self.kernel.is_compact):
+                return self.map(request._replace(radii=radii), bandwidth)
+            function = partial(_with_radius, request.function)
+            function = sums_only(function) if is_sums_only(request.function) else function
+            result = self.map(request._replace(function=function), bandwidth)
+            # Rounded down, so that the row at the radius still weighs nothing.
+            radii = np.square(result.pop("radius")) * (1 - 1e-15)
+            return result
+
+        return map_again if bandwidth < np.inf else partial(self.map, bandwidth=bandwidth)
 
     def searcher(
         self, request: Request, rough: Callable[..., Arrays] | None = None
@@ -181,6 +204,11 @@ class _Planner:
             engine.leaves_place_out,
             request.depth,
             max(request.footprint or widest**2, 1),
+            is_sums_only(request.function)
+            and engine.kernel.power is not None
+            and self.sites.metric.is_euclidean
+            and self.sites.counted is None
+            and self.points.shape[1] <= 3,
         )
 
     def tasks(self, bandwidths: Array) -> Iterator[Task]:
@@ -214,7 +242,8 @@ class _Planner:
             ranks = self.sites.ranks[self.request.subset[order]]
             order, ranks = order[np.argsort(ranks)], np.sort(ranks)
         points = order[:, None] if tiler.needs_every_row else self.points.take(order, axis=0)
-        tiles = tiler.tile(points, ranks)
+        radii = self.request.radii
+        tiles = tiler.tile(points, ranks, None if radii is None else np.sqrt(radii[order]))
         pairs = tiles.size * tiles.count * self.job.depth * np.sqrt(n_bandwidths)
         load = np.cumsum(np.maximum(pairs / _TASK_PAIRS, 1 / _TASK_TILES))
         # An even number of equal tasks keeps two workers busy to the end.
@@ -258,10 +287,15 @@ class _Planner:
             points,
             at_places,
             own,
+            None if request.radii is None else request.radii[places],
             sites,
             counted,
             rows,
         )
+
+
+def _with_radius(function: Callable[..., Arrays], windows: Windows, **arrays: Array) -> Arrays:
+    return function(windows, **arrays) | {"radius": windows.radius}
 
 
 def _take(arrays: Arrays, positions: Array) -> Arrays:

@@ -54,7 +54,7 @@ class Objective:
     cost: float = 1.0
     # Whether a sample of places is any cheaper than all of them.
     can_sample: bool = True
-    # No narrower bandwidth is tried.
+    # `descend` tries no narrower bandwidth.
     narrowest: float = 0.0
     # If given, only these are.
     candidates: Sequence[float] = ()
@@ -132,14 +132,9 @@ def typical_radius(engine: Engine, n_neighbours: int, rows: Array) -> float:
     return 1.0
 
 
-def _range_of(engine: Engine, objective: Objective) -> BandwidthRange:
-    span = bandwidth_range(engine, objective.fewest_neighbours)
-    return replace(span, low=min(max(span.low, objective.narrowest), span.high))
-
-
 def search(engine: Engine, objective: Objective) -> SearchResult:
     """Find the bandwidth with the lowest score; infinity, the global model, is a candidate."""
-    state = _Search(engine, objective, _range_of(engine, objective))
+    state = _Search(engine, objective, bandwidth_range(engine, objective.fewest_neighbours))
     return state.result(state.run())
 
 
@@ -148,7 +143,7 @@ def descend(engine: Engine, objective: Objective, start: float | None) -> Search
 
     This suits a search that is repeated. Without a start, a few rungs are compared to find one.
     """
-    state = _Search(engine, objective, _range_of(engine, objective))
+    state = _Search(engine, objective, bandwidth_range(engine, objective.fewest_neighbours))
     return state.result(state.walk(start))
 
 
@@ -197,7 +192,9 @@ class _Search:
         )
 
     def walk(self, start: float | None) -> dict[float, float]:
-        rungs = [*self.span.ladder(1 + self.objective.tolerance), np.inf]
+        # Cutting one ladder short lets objectives with different limits share their rungs.
+        ladder = self.span.ladder(1 + self.objective.tolerance)
+        rungs = [*(b for b in ladder[:-1] if b >= self.objective.narrowest), ladder[-1], np.inf]
         if start is None:
             start = _best(self.compare(rungs[::-6], self.sample_size(rungs[-2])))
         here = min(int(np.searchsorted(rungs, start)), len(rungs) - 1)
@@ -248,6 +245,8 @@ class _Search:
             step = max(self.span.snap(_FINEST * foot), self.span.adaptive)
             run = (self.span.snap(foot) + step * np.arange(-5, 6)).clip(ladder[0], ladder[-2])
             scores |= self.compare(run.tolist(), size)
+            if self.span.adaptive and step == 1 and run[0] < _best(scores) < run[-1]:
+                return scores
         return self.refine(scores, size, is_coarse=False)
 
     def locate(self, ladder: list[float]) -> tuple[int, list[float]]:

@@ -48,6 +48,9 @@ class Windows:
         """Per-window values as (n_tiles, n_windows_per_tile, ...)."""
         return values.reshape(*self.weights.shape[:2], *values.shape[1:])
 
+    def totals(self) -> Array:
+        return self.weights.sum(axis=2).ravel()
+
     def sum(self, values: Array) -> Array:
         """The weighted sum of row values, (n_rows, ...), in each window."""
         taken = values.take(self.rows, axis=0).reshape(*self.rows.shape, -1)

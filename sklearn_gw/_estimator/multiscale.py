@@ -167,17 +167,23 @@ class BaseMultiscale(BaseCoefficientModel):
             inference = fitter.exact_inference(bandwidths)
         else:
             rng = check_random_state(self._params.random_state)
-            inference = fitter.estimated_inference(bandwidths, self._params.n_probes, rng)
+            rough = Backfitter(self._engine(), self._problem, rough=True)
+            inference = rough.estimated_inference(bandwidths, self._params.n_probes, rng)
         self.effective_n_params_per_term_ = inference["n_params"][np.argsort(self._design.order)]
-        return self._smooth(None, None) | inference
+        return self._smooth(None, None, fitter=fitter) | inference
 
-    def _smooth(self, X: Array | None, at: Array | None, *, with_variances: bool = False) -> Arrays:
+    def _smooth(
+        self,
+        X: Array | None,
+        at: Array | None,
+        *,
+        with_variances: bool = False,
+        fitter: Backfitter | None = None,
+    ) -> Arrays:
         """The coefficients; where the features are known, also the linear ``prediction``."""
         design, bandwidths = self._design, self._column_bandwidths
-        fitter, overall = (
-            Backfitter(self._engine(), self._problem),
-            self._problem.global_fit.coef[:, 0],
-        )
+        fitter = fitter or Backfitter(self._engine(), self._problem)
+        overall = self._problem.global_fit.coef[:, 0]
         local = [
             fitter.smooth(k, b, self._partial_residuals[:, k], at) for k, b in enumerate(bandwidths)
         ]

@@ -1,5 +1,6 @@
 """Regressions that learn a weight for each row from their own residuals."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import ClassVar
 
@@ -15,11 +16,14 @@ from .._warnings import warn
 from .declaration import parameters
 from .smoother import BaseLinearSmoother
 
+Residuals = Callable[[LeastSquares], Array]
+
 # Rounds of choosing a rough bandwidth and weighing the rows at it, before the real search.
 _PILOT_ROUNDS = 3
 _PILOT_TOLERANCE = 0.2
-# On large data a pilot takes the small samples of a model of this cost.
-_PILOT_COST = 15
+# On large data a pilot takes the small samples of a model of this cost, and few refits.
+_PILOT_COST = 64
+_PILOT_REFITS = 3
 
 
 @parameters
@@ -35,13 +39,17 @@ class BaseReweighted(BaseLinearSmoother):
     def _unweighted(self) -> LeastSquares:
         return LeastSquares(self._design, self._X, self._y, self._precision)
 
-    def _residuals(self, problem: LeastSquares, bandwidth: float) -> Array:
-        return self._y - self._engine().map(problem.predict(), bandwidth)["prediction"]
+    def _residuals_at(self, bandwidth: float) -> Residuals:
+        """A function for the residuals of refits."""
+        map_again = self._engine().repeater(bandwidth)
+        return lambda problem: self._y - map_again(problem.predict())["prediction"]
 
     def _objective(self) -> Objective:
         # Candidates are compared under one set of weights, or their scores would not be alike.
         engine, pilot, is_large = self._search_engine(), None, len(self._y) > 5000
         objective = self._unweighted().objective(engine, self._criterion)
+        n_refits = min(self._params.max_iter, _PILOT_REFITS)
+        hasty = self._variant(max_iter=n_refits) if is_large else self
         for _ in range(_PILOT_ROUNDS):
             cost = _PILOT_COST if is_large else objective.cost
             rough = replace(objective, exhaustive_rows=0, tolerance=_PILOT_TOLERANCE, cost=cost)
@@ -50,7 +58,7 @@ class BaseReweighted(BaseLinearSmoother):
             slack = _PILOT_TOLERANCE * is_large
             if previous is not None and np.isclose(pilot, previous, rtol=slack, atol=0):
                 break
-            objective = self._reweigh(pilot)[0].objective(engine, self._criterion)
+            objective = hasty._reweigh(pilot)[0].objective(engine, self._criterion)
         return objective
 
     def _settle_weights(self) -> LeastSquares:

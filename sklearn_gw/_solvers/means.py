@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from .._engine.cores import sums_only
 from .._engine.windows import Windows
 from .._typing import Array, Arrays
 
 
+@sums_only
 def window_means(windows: Windows, values: Array) -> Arrays:
     """Weighted means of the columns after the first, which holds the rows' weights."""
     sums = windows.sum(values)

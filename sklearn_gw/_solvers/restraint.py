@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._engine.algebra.solve import apply, dot, invert
+from .._engine.cores import sums_only
 from .._engine.windows import Windows
 from .._typing import Array, Arrays
 
@@ -39,7 +40,7 @@ class Restraint:
         """
         unit = np.ones(len(x))
         if precision is not None:
-            total = windows.weights.sum(axis=2).ravel()
+            total = windows.totals()
             unit *= windows.sum(precision) / np.where(total > 0, total, 1.0)
         reach = unit * self.peak * dot(x, apply(inverse, x))
         pull = np.zeros(x.shape)
@@ -63,6 +64,7 @@ class Restraint:
         """The share of the local slopes that is given up: 0 up to the limit, then toward 1."""
         return 1 - (self.limit / np.maximum(leverage, self.limit)) ** _POWER
 
+    @sums_only
     def measure(
         self,
         windows: Windows,

@@ -84,16 +84,14 @@ class HeteroskedasticGWR(BaseReweighted):
         self.local_variance_ = self._variance(self._y - self.fitted_values_, self.bandwidth_)
 
     def _reweigh(self, bandwidth: float) -> tuple[LeastSquares, int, bool]:
-        variance = self._variance(self._residuals(self._unweighted(), bandwidth), bandwidth)
+        residuals = self._residuals_at(bandwidth)
+        variance = self._variance(residuals(self._unweighted()), bandwidth)
         n_params = self._variance_params(bandwidth)
         for n_refits in range(1, self._params.max_iter + 1):
             precision = self._precision / variance
             precision *= np.count_nonzero(precision) / precision.sum()
             problem = self._weighing(precision, n_params)
-            before, variance = (
-                variance,
-                self._variance(self._residuals(problem, bandwidth), bandwidth),
-            )
+            before, variance = variance, self._variance(residuals(problem), bandwidth)
             if np.abs(variance / before - 1)[self._precision > 0].max() <= self._params.tol:
                 return problem, n_refits, True
         return problem, self._params.max_iter, False

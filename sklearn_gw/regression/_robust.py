@@ -6,7 +6,7 @@ from numbers import Integral, Real
 import numpy as np
 
 from .._estimator.declaration import public_estimator, transient
-from .._estimator.reweighting import BaseReweighted
+from .._estimator.reweighting import BaseReweighted, Residuals
 from .._estimator.summary import Summary
 from .._sklearn_compat import Interval, StrOptions
 from .._solvers.linear.least_squares import LeastSquares
@@ -116,9 +116,10 @@ class RobustGWR(BaseReweighted):
                 f"lower_cut={self._params.lower_cut} must be less than "
                 f"upper_cut={self._params.upper_cut}."
             )
-        start = self._resistant_start(bandwidth)
+        residuals = self._residuals_at(bandwidth)
+        start = self._resistant_start(residuals)
         if self._params.method == "reweight":
-            return self._refit_until_settled(bandwidth, start)
+            return self._refit_until_settled(residuals, start)
         if start is None:
             return self._filter(self._unweighted(), bandwidth), 1, True
         return (
@@ -128,10 +129,10 @@ class RobustGWR(BaseReweighted):
         )
 
     def _refit_until_settled(
-        self, bandwidth: float, start: tuple[Array, float] | None
+        self, residuals: Residuals, start: tuple[Array, float] | None
     ) -> tuple[LeastSquares, int, bool]:
         problem, n_rows = self._unweighted(), np.count_nonzero(self._precision)
-        squares, fixed = start or (self._squares(problem, bandwidth), np.inf)
+        squares, fixed = start or (self._squares(residuals(problem)), np.inf)
 
         def mean_square() -> float:
             # Under a fixed scale, a rejected row must not hide the movement of the others.
@@ -145,26 +146,26 @@ class RobustGWR(BaseReweighted):
                 (size - self._params.lower_cut) / (self._params.upper_cut - self._params.lower_cut)
             ).clip(0, 1)
             problem = self._trusting(np.square(1 - np.square(excess)))
-            squares = self._squares(problem, bandwidth)
+            squares = self._squares(residuals(problem))
             tol = self._params.tol * (1 if n_refits < _PATIENCE else _LOOSENING)
             if abs(mean_square() - before) <= tol * before:
                 return problem, n_refits, True
         return problem, self._params.max_iter, False
 
-    def _squares(self, problem: LeastSquares, bandwidth: float) -> Array:
-        return self._precision * np.square(self._residuals(problem, bandwidth))
+    def _squares(self, residual: Array) -> Array:
+        return self._precision * np.square(residual)
 
-    def _resistant_start(self, bandwidth: float) -> tuple[Array, float] | None:
+    def _resistant_start(self, residuals: Residuals) -> tuple[Array, float] | None:
         """Squared residuals and a squared scale, if outliers have inflated the usual ones."""
         if self._params.scale == "rms":
             return None
         counted, root = self._precision > 0, np.sqrt(self._precision)
 
-        def residuals(trust: Array) -> Array:
+        def scaled(trust: Array) -> Array:
             problem = LeastSquares(self._design, self._X, self._y, self._precision, trust)
-            return root * self._residuals(problem, bandwidth)
+            return root * residuals(problem)
 
-        residual = resistant_residuals(residuals, self._X, self._y, counted)
+        residual = resistant_residuals(scaled, self._X, self._y, counted)
         rounding = 1e-12 * np.median(np.abs(self._y[counted]))
         scale = max(resistant_scale(residual[counted]), rounding)
         is_inflated = np.mean(np.square(residual[counted])) > (_INFLATED * scale) ** 2 > 0

@@ -15,16 +15,19 @@ from .operators import MOST_STORED, WindowMatrix, kernel_entries, operator
 _COARSE_ENTRIES = 1 << 21
 # ...but a window keeps at least this many cells.
 _FEWEST_CELLS = 100
+# From this many rows, a rough matrix has as few cells as it may, and may have half as many.
+_MANY_ROWS = 5000
 _MOST_KEPT = 5 * MOST_STORED
 
 
 class KernelCache:
     """The matrices of the latest bandwidths, of which ``n_in_use`` are held elsewhere at a time.
 
-    Unless ``exact``, a wide one is approximated by merging near rows into cells.
+    Unless ``exact``, a wide one is approximated by merging near rows into cells. ``rough``
+    ones serve for searches and estimates.
     """
 
-    def __init__(self, engine: Engine, n_in_use: int, *, exact: bool) -> None:
+    def __init__(self, engine: Engine, n_in_use: int, *, exact: bool, rough: bool) -> None:
         self.engine, self.n_rows = engine, len(engine.sites)
         metric = engine.sites.metric
         self.is_plain = (
@@ -33,6 +36,7 @@ class KernelCache:
         # Cells hold equal numbers of rows, so they suit only windows that do too.
         suits_cells = engine.adaptive and engine.kernel.is_compact and engine.sites.counted is None
         self.merges = not exact and self.is_plain and suits_cells
+        self.is_rough = rough and self.n_rows > _MANY_ROWS
         self._most_stored = min(MOST_STORED, _MOST_KEPT / n_in_use)
         self._kept: dict[float, WindowMatrix] = {}
 
@@ -47,7 +51,7 @@ class KernelCache:
             return 1
         wanted = np.ceil(np.log2(self.n_rows * min(bandwidth, self.n_rows) / _COARSE_ENTRIES) / 2)
         allowed = np.floor(np.log2(min(bandwidth, self.n_rows) / _FEWEST_CELLS))
-        return 1 << int(max(min(wanted, allowed), 0))
+        return 1 << int(max(allowed + 1 if self.is_rough else min(wanted, allowed), 0))
 
     def __getitem__(self, bandwidth: float) -> WindowMatrix:
         is_kept = bandwidth in self._kept
@@ -76,7 +80,7 @@ class KernelCache:
 
 
 def _members(groups: Array) -> sparse.csr_array:
-    return sparse.csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))))
+    return sparse.csr_array((np.ones(len(groups), np.float32), (groups, np.arange(len(groups)))))
 
 
 class _Everywhere(WindowMatrix):

@@ -1,7 +1,7 @@
 """Matrices with an entry for each place and each row in its window: stored, or only applied."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -65,11 +65,15 @@ class _Stored(WindowMatrix):
         super().__init__(float, matrix.shape)
         self.matrix, self.n_stored = matrix, matrix.nnz
 
+    @cached_property
+    def _single(self) -> sparse.csr_array:
+        return self.matrix.astype(np.float32)
+
     def dense(self) -> Array:
         return self.matrix.toarray()
 
     def _matmat(self, vectors: Array) -> Array:
-        return self.matrix @ vectors
+        return (self._single if vectors.dtype == np.float32 else self.matrix) @ vectors
 
     def _rmatmat(self, vectors: Array) -> Array:
         return self.matrix.T @ vectors

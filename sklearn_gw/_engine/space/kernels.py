@@ -26,6 +26,8 @@ class Kernel:
     support: float = 1.0
     # The same where the nearest row is a whole radius away, as in an adaptive window it may be.
     adaptive_support: float = 1.0
+    # If the weight inside the radius is a power of 1 - z², that power.
+    power: int | None = None
 
     @property
     def is_compact(self) -> bool:
@@ -111,12 +113,12 @@ def _call_user_kernel(function: Callable[[Array], Array], z2: Array) -> Array:
 KERNELS = {
     "gaussian": _gaussian_down_to(_TAIL_EXPONENT, _gaussian),
     "exponential": _exponential_down_to(_TAIL_EXPONENT, _exponential),
-    "bisquare": Kernel(_bisquare),
+    "bisquare": Kernel(_bisquare, power=2),
     "tricube": Kernel(_tricube),
-    "boxcar": Kernel(_boxcar),
+    "boxcar": Kernel(_boxcar, power=0),
     "triangular": Kernel(_triangular),
-    "epanechnikov": Kernel(_epanechnikov),
-    "triweight": Kernel(_triweight),
+    "epanechnikov": Kernel(_epanechnikov, power=1),
+    "triweight": Kernel(_triweight, power=3),
 }
 
 

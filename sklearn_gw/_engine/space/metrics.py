@@ -33,6 +33,11 @@ class Metric:
         # A tree needs the triangle inequality.
         self.searchable = p >= 1
 
+    @property
+    def is_euclidean(self) -> bool:
+        """Whether the distance is the straight line between the points."""
+        return self.p == 2 and self.searchable and self.follows_gap
+
     def embed(self, coords: Array) -> Array:
         """Turn the coordinates of places into points."""
         if not self.theta:
@@ -93,6 +98,8 @@ class Metric:
 
 class Haversine(Metric):
     """Great-circle kilometres. Points lie on a sphere in space, and gaps are its chords."""
+
+    is_euclidean = False
 
     def embed(self, coords: Array) -> Array:
         longitude, latitude = np.radians(coords).T

@@ -32,14 +32,29 @@ def order_statistics(values: Array, ranks: Array) -> Array:
 def bracket_gaps(points: Array, sites: Array, ranks: Array) -> tuple[Array, Array, Array]:
     """Bounds on each place's Euclidean gaps at some ranks, and the columns within the last."""
     left, right, unit = _rough_factors(points, sites)
-    rough, offsets = left @ right, left[..., :1]
+    rough = left @ right
     ranked = _rank_roughly(rough, ranks).clip(min=0)
-    error = np.float32(1e-6 * (points.shape[2] + 2)) * (ranked + 4 * offsets) + np.float32(1e-30)
+    error = _rounding(left, ranked)
     # Ranking shuffled the gaps. Forming them again, less each radius, is quicker than a copy.
-    offsets -= (ranked + 3 * error)[..., -1:]
-    columns = marked_columns(np.matmul(left, right, out=rough).min(axis=1) <= 0)
+    columns = _columns_under(left, right, (ranked + 3 * error)[..., -1:], rough)
     low, high = (np.sqrt(bound.clip(min=0)) * unit for bound in (ranked - error, ranked + error))
     return low, high, columns
+
+
+def columns_within(points: Array, sites: Array, radii: Array) -> Array:
+    """The columns within some place's squared Euclidean radius, (n_tiles, m, 1), and a few more."""
+    left, right, unit = _rough_factors(points, sites)
+    limits = np.minimum(radii / np.square(unit), 1e30).astype(np.float32)
+    return _columns_under(left, right, limits + 3 * _rounding(left, limits))
+
+
+def _rounding(left: Array, gaps: Array) -> Array:
+    return np.float32(1e-6 * left.shape[2]) * (gaps + 4 * left[..., :1]) + np.float32(1e-30)
+
+
+def _columns_under(left: Array, right: Array, limits: Array, out: Array | None = None) -> Array:
+    left[..., :1] -= limits
+    return marked_columns(np.matmul(left, right, out=out).min(axis=1) <= 0)
 
 
 def pick_between(values: Array, low: Array, high: Array, ranks: Array) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from ..._typing import Array
-from .cells import Balls, enclose
+from .cells import SLACK, Balls, enclose
 from .kernels import Kernel
 from .sites import Sites
 
@@ -65,8 +65,11 @@ class Tiler:
             or (self.adaptive and self.bandwidth * self.kernel.support > n_sites * widest_share)
         )
 
-    def tile(self, points: Array, ranks: Array) -> Tiles:
-        """``ranks`` are positions in a k-d order; they skip where the places are a sample."""
+    def tile(self, points: Array, ranks: Array, radii: Array | None = None) -> Tiles:
+        """``ranks`` are positions in a k-d order; they skip where the places are a sample.
+
+        ``radii`` are those of a compact kernel's windows, if they are known.
+        """
         if self.needs_every_row:
             return self._unbounded(len(points), 64)
         size = self._tile_size(points)
@@ -78,7 +81,7 @@ class Tiler:
         positions = np.arange(len(points))
         finished = []
         while len(positions):
-            tiles = self._measure(points, positions, ranks[positions] // size)
+            tiles = self._measure(points, positions, ranks[positions] // size, radii)
             wasteful = self._is_wasteful(tiles)
             finished.append(tiles[~wasteful])
             positions = positions[np.repeat(wasteful, tiles.size)]
@@ -108,11 +111,16 @@ class Tiler:
             window = np.median(self._count_alone(points[:: len(points) // 32 + 1]))
         return 1 << int(np.clip(np.log2(window + 1) * 0.75 - 0.5, 4, 9))
 
-    def _measure(self, points: Array, positions: Array, cells: Array) -> Tiles:
+    def _measure(
+        self, points: Array, positions: Array, cells: Array, radii: Array | None = None
+    ) -> Tiles:
         members = points if len(positions) == len(points) else points[positions]
         first = np.flatnonzero(np.diff(cells, prepend=-1))
         sizes = np.diff(first, append=len(positions))
-        if self.adaptive and not self.kernel.is_compact:
+        if radii is not None:
+            centre, reach = enclose(members, first, self.sites.metric, radii[positions])
+            reach *= SLACK
+        elif self.adaptive and not self.kernel.is_compact:
             # A tail multiplies any slack in a radius, so radii are bounded for small runs.
             run = 1 << max(int(np.log2(self.bandwidth)) - 3, 0)
             runs = np.union1d(first, np.arange(0, len(members), run))

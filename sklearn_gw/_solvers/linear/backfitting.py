@@ -1,12 +1,13 @@
 """Backfitting: each column's coefficient is a local regression of its partial residual on it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
+from ..._engine.cores import sums_only
 from ..._engine.engine import Engine, Request
 from ..._engine.matrices.kernel_cache import KernelCache
 from ..._engine.matrices.operators import WindowMatrix
@@ -33,7 +34,8 @@ class ColumnSmoother:
     total: Array
 
     def __call__(self, targets: Array) -> Array:
-        return self.kernel @ (self.weighted[:, None] * targets) / self.total[:, None]
+        weighted, total = (v[:, None].astype(targets.dtype) for v in (self.weighted, self.total))
+        return self.kernel @ (weighted * targets) / total
 
     def dense(self) -> Array:
         return self.kernel.dense() * self.weighted / self.total[:, None]
@@ -45,12 +47,15 @@ class Backfitter:
     On large data the smoothers of wide bandwidths are approximate, except in `fit` and `smooth`.
     """
 
-    def __init__(self, engine: Engine, problem: LeastSquares, *, exact: bool = False) -> None:
+    def __init__(
+        self, engine: Engine, problem: LeastSquares, *, exact: bool = False, rough: bool = False
+    ) -> None:
         self.engine, self.problem = engine.quiet(), problem
-        self.kernels = KernelCache(self.engine, problem.x.shape[1], exact=exact)
+        self.kernels = KernelCache(self.engine, problem.x.shape[1], exact=exact, rough=rough)
         self.x = np.ascontiguousarray(problem.x.T)
         self.residual = problem.y - problem.x @ problem.global_fit.coef[:, 0]
         self._smoothers: dict[int, tuple[float, ColumnSmoother]] = {}
+        self._repeaters: dict[float, Callable[[Request], Arrays]] = {}
 
     def with_problem(self, problem: LeastSquares) -> "Backfitter":
         """For other targets and weights, keeping the kernel matrices."""
@@ -112,14 +117,14 @@ class Backfitter:
         offsets: Array | None = None,
         most_sweeps: int = 800,
     ) -> tuple[Array, bool]:
-        """The fixed point of backfitting, by GMRES, which needs far fewer sweeps."""
+        """The fixed point of backfitting, by GMRES, in the precision of the targets."""
         smoothers, shape = self.smoothers(bandwidths), (*self.x.shape, targets.shape[1])
 
         def unexplained(flat: Array) -> Array:
             return flat - self._sweep(smoothers, flat.reshape(shape).copy(), 0.0).ravel()
 
-        first = self._sweep(smoothers, np.zeros(shape), targets, offsets).ravel()
-        system = LinearOperator((first.size, first.size), unexplained, dtype=float)
+        first = self._sweep(smoothers, np.zeros(shape, targets.dtype), targets, offsets).ravel()
+        system = LinearOperator((first.size, first.size), unexplained, dtype=targets.dtype)
         restart = int(np.clip(8 * _STATE_FLOATS // first.size, 8, min(80, most_sweeps)))
         guess = None if start is None else start.ravel()
         coef, failed = gmres(
@@ -142,8 +147,9 @@ class Backfitter:
         targets: Array | float,
         offsets: Array | None = None,
     ) -> Array:
-        residual = targets - np.einsum("kn,knm->nm", self.x, coef)
-        for k, (x, column) in enumerate(zip(self.x[:, :, None], coef, strict=True)):
+        columns = self.x.astype(coef.dtype, copy=False)
+        residual = targets - np.einsum("kn,knm->nm", columns, coef)
+        for k, (x, column) in enumerate(zip(columns[:, :, None], coef, strict=True)):
             residual += x * column
             column[:] = smoothers[k](residual)
             if offsets is not None:
@@ -176,7 +182,8 @@ class Backfitter:
             signs = rng.choice([-1.0, 1.0], (len(batch), len(self._noise))).T
             probes = signs * self._noise[:, None]
             overall = problem.global_fit.covariance @ (self.x * problem.weight) @ probes
-            coef, _ = self.solve(bandwidths, probes - problem.x @ overall, 3e-3)
+            residuals = (probes - problem.x @ overall).astype(np.float32)
+            coef = self.solve(bandwidths, residuals, 3e-3)[0].astype(float)
             # The global fit's part of the leverage is known, so it need not be estimated.
             parts = self.x * np.einsum("knm,nm->kn", coef, signs) * np.sqrt(problem.weight)
             coef += overall[:, None]
@@ -249,12 +256,13 @@ class Backfitter:
         """One column's local coefficient at any places."""
         x = self._varying(column)
         products = (self.problem.weight * x)[:, None] * np.column_stack([x, target])
-        return self.engine.map(
-            Request(local_slope, {"products": products}, at=at, footprint=products.shape[1]),
-            bandwidth,
-        )
+        request = Request(local_slope, {"products": products}, at=at, footprint=products.shape[1])
+        if at is not None:
+            return self.engine.map(request, bandwidth)
+        return self._repeaters.setdefault(bandwidth, self.engine.repeater(bandwidth))(request)
 
 
+@sums_only
 def local_slope(windows: Windows, products: Array) -> Arrays:
     return slope_of(windows.sum(products))
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._engine.algebra.solve import Inverse, apply, dot, invert, product, whiten
+from ..._engine.cores import sums_only
 from ..._engine.windows import Windows
 from ..._typing import Array, Arrays
 from ..design import Design
@@ -55,6 +56,7 @@ class GlobalFit:
             covariance[deficient] += self.covariance - kept @ self.covariance @ kept.swapaxes(1, 2)
         return coef, covariance, inverse, first[:, :p, :p]
 
+    @sums_only
     def estimate(
         self,
         windows: Windows,
@@ -116,6 +118,7 @@ class GlobalFit:
                 result["self_weight"] = windows.own_weight() * dot(x, apply(inverse.matrix, x))
         return result
 
+    @sums_only
     def predict(
         self, windows: Windows, z: Array, x: Array, precision: Array | None = None
     ) -> Arrays:
@@ -133,6 +136,7 @@ class GlobalFit:
         error = y - self.predict(windows, **arrays)["prediction"]
         return {"loss": weight * np.square(error), "leverage": np.zeros(len(y))}
 
+    @sums_only
     def smooth(self, windows: Windows, z: Array, x: Array, weight: Array) -> Arrays:
         """Fitted values of every target, and the leverages, without a full inverse."""
         moments, p = windows.moments(z), len(self.coef)
@@ -142,9 +146,11 @@ class GlobalFit:
             "leverage": windows.own_weight() * weight * dot(row, row),
         }
 
+    @sums_only
     def coefficients(self, windows: Windows, z: Array) -> Arrays:
         return {"coef": self.solve(windows.moments(z))[0][:, :, 0] @ self.design.to_user.T}
 
+    @sums_only
     def leverage_parts(self, windows: Windows, z: Array, x: Array) -> Arrays:
         """Each column's part of a training row's leverage, for unit weight."""
         inverse = self.solve(windows.moments(z))[1].matrix
@@ -169,6 +175,7 @@ class GlobalFit:
             largest.append(np.abs(entries.astype(noise.dtype) @ errors).max(axis=(0, 1)))
         return np.array(largest)
 
+    @sums_only
     def assess(
         self, windows: Windows, z: Array, x: Array, y: Array, weight: Array, *, leave_out: bool
     ) -> Arrays:

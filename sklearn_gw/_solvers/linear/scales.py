@@ -67,7 +67,7 @@ class ScaleSearch:
         fewest_neighbours: int = 0,
     ) -> None:
         self.fewest_neighbours = fewest_neighbours
-        self.fitter, self.verbose = Backfitter(engine, problem), engine.verbose
+        self.fitter, self.verbose = Backfitter(engine, problem, rough=True), engine.verbose
         self.engine, self.problem, self.criterion = self.fitter.engine, problem, criterion
         self.bandwidths, self.n_rows = list(bandwidths), len(problem.x)
         self.free = [column for column in free if self.narrowest[column] < np.inf]

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from ..._engine.algebra.solve import apply, dot, invert
+from ..._engine.cores import sums_only
 from ..._engine.engine import Request
 from ..._engine.windows import Windows
 from ..._typing import Array, Arrays
@@ -26,6 +27,7 @@ def window_variances(problem: LeastSquares, target: Array, at: Array | None) -> 
     return request._replace(rows=request.rows | {"z": z, "counted": counted})
 
 
+@sums_only
 def _variances(anchored: bool, windows: Windows, z: Array, counted: Array, **_: Array) -> Arrays:
     first, second = windows.moment_pair(z)
     inverse, products = invert(first[:, :-1, :-1], anchored=anchored).matrix, first[:, :-1, -1]
