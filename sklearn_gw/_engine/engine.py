@@ -20,7 +20,7 @@ from .run.workers import run_tasks
 from .space.kernels import Kernel, with_short_tail
 from .space.ordering import Layout
 from .space.sites import Sites
-from .space.tiles import Tiler, Tiles
+from .space.tiles import FEW_SITES, Tiler, Tiles
 from .windows import Windows
 
 # A task is short, so that workers finish together and Ctrl-C is heard soon.
@@ -214,7 +214,7 @@ class _Planner:
     def tasks(self, bandwidths: Array) -> Iterator[Task]:
         workers = min(effective_n_jobs(self.engine.n_jobs), os.cpu_count() or 1)
         layout = None
-        for ids in _group_bandwidths(bandwidths):
+        for ids in _group_bandwidths(bandwidths, len(self.sites)):
             widest = bandwidths[ids[-1]]
             kernel, adaptive = self.engine.kernel, self.engine.adaptive
             tiler = Tiler(self.sites, kernel, widest, adaptive, workers, len(self.points))
@@ -302,10 +302,12 @@ def _take(arrays: Arrays, positions: Array) -> Arrays:
     return {name: values.take(positions, axis=0) for name, values in arrays.items()}
 
 
-def _group_bandwidths(bandwidths: Array) -> Iterator[Array]:
+def _group_bandwidths(bandwidths: Array, n_sites: int) -> Iterator[Array]:
     """Yield the positions of similar bandwidths, in ascending order."""
     order = np.argsort(bandwidths)
+    # Where every row is a candidate anyway, all finite bandwidths are similar.
+    ratio = _SHARING_RATIO if n_sites > FEW_SITES else 1e100
     while len(order):
-        size = np.count_nonzero(bandwidths[order] <= _SHARING_RATIO * bandwidths[order[0]])
+        size = np.count_nonzero(bandwidths[order] <= ratio * bandwidths[order[0]])
         yield order[:size]
         order = order[size:]

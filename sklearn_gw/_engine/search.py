@@ -1,12 +1,12 @@
 """The bandwidth optimiser.
 
-Criterion curves have many local minima, so small problems try every neighbour count. Larger
-ones climb a geometric ladder while the score improves, screen the remaining rungs on a sample
-of places, and then narrow in on the best few bandwidths.
+Criterion curves have many local minima, so small problems try every neighbour count wherever the
+curve could dip below its best. Larger ones climb a geometric ladder while the score improves,
+screen the remaining rungs on a sample of places, and then narrow in on the best few bandwidths.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 
@@ -14,9 +14,9 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from .._typing import Array, Arrays
-from .engine import Engine, Request
-from .space.kernels import KERNELS
-from .windows import Windows
+from .bandwidths import BandwidthRange, bandwidth_range
+from .curves import around, dips, lowest, open_gaps, parabola_foot
+from .engine import Engine
 
 _LADDER_RATIO = 1.5
 _BRACKET = 0.06
@@ -34,6 +34,9 @@ _FEWEST_PLACES = 2048
 _SCREENING_PLACES = 256
 # Up to this many rows, no rung is costly enough to be worth screening.
 _SMALL_PROBLEM = 2000
+# Up to this many, one pass over every neighbour count is quicker than several over some.
+_TINY_PROBLEM = 100
+_QUARTERS = (0.25, 0.5, 0.75)
 
 
 @dataclass(frozen=True)
@@ -73,69 +76,13 @@ class SearchResult:
     terms: Arrays
 
 
-@dataclass(frozen=True)
-class BandwidthRange:
-    """The finite bandwidths worth trying, and roughly how many rows each one weighs."""
+def search(engine: Engine, objective: Objective, *, whole_curve: bool = False) -> SearchResult:
+    """Find the bandwidth with the lowest score; infinity, the global model, is a candidate.
 
-    low: float
-    high: float
-    adaptive: bool
-    neighbours: Callable[[float], float]
-
-    def snap(self, bandwidth: float) -> float:
-        return float(round(bandwidth) if self.adaptive else bandwidth)
-
-    def ladder(self, ratio: float) -> list[float]:
-        steps = max(int(np.ceil(np.log(self.high / self.low) / np.log(ratio))), 1)
-        return sorted({self.snap(b) for b in np.geomspace(self.low, self.high, steps + 1)})
-
-
-def bandwidth_range(engine: Engine, fewest_neighbours: int) -> BandwidthRange:
-    n_rows = len(engine.sites)
-    if engine.leaves_place_out:
-        # Rows at one address tell about as much as one, and a place's own tell nothing.
-        fewest_neighbours = int(engine.sites.crowding * fewest_neighbours)
-    fewest = min(fewest_neighbours, n_rows)
-    # A kernel with tails draws on rows well beyond its radius.
-    spread = 1.0 if engine.kernel.is_compact else 3.0
-    if engine.adaptive:
-        low = max(round(fewest / spread), 2)
-        return BandwidthRange(low, max(n_rows, low), True, lambda k: min(k, n_rows))
-
-    counts = np.unique(np.geomspace(max(fewest, 2), n_rows, 8).round())
-    request = Request(_radius, {}, subset=engine.sites.order[:: n_rows // 128 + 1])
-    counting = Engine(engine.sites, KERNELS["boxcar"], True, engine.n_jobs)
-    radii = np.array([terms["radius"] for terms in counting.sweep(request, list(counts))])
-    if not radii.any():
-        return BandwidthRange(1.0, 1.0, False, lambda bandwidth: n_rows)
-    nearest = next(row[row > 0] for row in radii if row.any())
-    typical = np.median(radii, axis=1)
-    return BandwidthRange(
-        float(np.quantile(nearest, 0.25)) / spread,
-        2 * float(radii.max()),
-        False,
-        lambda bandwidth: float(np.interp(bandwidth**2, typical**2, counts)),
-    )
-
-
-def _radius(windows: Windows) -> Arrays:
-    return {"radius": windows.radius}
-
-
-def typical_radius(engine: Engine, n_neighbours: int, rows: Array) -> float:
-    """The median radius of some rows' windows; wider where their neighbours share an address."""
-    counting = replace(engine.quiet(), kernel=KERNELS["boxcar"], adaptive=True)
-    for k in (n_neighbours, n_neighbours * engine.sites.crowding, len(engine.sites)):
-        radii = counting.map(Request(_radius, {}, subset=rows), round(k))["radius"]
-        if radii.any():
-            return float(np.median(radii[radii > 0]))
-    return 1.0
-
-
-def search(engine: Engine, objective: Objective) -> SearchResult:
-    """Find the bandwidth with the lowest score; infinity, the global model, is a candidate."""
+    With ``whole_curve``, a small problem also scores the neighbour counts that cannot win.
+    """
     state = _Search(engine, objective, bandwidth_range(engine, objective.fewest_neighbours))
-    return state.result(state.run())
+    return state.result(state.run(whole_curve))
 
 
 def descend(engine: Engine, objective: Objective, start: float | None) -> SearchResult:
@@ -169,13 +116,14 @@ class _Search:
     def is_costly(self) -> bool:
         return self.is_large and self.objective.cost >= 16
 
-    def run(self) -> dict[float, float]:
+    def run(self, whole_curve: bool) -> dict[float, float]:
         span = self.span
         if candidates := self.objective.candidates:
             return self.compare(candidates, self.sample_size(max(candidates)))
         if span.adaptive and self.n_rows <= self.objective.exhaustive_rows:
-            candidates = [*np.arange(span.low, span.high + 1.0), np.inf]
-            return self.compare(candidates, self.n_rows)
+            if whole_curve or self.n_rows <= _TINY_PROBLEM:
+                return self.compare([*np.arange(span.low, span.high + 1.0), np.inf], self.n_rows)
+            return self.exhaust(self.compare([*span.ladder(1.15), np.inf], self.n_rows))
         thorough = self.n_rows <= _SMALL_PROBLEM and not self.objective.tolerance
         ladder = [*span.ladder(1.2 if thorough else _LADDER_RATIO), np.inf]
         if self.n_rows <= max(_SMALL_PROBLEM / np.sqrt(self.objective.cost), 500):
@@ -183,7 +131,7 @@ class _Search:
         return self.explore(ladder)
 
     def result(self, scores: dict[float, float]) -> SearchResult:
-        best = _best(scores)
+        best = lowest(scores)
         return SearchResult(
             best,
             0.0 if self.objective.candidates else self.span.low,
@@ -191,12 +139,22 @@ class _Search:
             self.terms[best][1],
         )
 
+    def exhaust(self, scores: dict[float, float]) -> dict[float, float]:
+        """Split every gap that could hide a better neighbour count."""
+        while untried := {
+            self.span.snap(low + cut * (high - low))
+            for low, high in open_gaps(scores)
+            for cut in _QUARTERS
+        } - set(scores):
+            scores |= self.compare(list(untried), self.n_rows)
+        return scores
+
     def walk(self, start: float | None) -> dict[float, float]:
         # Cutting one ladder short lets objectives with different limits share their rungs.
         ladder = self.span.ladder(1 + self.objective.tolerance)
         rungs = [*(b for b in ladder[:-1] if b >= self.objective.narrowest), ladder[-1], np.inf]
         if start is None:
-            start = _best(self.compare(rungs[::-6], self.sample_size(rungs[-2])))
+            start = lowest(self.compare(rungs[::-6], self.sample_size(rungs[-2])))
         here = min(int(np.searchsorted(rungs, start)), len(rungs) - 1)
         size = self.sample_size(rungs[here])
         return self.settle(rungs, here, {}, size)
@@ -210,12 +168,14 @@ class _Search:
         # Ripples come from single rows entering a window with an edge, and a sample blurs them.
         has_ripples = is_whole and self.engine.kernel.is_compact
         if self.is_large and is_whole and not self.objective.tolerance:
-            scores = self.close_in(_foot(rough, _best(rough), 1) or ladder[best], has_ripples)
+            scores = self.close_in(
+                parabola_foot(rough, lowest(rough), 1) or ladder[best], has_ripples
+            )
         else:
             scores = self.compare([b for b, (n, _) in self.terms.items() if n >= size], size)
             scores = self.settle(ladder, best, scores, size)
             scores = self.refine(scores, size) if has_ripples else self.interpolate(scores, size)
-        found = _best(scores)
+        found = lowest(scores)
         if not (rough and np.isfinite(shift := scores[found] - self.score(found, fewest))):
             return scores
         # The rungs of the climb complete the curve, moved to meet the larger sample's scores.
@@ -227,7 +187,7 @@ class _Search:
         """Add rungs to the scores, from ``best`` on, until the best one has both neighbours."""
         while True:
             scores |= self.compare(ladder[max(best - 1, 0) : best + 2], size)
-            best, before = int(np.searchsorted(ladder, _best(scores))), best
+            best, before = int(np.searchsorted(ladder, lowest(scores))), best
             if best == before:
                 return scores
 
@@ -241,11 +201,11 @@ class _Search:
         )
         if not has_ripples:
             return self.interpolate(scores, size)
-        if (foot := _foot(scores, _best(scores), 2)) is not None:
+        if (foot := parabola_foot(scores, lowest(scores), 2)) is not None:
             step = max(self.span.snap(_FINEST * foot), self.span.adaptive)
             run = (self.span.snap(foot) + step * np.arange(-5, 6)).clip(ladder[0], ladder[-2])
             scores |= self.compare(run.tolist(), size)
-            if self.span.adaptive and step == 1 and run[0] < _best(scores) < run[-1]:
+            if self.span.adaptive and step == 1 and run[0] < lowest(scores) < run[-1]:
                 return scores
         return self.refine(scores, size, is_coarse=False)
 
@@ -273,7 +233,7 @@ class _Search:
             size = self.sample_size(max(ladder[best], *rungs))
             if self.is_large:
                 size = max(size // 4, min(size, _FEWEST_PLACES))
-            best = ladder.index(_best(self.compare([ladder[best], *rungs], size)))
+            best = ladder.index(lowest(self.compare([ladder[best], *rungs], size)))
         return best
 
     def screen(self, incumbent: float, rivals: list[float]) -> float | None:
@@ -299,11 +259,11 @@ class _Search:
         beam = 1 if not exact else 8 if self.n_rows <= _SMALL_PROBLEM else 3
         # For a cheap model a pass costs far more than one more bandwidth in it.
         is_cheap = exact and self.objective.cost <= 1 and self.n_rows > _SMALL_PROBLEM
-        cuts = (0.25, 0.5, 0.75) if is_cheap else (0.5,)
+        cuts = _QUARTERS if is_cheap else (0.5,)
         while True:
             ranked = [b for b in sorted(scores, key=scores.__getitem__) if scores[b] < np.inf]
             # Rungs of the ladder differ by far more than the curve's ripples.
-            leaders = (_dips(scores, ranked) if is_cheap and is_coarse else ranked)[:beam]
+            leaders = (dips(scores, ranked) if is_cheap and is_coarse else ranked)[:beam]
             is_coarse = False
             middles = {
                 self.span.snap(low * (high / low) ** cut)
@@ -322,8 +282,8 @@ class _Search:
         """Step to the foot of the parabola through the best three, until that gains nothing."""
         tolerance = max(self.objective.tolerance, 0.005 if size == self.n_rows else _SAMPLE_BLUR)
         is_first = True
-        while (foot := _foot(scores, best := _best(scores), 1)) is not None:
-            low, _, high = _around(scores, best, 1)
+        while (foot := parabola_foot(scores, best := lowest(scores), 1)) is not None:
+            low, _, high = around(scores, best, 1)
             if high / low > _LADDER_RATIO and (is_first or size == self.n_rows):
                 # So wide a bracket is no parabola, and must be closed from both sides.
                 trials = [foot * np.exp(-_BRACKET), foot * np.exp(_BRACKET)]
@@ -338,7 +298,7 @@ class _Search:
     def polish(self, scores: dict[float, float]) -> None:
         """Close in on a fixed bandwidth, whose curve is smooth."""
         tried = sorted(scores)
-        position = tried.index(_best(scores))
+        position = tried.index(lowest(scores))
         if not 0 < position < len(tried) - 2:
             return
 
@@ -386,31 +346,3 @@ class _Search:
         scattered = rng.choice(self.n_rows, min(_SCREENING_PLACES, self.n_rows), replace=False)
         keys[scattered] = -rng.random(len(scattered))
         return self.engine.sites.order[np.argsort(keys, kind="stable")]
-
-
-def _around(scores: dict[float, float], bandwidth: float, near: int) -> list[float]:
-    """A tried bandwidth, and up to ``near`` others on either side."""
-    tried = sorted(scores)
-    position = tried.index(bandwidth)
-    return tried[max(position - near, 0) : position + near + 1]
-
-
-def _foot(scores: dict[float, float], best: float, near: int) -> float | None:
-    """The foot of the parabola in log bandwidth about the best; None at an end of the curve."""
-    some = _around(scores, best, near)
-    if best in (some[0], some[-1]) or not np.isfinite([*some, *(scores[b] for b in some)]).all():
-        return None
-    rises = [scores[b] - scores[best] for b in some]
-    bend, slope, _ = np.polyfit(np.log(np.divide(some, best)), rises, 2)
-    step = -slope / (2 * bend) if bend > 0 else 0.0
-    return float(best * np.exp(np.clip(step, np.log(some[0] / best), np.log(some[-1] / best))))
-
-
-def _dips(scores: dict[float, float], bandwidths: list[float]) -> list[float]:
-    """Those of some bandwidths that score no worse than the ones on either side."""
-    return [b for b in bandwidths if scores[b] <= min(scores[c] for c in _around(scores, b, 1))]
-
-
-def _best(scores: dict[float, float]) -> float:
-    """The lowest score; among equals the widest bandwidth, which is the simplest model."""
-    return min(scores, key=lambda bandwidth: (scores[bandwidth], -bandwidth))

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.search import SearchResult, bandwidth_range, search
+from .._engine.bandwidths import bandwidth_range
+from .._engine.search import SearchResult, search
 from .._inputs.repeats import repeated_share
 from .._typing import Data
 from .._warnings import warn
@@ -47,7 +48,7 @@ class BandwidthChoice:
         if bandwidths is not None:
             scores = objective.scores([self.to_basis(self.model._resolve(b)) for b in bandwidths])
             return list(zip(bandwidths, scores, strict=True))
-        result, shift = search(self.basis._search_engine(), objective), 0.0
+        result, shift = search(self.basis._search_engine(), objective, whole_curve=True), 0.0
         if len(result.terms["loss"]) < len(self.basis._X):
             # Scores from a sample of places are moved to meet the optimum's exact score.
             shift = objective.scores([result.best])[0] - result.scores[result.best]

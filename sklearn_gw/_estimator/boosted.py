@@ -8,7 +8,7 @@ import pandas as pd
 from sklearn.base import clone, is_classifier
 from sklearn.utils import Tags, check_random_state, get_tags
 
-from .._engine.search import typical_radius
+from .._engine.bandwidths import typical_radius
 from .._inputs.schema import Roles
 from .._sklearn_compat import HasMethods
 from .._solvers.blending import blend_weights

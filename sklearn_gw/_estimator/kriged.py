@@ -5,7 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._engine.search import Objective, typical_radius
+from .._engine.bandwidths import typical_radius
+from .._engine.search import Objective
 from .._engine.space.ordering import group_ids
 from .._solvers.kriging.learning import learn
 from .._solvers.kriging.model import MOST_NEIGHBOURS, Kriging, KrigingRows, Process

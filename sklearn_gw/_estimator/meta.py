@@ -10,9 +10,10 @@ from sklearn.base import clone, is_classifier
 from sklearn.dummy import DummyClassifier
 from sklearn.utils import check_random_state
 
+from .._engine.bandwidths import typical_radius
 from .._engine.engine import Engine, Request
 from .._engine.matrices.operators import weight_matrix
-from .._engine.search import Objective, typical_radius
+from .._engine.search import Objective
 from .._engine.space.kernels import KERNELS
 from .._engine.space.ordering import central_rows
 from .._inputs.schema import Rows

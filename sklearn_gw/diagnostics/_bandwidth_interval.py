@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_scalar
 
+from .._engine.bandwidths import bandwidth_range
 from .._engine.engine import Engine
-from .._engine.search import Objective, bandwidth_range
+from .._engine.search import Objective
 from .._estimator.views import ModelView
 from .._warnings import held_warnings
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_scalar
 
+from .._engine.bandwidths import typical_radius
 from .._engine.engine import Engine, Request
-from .._engine.search import typical_radius
 from .._engine.space.kernels import make_kernel
 from .._engine.space.sites import Sites
 from .._estimator.declaration import published_in

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from .._engine.search import bandwidth_range
+from .._engine.bandwidths import bandwidth_range
 from .._estimator.declaration import published_in
 from .._estimator.summary import Report, Summary
 from .._estimator.views import CoefficientView, ModelView

@@ -13,7 +13,7 @@ from sklearn.utils import Tags, get_tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from .._engine.search import bandwidth_range
+from .._engine.bandwidths import bandwidth_range
 from .._estimator.declaration import documented, published_in
 from .._estimator.summary import Summary
 from .._estimator.views import ModelView

@@ -102,12 +102,14 @@ class MultiscaleGWR(BaseMultiscale, BaseLinearSmoother):
         model, given = choice.basis, [choice.to_basis(bandwidth) for bandwidth in bandwidths]
         engine = model._search_engine()
         basic = model._problem.objective(engine.quiet(), self._criterion)
-        common = search(engine, basic).best
+        found = search(engine, basic)
+        common = found.best
         scales = ScaleSearch(engine, model._problem, self._criterion, given, free)
         n_rounds, settled = scales.run(common, self._params.max_iter)
         if len(free) == len(given) and common < np.inf:
             # Backfitting loses to one joint fit where correlated features all vary at one scale.
-            to_beat = basic.scores([common])[0]
+            is_sampled = len(found.terms["loss"]) < len(model._y)
+            to_beat = basic.scores([common])[0] if is_sampled else found.scores[common]
             if scales.estimated_score(scales.bandwidths) > to_beat:
                 self.backfitted_ = model._score_columns(scales.bandwidths) <= to_beat
             if not self.backfitted_:

@@ -17,8 +17,10 @@ MOST_STORED = 12_000_000
 
 
 def count_pairs(engine: Engine, bandwidth: float, at: Array | None = None) -> float:
-    """Estimate the number of non-zero weights from a sample of places."""
+    """Estimate the number of non-zero weights."""
     n_places = len(engine.sites if at is None else at)
+    if engine.adaptive and engine.kernel.is_compact and engine.sites.crowding < 1.1:
+        return n_places * min(bandwidth, engine.sites.n_counted)
     sample = np.arange(0, n_places, n_places // 64 + 1)
     if at is None:
         request = Request(_count_weights, {}, subset=sample)

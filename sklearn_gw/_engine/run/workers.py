@@ -1,12 +1,13 @@
 """Run tasks on joblib's workers, and give the results in order."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
 from typing import Any
 
 from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import ThreadingBackend, get_active_backend
 
+from .resources import single_threaded_blas
 from .task import Block, Task
 
 
@@ -33,3 +34,12 @@ def run_tasks(tasks: Iterator[Task], n_jobs: int | None, holds_gil: bool) -> Ite
     streams = getattr(backend, "supports_return_generator", False)
     parallel = Parallel(return_as="generator" if streams else "list", **options)
     return parallel(delayed(Task.run)(task) for task in tasks)
+
+
+def run_in_threads(
+    function: Callable[[Any], Any], items: Iterable[Any], n_jobs: int | None
+) -> Iterator[Any]:
+    """For work on large shared matrices, which would be dear to send anywhere."""
+    with single_threaded_blas():
+        parallel = Parallel(n_jobs, require="sharedmem", return_as="generator")
+        yield from parallel(delayed(function)(item) for item in items)

@@ -10,7 +10,7 @@ from .kernels import Kernel
 from .sites import Sites
 
 # Up to this many rows, weighing them all is quicker than searching.
-_FEW_SITES = 512
+FEW_SITES = 512
 # A tile is split when that could save more pairs than a block of its own costs.
 _WASTE_WORTH_A_SPLIT = 80_000
 # Up to this many queries of the tree, starting threads costs more than it saves.
@@ -58,7 +58,7 @@ class Tiler:
         # Scattered places each need a search of their own, which soon costs more than it saves.
         widest_share = 1 / 2 if self.n_places * 64 > n_sites else 1 / 16
         return (
-            n_sites <= _FEW_SITES
+            n_sites <= FEW_SITES
             or not self.sites.metric.searchable
             or self.kernel.support == np.inf
             or self.bandwidth == np.inf

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import minimize
 
+from ..._engine.bandwidths import typical_radius
 from ..._engine.engine import Engine
-from ..._engine.search import typical_radius
 from ..._engine.space.kernels import KERNELS
 from ..._typing import Array
 from .covariance import Covariance

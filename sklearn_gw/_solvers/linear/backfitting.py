@@ -2,15 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, gmres
 
+from ..._engine.algebra.krylov import gmres
 from ..._engine.cores import sums_only
 from ..._engine.engine import Engine, Request
 from ..._engine.matrices.kernel_cache import KernelCache
 from ..._engine.matrices.operators import WindowMatrix
+from ..._engine.run.workers import run_in_threads
 from ..._engine.windows import Windows
 from ..._typing import Array, Arrays
 from .least_squares import LeastSquares
@@ -98,13 +99,14 @@ class Backfitter:
                 exact = self.smooth(k, bandwidths[k], residuals[:, k], None)["slope"]
                 missed[k] = exact[:, None] - self.smoother(k, bandwidths[k])(residuals[:, [k]])
             change, previous = float(np.linalg.norm(missed - before)), change
-            coef, converged = self.solve(
-                bandwidths, targets, _CORRECTED_TOLERANCE / 100, coef, missed
-            )
             if change > previous / 2:
                 return Backfitter(self.engine, self.problem, exact=True).fit(bandwidths)
             next_change = change * (change / previous if previous < np.inf else 1)
-            if next_change <= _CORRECTED_TOLERANCE * np.linalg.norm(coef):
+            left = next_change / (np.linalg.norm(coef) or 1.0)
+            # There is no use in solving far more closely than the next correction will move.
+            tol = max(float(left), _CORRECTED_TOLERANCE) / 100
+            coef, converged = self.solve(bandwidths, targets, tol, coef, missed)
+            if left <= _CORRECTED_TOLERANCE:
                 break
         return self.partial_residuals(coef), converged
 
@@ -124,13 +126,10 @@ class Backfitter:
             return flat - self._sweep(smoothers, flat.reshape(shape).copy(), 0.0).ravel()
 
         first = self._sweep(smoothers, np.zeros(shape, targets.dtype), targets, offsets).ravel()
-        system = LinearOperator((first.size, first.size), unexplained, dtype=targets.dtype)
         restart = int(np.clip(8 * _STATE_FLOATS // first.size, 8, min(80, most_sweeps)))
         guess = None if start is None else start.ravel()
-        coef, failed = gmres(
-            system, first, guess, rtol=tol, restart=restart, maxiter=most_sweeps // restart
-        )
-        return coef.reshape(shape), not failed
+        coef, converged = gmres(unexplained, first, guess, tol, restart, most_sweeps // restart)
+        return coef.reshape(shape), converged
 
     def coefficients(self, bandwidths: Sequence[float], targets: Array, tol: float) -> Array:
         """The whole coefficients, global part included, for any columns of targets."""
@@ -177,22 +176,29 @@ class Backfitter:
         """The same, from the fits of random signs."""
         problem = self.problem
         sums: Arrays = {}
-        n_batches = -(-n_probes * self.x.size // _STATE_FLOATS)
-        for batch in np.array_split(np.arange(n_probes), min(n_batches, n_probes)):
-            signs = rng.choice([-1.0, 1.0], (len(batch), len(self._noise))).T
-            probes = signs * self._noise[:, None]
-            overall = problem.global_fit.covariance @ (self.x * problem.weight) @ probes
-            residuals = (probes - problem.x @ overall).astype(np.float32)
-            coef = self.solve(bandwidths, residuals, 3e-3)[0].astype(float)
-            # The global fit's part of the leverage is known, so it need not be estimated.
-            parts = self.x * np.einsum("knm,nm->kn", coef, signs) * np.sqrt(problem.weight)
-            coef += overall[:, None]
-            for name, value in (self._moments(coef) | {"parts": parts}).items():
-                sums[name] = sums.get(name, 0.0) + value / n_probes
+        n_batches = min(max(-(-n_probes * self.x.size // _STATE_FLOATS), 2), n_probes)
+        signs = (
+            rng.choice([-1.0, 1.0], (len(batch), len(self._noise))).T
+            for batch in np.array_split(np.arange(n_probes), n_batches)
+        )
+        # The threads share these, and must not race to build them.
+        self.smoothers(bandwidths)
+        for found in run_in_threads(partial(self._probe, bandwidths), signs, self.engine.n_jobs):
+            sums = {name: sums.get(name, 0.0) + value / n_probes for name, value in found.items()}
         parts = (
             sums.pop("parts") + (problem.global_fit.covariance @ self.x) * self.x * problem.weight
         )
         return sums | {"n_params": parts.sum(axis=1), "leverage": parts.sum(axis=0)}
+
+    def _probe(self, bandwidths: Sequence[float], signs: Array) -> Arrays:
+        problem, probes = self.problem, signs * self._noise[:, None]
+        overall = problem.global_fit.covariance @ (self.x * problem.weight) @ probes
+        residuals = (probes - problem.x @ overall).astype(np.float32, order="C")
+        coef = self.solve(bandwidths, residuals, 3e-3)[0].astype(float)
+        # The global fit's part of the leverage is known, so it need not be estimated.
+        parts = self.x * np.einsum("knm,nm->kn", coef, signs) * np.sqrt(problem.weight)
+        coef += overall[:, None]
+        return self._moments(coef) | {"parts": parts}
 
     def responses(self, bandwidths: Sequence[float], probes: Array) -> tuple[Array, Array]:
         """How the global coefficients and each column's partial residuals follow some errors."""

@@ -7,9 +7,10 @@ from itertools import starmap
 import numpy as np
 from scipy.stats import rankdata
 
+from ..._engine.bandwidths import bandwidth_range
 from ..._engine.engine import Engine, Request
 from ..._engine.run.progress import progress
-from ..._engine.search import Objective, bandwidth_range, descend
+from ..._engine.search import Objective, descend
 from ..._engine.windows import Windows
 from ..._typing import Array, Arrays
 from .backfitting import Backfitter, local_slope, slope_of

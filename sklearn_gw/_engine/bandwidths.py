@@ -1,0 +1,70 @@
+"""The bandwidths that suit some rows."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._typing import Array, Arrays
+from .engine import Engine, Request
+from .space.kernels import KERNELS
+from .windows import Windows
+
+
+@dataclass(frozen=True)
+class BandwidthRange:
+    """The finite bandwidths worth trying, and roughly how many rows each one weighs."""
+
+    low: float
+    high: float
+    adaptive: bool
+    neighbours: Callable[[float], float]
+
+    def snap(self, bandwidth: float) -> float:
+        return float(round(bandwidth) if self.adaptive else bandwidth)
+
+    def ladder(self, ratio: float) -> list[float]:
+        steps = max(int(np.ceil(np.log(self.high / self.low) / np.log(ratio))), 1)
+        return sorted({self.snap(b) for b in np.geomspace(self.low, self.high, steps + 1)})
+
+
+def bandwidth_range(engine: Engine, fewest_neighbours: int) -> BandwidthRange:
+    n_rows = len(engine.sites)
+    if engine.leaves_place_out:
+        # Rows at one address tell about as much as one, and a place's own tell nothing.
+        fewest_neighbours = int(engine.sites.crowding * fewest_neighbours)
+    fewest = min(fewest_neighbours, n_rows)
+    # A kernel with tails draws on rows well beyond its radius.
+    spread = 1.0 if engine.kernel.is_compact else 3.0
+    if engine.adaptive:
+        low = max(round(fewest / spread), 2)
+        return BandwidthRange(low, max(n_rows, low), True, lambda k: min(k, n_rows))
+
+    counts = np.unique(np.geomspace(max(fewest, 2), n_rows, 8).round())
+    request = Request(_radius, {}, subset=engine.sites.order[:: n_rows // 128 + 1])
+    counting = Engine(engine.sites, KERNELS["boxcar"], True, engine.n_jobs)
+    radii = np.array([terms["radius"] for terms in counting.sweep(request, list(counts))])
+    if not radii.any():
+        return BandwidthRange(1.0, 1.0, False, lambda bandwidth: n_rows)
+    nearest = next(row[row > 0] for row in radii if row.any())
+    typical = np.median(radii, axis=1)
+    return BandwidthRange(
+        float(np.quantile(nearest, 0.25)) / spread,
+        2 * float(radii.max()),
+        False,
+        lambda bandwidth: float(np.interp(bandwidth**2, typical**2, counts)),
+    )
+
+
+def _radius(windows: Windows) -> Arrays:
+    return {"radius": windows.radius}
+
+
+def typical_radius(engine: Engine, n_neighbours: int, rows: Array) -> float:
+    """The median radius of some rows' windows; wider where their neighbours share an address."""
+    counting = replace(engine.quiet(), kernel=KERNELS["boxcar"], adaptive=True)
+    for k in (n_neighbours, n_neighbours * engine.sites.crowding, len(engine.sites)):
+        radii = counting.map(Request(_radius, {}, subset=rows), round(k))["radius"]
+        if radii.any():
+            return float(np.median(radii[radii > 0]))
+    return 1.0

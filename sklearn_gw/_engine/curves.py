@@ -1,0 +1,51 @@
+"""Reading a criterion's curve, given as the scores of the bandwidths tried so far."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+# Between two tried bandwidths, a curve may dip by this many times its nearby bumps.
+_DIP_DEPTH = 4
+
+
+def around(scores: dict[float, float], bandwidth: float, near: int) -> list[float]:
+    """A tried bandwidth, and up to ``near`` others on either side."""
+    tried = sorted(scores)
+    position = tried.index(bandwidth)
+    return tried[max(position - near, 0) : position + near + 1]
+
+
+def parabola_foot(scores: dict[float, float], best: float, near: int) -> float | None:
+    """The foot of the parabola in log bandwidth about the best; None at an end of the curve."""
+    some = around(scores, best, near)
+    if best in (some[0], some[-1]) or not np.isfinite([*some, *(scores[b] for b in some)]).all():
+        return None
+    rises = [scores[b] - scores[best] for b in some]
+    bend, slope, _ = np.polyfit(np.log(np.divide(some, best)), rises, 2)
+    step = -slope / (2 * bend) if bend > 0 else 0.0
+    return float(best * np.exp(np.clip(step, np.log(some[0] / best), np.log(some[-1] / best))))
+
+
+def dips(scores: dict[float, float], bandwidths: list[float]) -> list[float]:
+    """Those of some bandwidths that score no worse than the ones on either side."""
+    return [b for b in bandwidths if scores[b] <= min(scores[c] for c in around(scores, b, 1))]
+
+
+def lowest(scores: dict[float, float]) -> float:
+    """The lowest score; among equals the widest bandwidth, which is the simplest model."""
+    return min(scores, key=lambda bandwidth: (scores[bandwidth], -bandwidth))
+
+
+def open_gaps(scores: dict[float, float]) -> list[tuple[float, float]]:
+    """The gaps between tried bandwidths in which the curve could dip below its lowest score."""
+    tried = np.array(sorted(b for b in scores if b < np.inf))
+    if len(tried) < 2:
+        return []
+    values, x = np.array([scores[b] for b in tried]), np.log(tried)
+    share = (x[1:-1] - x[:-2]) / (x[2:] - x[:-2])
+    with np.errstate(invalid="ignore"):
+        bumps = np.abs(values[1:-1] - (1 - share) * values[:-2] - share * values[2:])
+    nearby = sliding_window_view(np.pad(np.nan_to_num(bumps, posinf=0.0), 2), 4).max(axis=1)
+    is_open = np.minimum(values[:-1], values[1:]) - _DIP_DEPTH * nearby <= min(scores.values())
+    # Where the criterion first becomes finite, it may be anything.
+    is_open |= np.isinf(values[:-1]) != np.isinf(values[1:])
+    return list(zip(tried[:-1][is_open].tolist(), tried[1:][is_open].tolist(), strict=True))
