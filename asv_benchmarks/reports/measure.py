@@ -46,6 +46,10 @@ def peak_memory(work: Callable[..., Any], *args: Any) -> str:
 def _run_and_read_peak(work: Callable[..., Any], *args: Any) -> str:
     warnings.simplefilter("ignore")
     work(*args)
+    return own_peak_memory()
+
+
+def own_peak_memory() -> str:
     # Unlike getrusage, this Linux counter does not start from the parent's peak.
     status = Path("/proc/self/status")
     peak = re.search(r"VmHWM:\s+(\d+)", status.read_text() if status.exists() else "")

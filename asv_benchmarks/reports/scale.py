@@ -4,17 +4,19 @@ import pickle
 from collections.abc import Iterator
 from io import BytesIO
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 from joblib import parallel_config
 from joblib.parallel import ThreadingBackend
 from threadpoolctl import threadpool_limits
 
+from sklearn_gw._engine.run.task import Task
 from sklearn_gw.diagnostics import f_tests, moran_test
 from sklearn_gw.plotting import plot_coefficients
 
 from ..benchmarks.workloads import N_JOBS, NEIGHBOURS, Rows, lucas, make, simulated
-from .measure import fresh_processes, peak_memory, report, seconds, timed
+from .measure import fresh_processes, own_peak_memory, peak_memory, report, seconds, timed
 
 MILLION = 1_000_000
 # Noise that puts the best bandwidth of a million rows under 1,000 neighbours.
@@ -51,6 +53,17 @@ def size() -> Iterator[tuple[str, str]]:
     yield "Fit, 1,000,000 rows", f"{large:.2f} s, {large / small:.1f} times as long, {memory}"
     one = seconds(model.predict, rows.X[:1], rows.coords[:1] + 1e-4, repeats=51)
     yield "Predict one row from it", f"{one * 1000:.2f} ms, 1/{large / one:,.0f} of the fit"
+
+
+def time_simulated(n_rows: int, repeats: int) -> float:
+    return seconds(make().fit, *simulated(n_rows), repeats=repeats)
+
+
+def ten_million() -> Iterator[tuple[str, str]]:
+    with fresh_processes(1) as pool:
+        small, large = pool.map(time_simulated, [MILLION, 10 * MILLION], [3, 1])
+        memory = pool.submit(own_peak_memory).result()
+    yield "Fit, 10,000,000 rows", f"{large:.0f} s, {large / small:.1f} times a million, {memory}"
 
 
 def search() -> Iterator[tuple[str, str]]:
@@ -154,6 +167,20 @@ def traffic() -> Iterator[tuple[str, str]]:
         yield f"Sent to workers, {n_rows:,} rows", result
 
 
+def client() -> Iterator[tuple[str, str]]:
+    """On one worker, all the time outside the tasks is what a cluster leaves to its client."""
+    in_tasks, run = [], Task.run
+
+    def timed_run(task: Task) -> Any:
+        total, blocks = timed(run, task, repeats=1)
+        in_tasks.append(total)
+        return blocks
+
+    with patch.object(Task, "run", timed_run):
+        total = seconds(make(n_jobs=1).fit, *simulated(MILLION), repeats=1)
+    yield "The client's share of a fit, 1,000,000 rows", f"{1 - sum(in_tasks) / total:.1%}"
+
+
 def arithmetic() -> Iterator[tuple[str, str]]:
     square = np.random.default_rng(0).random((3000, 3000))
     with threadpool_limits(N_JOBS):
@@ -166,5 +193,5 @@ def arithmetic() -> Iterator[tuple[str, str]]:
 
 
 if __name__ == "__main__":
-    fits = size, search, prediction, workers, layouts, hard_cases
-    report(__doc__, *fits, tests, maps, traffic, arithmetic)
+    fits = size, ten_million, search, prediction, workers, layouts, hard_cases
+    report(__doc__, *fits, tests, maps, traffic, client, arithmetic)

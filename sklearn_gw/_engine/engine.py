@@ -14,6 +14,7 @@ from .._typing import Array, Arrays
 from .cores import is_sums_only, sums_only
 from .run.progress import progress
 from .run.resources import single_threaded_blas
+from .run.results import Results
 from .run.task import BLOCK_PAIRS, STACK_FLOATS, Block, Task
 from .run.weighing import Job
 from .run.workers import run_tasks
@@ -83,20 +84,10 @@ class Engine:
         """`map` for several bandwidths, which share work where they can."""
         if self.count_windows(request) < self._count_places(request):
             return self._sweep_addresses(request, bandwidths)
-        joined: Arrays = {}
-        shape = (len(bandwidths), self._count_places(request))
+        results = Results(len(bandwidths), self._count_places(request))
         for block in self.stream(request, bandwidths):
-            n_tiles, per_tile = block.places.shape
-            target = (block.bandwidths[None, :, None], block.places[:, None, :])
-            for name, values in block.result.items():
-                if name not in joined:
-                    joined[name] = np.empty(shape + values.shape[1:], dtype=values.dtype)
-                if len(values) > 1:
-                    values = values.reshape(
-                        n_tiles, len(block.bandwidths), per_tile, *values.shape[1:]
-                    )
-                joined[name][target] = values
-        return [{name: values[i] for name, values in joined.items()} for i in range(shape[0])]
+            results.add(block)
+        return results.by_bandwidth()
 
     def stream(self, request: Request, bandwidths: Sequence[float]) -> Iterator[Block]:
         """Yield the function's result block by block, in an order that ``n_jobs`` cannot alter."""
@@ -192,6 +183,8 @@ class _Planner:
             self.points = self.sites.as_places[request.subset]
         else:
             self.points = self.sites.as_places
+        # Scratch space: where each row is among those of the latest task.
+        self._position = np.empty(len(self.sites) * (request.at is None), dtype=np.intp)
         widest = max((v.shape[-1] for v in request.rows.values() if v.ndim > 1), default=1)
         self.job = Job(
             request.function,
@@ -222,10 +215,11 @@ class _Planner:
                 layout = Layout(np.arange(0), [np.arange(len(self.points))])
             elif layout is None:
                 layout = self._lay_out()
+            is_loose = tiler.is_loose and self.request.radii is None
             for tiles, places, shared in chain(
                 self._batches(tiler, layout.order, len(ids)), self._crowds(tiler, layout.crowds)
             ):
-                yield self._task(bandwidths[ids], ids, tiles, places, shared)
+                yield self._task(bandwidths[ids], ids, tiles, places, shared, is_loose)
 
     def _lay_out(self) -> Layout:
         if self.points is self.sites.as_places and (self.share or not self.sites.layout.crowds):
@@ -245,7 +239,9 @@ class _Planner:
         radii = self.request.radii
         tiles = tiler.tile(points, ranks, None if radii is None else np.sqrt(radii[order]))
         pairs = tiles.size * tiles.count * self.job.depth * np.sqrt(n_bandwidths)
-        load = np.cumsum(np.maximum(pairs / _TASK_PAIRS, 1 / _TASK_TILES))
+        # Plain sums are so quick that a long pass can afford longer tasks.
+        stretch = np.clip(pairs.sum() / (16 * _TASK_PAIRS), 1, 4) if self.job.takes_cores else 1
+        load = np.cumsum(np.maximum(pairs / (stretch * _TASK_PAIRS), 1 / _TASK_TILES))
         # An even number of equal tasks keeps two workers busy to the end.
         n_tasks = 1 if load[-1] < 0.25 else 2 * np.ceil(load[-1] / 2)
         batch = np.ceil(load * (n_tasks / load[-1]) - 1e-9)
@@ -263,7 +259,13 @@ class _Planner:
                 yield tiles[i : i + 1], crowd[first : first + step], True
 
     def _task(
-        self, bandwidths: Array, ids: Array, tiles: Tiles, places: Array, shared: bool
+        self,
+        bandwidths: Array,
+        ids: Array,
+        tiles: Tiles,
+        places: Array,
+        shared: bool,
+        is_loose: bool,
     ) -> Task:
         request = self.request
         source = places if request.subset is None else request.subset[places]
@@ -274,7 +276,9 @@ class _Planner:
             sites = sites.take(needed, axis=0)
             rows = _take(rows, needed)
             counted = None if counted is None else counted[needed]
-            own = None if own is None else np.searchsorted(needed, own)
+            if own is not None:
+                self._position[needed] = np.arange(len(needed))
+                own = self._position[own]
         at_places = _take(request.places or {}, source)
         points = self.points.take(places, axis=0)
         return Task(
@@ -283,6 +287,7 @@ class _Planner:
             ids,
             tiles,
             shared,
+            is_loose,
             places,
             points,
             at_places,

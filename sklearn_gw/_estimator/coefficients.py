@@ -193,7 +193,7 @@ class BaseCoefficientModel(BaseGW):
         if "se" in estimates:
             self.intercept_se_, self.coef_se_ = self._split_terms(estimates["se"])
         self._rank = estimates["rank"]
-        if (estimates["unidentified"] & self._untestable).any():
+        if estimates["unidentified"].any() and (estimates["unidentified"] & self._untestable).any():
             self._warn_of_collinear_terms()
         self._warn_unidentified(estimates)
 
@@ -232,7 +232,7 @@ class BaseCoefficientModel(BaseGW):
 
     def _warn_unidentified(self, estimates: Arrays) -> None:
         unidentified = estimates["unidentified"]
-        if self._untestable.any():
+        if unidentified.any() and self._untestable.any():
             # What holds for the whole map was said once, by `fit`.
             is_worse = estimates["rank"] < self._rank.max()
             unidentified = unidentified & (~self._untestable | is_worse[:, None])

@@ -174,7 +174,8 @@ class BaseLinearSmoother(BaseGWRegressor):
         return self._with_errors(super()._estimate_at(X, at), self.sigma2_)
 
     def _with_errors(self, estimates: Arrays, sigma2: float) -> Arrays:
-        se = np.sqrt(sigma2 * estimates["variance"])
+        se = sigma2 * estimates["variance"]
+        np.sqrt(se, out=se)
         se[estimates["unidentified"]] = np.nan
         return estimates | {"se": se}
 

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 import sklearn_gw as gw
-from sklearn_gw._engine import engine
+from sklearn_gw._engine import engine, search
 
-from ..helpers import simulate
+from .. import oracle
+from ..helpers import said, simulate
 
 
 @pytest.mark.parametrize(
@@ -19,6 +20,36 @@ def test_short_tails_and_parabolas_find_the_optimum(kernel, adaptive, monkeypatc
     others = best * np.array([0.7, 0.9, 0.97, 1.03, 1.1, 1.4])
     others = others.round().astype(int).tolist() if adaptive else others
     assert found < min(model.set_params(bandwidth=b).fit(*rows).aicc_ for b in others) + 0.2
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_small_search_skips_no_better_neighbour_count(seed):
+    X, y, xy = simulate(130, 2, seed, noise=seed + 0.5, layout=["uniform", "clustered"][seed % 2])
+    scores = {k: oracle.gwr(X, y, oracle.weights(xy, k)).aicc for k in range(8, 131)}
+    scores[np.inf] = oracle.gwr(X, y, np.ones((130, 130))).aicc
+    model = gw.GWRRegressor().fit(X, y, xy)
+    assert len(model._search_scores) < len(scores)
+    assert model.bandwidth_ == min(scores, key=scores.get)
+
+
+@pytest.mark.parametrize(
+    ("model", "slack"),
+    [
+        (gw.GWRRegressor(), 1e-6),
+        (gw.GWRRegressor(adaptive=False), 1e-3),
+        (gw.GWRRegressor(kernel="gaussian"), 0.2),
+        (gw.GGWRPoisson(), 0.5),
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("noise", [0.3, 3])
+def test_a_climb_on_samples_ends_at_the_optimum(model, slack, noise, monkeypatch):
+    X, y, xy = simulate(2100, 2, noise=noise)
+    y = np.random.default_rng(0).poisson(np.exp(y / 4)) if isinstance(model, gw.GGWRPoisson) else y
+    with said():
+        thorough = model.fit(X, y, xy).aicc_
+        monkeypatch.setattr(search, "_FEWEST_PLACES", 500)
+        assert model.fit(X, y, xy).aicc_ <= thorough + slack
 
 
 def test_a_search_shows_one_bar(capsys):

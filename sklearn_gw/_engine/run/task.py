@@ -10,8 +10,8 @@ import numpy as np
 
 from ..._typing import Array, Arrays
 from ..cores import CoredWindows
-from ..space.tiles import Tiles
-from ..windows import Windows, marked_columns
+from ..space.tiles import Tiles, tighten
+from ..windows import Windows, marked_columns, take_columns
 from .resources import single_threaded_blas
 from .weighing import Job, Measured, Weigher
 
@@ -25,7 +25,7 @@ _MOST_PADDING = 1 << 19
 STACK_FLOATS = 1 << 20
 # From this many candidates, runs of this many places share the sums over their inner rows.
 _WIDE = 4000
-_CORED_TILE = 64
+_CORED_TILE = 128
 
 
 class Block(NamedTuple):
@@ -45,6 +45,8 @@ class Task:
     bandwidth_ids: Array
     tiles: Tiles
     shared: bool
+    # Whether the tiles' reaches are generous bounds.
+    is_loose: bool
     place_ids: Array
     points: Array
     places: Arrays
@@ -78,7 +80,14 @@ class Task:
             marked = within(group)
             if self.job.metric.past_only:
                 marked &= self.sites[:, -1] <= self.points[places, -1].max(axis=1, keepdims=True)
-            yield places, marked_columns(marked)
+            rows = marked_columns(marked)
+            if self.is_loose:
+                located = self.points.take(places, axis=0), self.sites.take(rows, axis=0)
+                near = tighten(
+                    self.job.metric, tiles.centre[group], *located, int(self.bandwidths[-1])
+                )
+                rows = take_columns(rows, marked_columns(near))
+            yield places, rows
 
     def _similar_tiles(self) -> Iterator[Array]:
         """Group tiles of one size and about one count, so that padding wastes little."""
@@ -99,7 +108,7 @@ class Task:
 
     def _measure(self, places: Array, rows: Array) -> Iterator[tuple[Array, Measured]]:
         is_one = len(self.bandwidths) == 1 and self.bandwidths[0] < np.inf and not self.shared
-        is_wide = rows.shape[1] >= _WIDE and 2 * places.shape[1] >= _CORED_TILE
+        is_wide = rows.shape[1] >= _WIDE and 4 * places.shape[1] >= _CORED_TILE
         if not (self.job.takes_cores and is_one and is_wide):
             yield from self._measure_whole(places, rows)
             return

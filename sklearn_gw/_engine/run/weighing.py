@@ -22,7 +22,7 @@ from ..windows import marked_columns, take_columns
 # A core is worth its sums if it holds this share of the candidates...
 _LEAST_CORE = 0.2
 # ...and leaves a rim that fits in a block.
-_LONGEST_RIM = 1 << 16
+_LONGEST_RIM = 1 << 15
 
 
 class Job(NamedTuple):

@@ -81,13 +81,18 @@ class Metric:
         if self.p != 2:
             most = np.square(radii)[:, None]
             return lambda some: self.squared_gaps(centres[None, some], sites[None])[0] <= most[some]
-        origin = centres[len(centres) // 2, :, None]
-        axes = (np.subtract(each.T, origin, order="C") for each in (centres, sites))
-        left, right = gap_factors(*axes, dtype=np.float64)
-        # Shrinking the squared lengths outweighs the product's rounding.
-        left[:, :2] *= 1 - 1e-15 * left.shape[1]
-        left[:, 0] -= np.square(radii)
+        left, right = _excess_factors(centres, radii, sites)
         return lambda some: left[some] @ right <= 0
+
+    def meets(self, centres: Array, radii: Array, others: Array, other_radii: Array) -> Array:
+        """Which of some other balls meet any of the first, and perhaps a few more."""
+        if self.p != 2:
+            gaps = self.squared_gaps(centres[None], others[None])[0]
+            return np.max(gaps <= np.square(radii[:, None] + other_radii), axis=0)
+        left, right = _excess_factors(centres, radii, others)
+        right[1] -= np.square(other_radii)
+        left, right = np.column_stack([left, -2 * radii]), np.vstack([right, other_radii])
+        return (left @ right).min(axis=0) <= 0
 
     def _axis_term(self, difference: Array) -> Array:
         if self.p == 2:
@@ -197,6 +202,17 @@ class UserMetric(Metric):
                 "connected an infinite one."
             )
         return distances
+
+
+def _excess_factors(centres: Array, radii: Array, sites: Array) -> tuple[Array, Array]:
+    """Matrices whose product is the squared gaps less the squared radii, or a little under."""
+    origin = centres[len(centres) // 2, :, None]
+    axes = (np.subtract(each.T, origin, order="C") for each in (centres, sites))
+    left, right = gap_factors(*axes, dtype=np.float64)
+    # Shrinking the squared lengths outweighs the product's rounding.
+    left[:, :2] *= 1 - 1e-15 * left.shape[1]
+    left[:, 0] -= np.square(radii)
+    return left, right
 
 
 def gap_factors(points: Array, sites: Array, *, dtype: type) -> tuple[Array, Array]:

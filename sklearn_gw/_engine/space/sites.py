@@ -34,7 +34,11 @@ class Sites:
     @cached_property
     def tree(self) -> cKDTree:
         """Of the rows in `order`, which makes it twice as quick to build."""
-        return cKDTree(self.points.take(self.order, axis=0), leafsize=32, balanced_tree=False)
+        return cKDTree(self._ordered, leafsize=32, balanced_tree=False)
+
+    @cached_property
+    def _ordered(self) -> Array:
+        return self.points.take(self.order, axis=0)
 
     @cached_property
     def _counted_tree(self) -> cKDTree:
@@ -77,7 +81,7 @@ class Sites:
 
     @cached_property
     def cells(self) -> Cells:
-        return Cells(self.tree.data, self.metric)
+        return Cells(self._ordered, self.metric)
 
     @cached_property
     def _past(self) -> Past:

@@ -7,6 +7,7 @@ import numpy as np
 from ..._typing import Array
 from .cells import SLACK, Balls, enclose
 from .kernels import Kernel
+from .metrics import Metric
 from .sites import Sites
 
 # Up to this many rows, weighing them all is quicker than searching.
@@ -16,6 +17,8 @@ _WASTE_WORTH_A_SPLIT = 80_000
 # Up to this many queries of the tree, starting threads costs more than it saves.
 _FEW_QUERIES = 512
 _SHORTEST_RUN = 16
+# From this many rows, finding exact reaches would hold up the workers, so they do it themselves.
+_MANY_SITES = 50_000
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,13 @@ class Tiler:
             or self.bandwidth == np.inf
             or (self.adaptive and self.bandwidth * self.kernel.support > n_sites * widest_share)
         )
+
+    @property
+    def is_loose(self) -> bool:
+        """Whether reaches are generous bounds, for `tighten`, and counts are estimates."""
+        sites = self.sites
+        is_plain = sites.counted is None and sites.metric.follows_gap and not self.needs_every_row
+        return self.adaptive and self.kernel.is_compact and is_plain and len(sites) >= _MANY_SITES
 
     def tile(self, points: Array, ranks: Array, radii: Array | None = None) -> Tiles:
         """``ranks`` are positions in a k-d order; they skip where the places are a sample.
@@ -117,6 +127,9 @@ class Tiler:
         members = points if len(positions) == len(points) else points[positions]
         first = np.flatnonzero(np.diff(cells, prepend=-1))
         sizes = np.diff(first, append=len(positions))
+        if self.is_loose and radii is None:
+            centre, extent = enclose(members, first, self.sites.metric)
+            return Tiles(positions[first], sizes, centre, *self._bound(centre, extent))
         if radii is not None:
             centre, reach = enclose(members, first, self.sites.metric, radii[positions])
             reach *= SLACK
@@ -131,6 +144,13 @@ class Tiler:
             centre, reach = self._enclose_windows(members, first)
         count = self.sites.count(centre, reach, self._workers_for(centre))
         return Tiles(positions[first], sizes, centre, reach, count)
+
+    def _bound(self, centres: Array, extents: Array) -> tuple[Array, Array]:
+        """Loose reaches, and about how many rows lie within the tight ones."""
+        cells, workers = self.sites.cells, self._workers_for(centres)
+        typical, most = cells.bound_kth_gap(centres, int(self.bandwidth), workers)
+        count = cells.estimate_count(centres, typical + 2 * extents, workers)
+        return (most + 2 * extents) * SLACK, count
 
     def _enclose_windows(self, points: Array, first: Array) -> Balls:
         """For each run of places, a ball that holds all their windows."""
@@ -151,6 +171,8 @@ class Tiler:
         return wasteful
 
     def _count_alone(self, points: Array) -> Array:
+        if self.is_loose:
+            return self._bound(points, np.zeros(len(points)))[1]
         reach = self._reach(points, np.zeros(len(points)), points[:, -1])
         return self.sites.count(points, reach, self._workers_for(points))
 
@@ -162,3 +184,10 @@ class Tiler:
 
     def _workers_for(self, centres: Array) -> int:
         return self.workers if len(centres) > _FEW_QUERIES else 1
+
+
+def tighten(metric: Metric, centres: Array, points: Array, sites: Array, k: int) -> Array:
+    """Mark the sites (n_tiles, c) that can be among the k nearest to some of a tile's points."""
+    gaps = metric.squared_gaps(centres[:, None], sites)[:, 0]
+    extents = np.sqrt(metric.squared_gaps(centres[:, None], points).max(axis=2))
+    return gaps <= np.square((np.sqrt(np.partition(gaps, k - 1)[:, [k - 1]]) + 2 * extents) * SLACK)

@@ -22,7 +22,7 @@ _RUNAWAY = 1e8
 _MANY_PAIRS = 1 << 15
 # The last steps of that start: before the exact steps, and in place of them.
 _CLOSE = 2e-3
-_ROUGH = 5e-2
+_ROUGH = 2e-2
 
 
 class Solution(NamedTuple):

@@ -1,0 +1,36 @@
+"""The blocks' results, put back in the places' order."""
+
+import numpy as np
+
+from ..._typing import Array, Arrays
+from .task import Block
+
+
+class Results:
+    def __init__(self, n_bandwidths: int, n_places: int) -> None:
+        self.n_bandwidths, self.n_places = n_bandwidths, n_places
+        self._joined: Arrays = {}
+
+    def add(self, block: Block) -> None:
+        positions = (block.bandwidths[:, None] * self.n_places + block.places[:, None]).ravel()
+        for name, values in block.result.items():
+            if name not in self._joined:
+                shape = (self.n_bandwidths * self.n_places, *values.shape[1:])
+                self._joined[name] = np.empty(shape, values.dtype)
+            joined = self._joined[name]
+            if joined.ndim > 1 and joined.size and not joined.dtype.hasobject:
+                joined, values = (
+                    _as_items(joined),
+                    _as_items(values.astype(joined.dtype, copy=False)),
+                )
+            joined[positions] = values
+
+    def by_bandwidth(self) -> list[Arrays]:
+        starts = self.n_places * np.arange(self.n_bandwidths)
+        return [{n: v[s : s + self.n_places] for n, v in self._joined.items()} for s in starts]
+
+
+def _as_items(values: Array) -> Array:
+    """Each row as one item, which NumPy scatters several times as fast."""
+    rows = np.ascontiguousarray(values).reshape(len(values), -1)
+    return rows.view(f"V{rows[0].nbytes}")[:, 0]
