@@ -102,9 +102,9 @@ def test_cells_too_coarse_to_correct_give_way_to_exact_smoothers(monkeypatch):
     model = MultiscaleGWR(bandwidth=[40, 40, 40, 40])
     exact, made, create = clone(model).fit(X, y, coords), [], Backfitter.__init__
 
-    def record(self, *args, exact=False):
+    def record(self, *args, exact=False, **options):
         made.append(exact)
-        create(self, *args, exact=exact)
+        create(self, *args, exact=exact, **options)
 
     monkeypatch.setattr(Backfitter, "__init__", record)
     monkeypatch.setattr(kernel_cache, "_COARSE_ENTRIES", 10)
