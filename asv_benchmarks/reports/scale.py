@@ -176,9 +176,14 @@ def client() -> Iterator[tuple[str, str]]:
         in_tasks.append(total)
         return blocks
 
+    def share(rows: Rows) -> float:
+        in_tasks.clear()
+        total = seconds(make(n_jobs=1).fit, *rows, repeats=1)
+        return 1 - sum(in_tasks) / total
+
     with patch.object(Task, "run", timed_run):
-        total = seconds(make(n_jobs=1).fit, *simulated(MILLION), repeats=1)
-    yield "The client's share of a fit, 1,000,000 rows", f"{1 - sum(in_tasks) / total:.1%}"
+        shares = [share(rows) for rows in [simulated(MILLION)] * 5]
+    yield "The client's share of a fit, 1,000,000 rows", f"{np.median(shares):.1%}"
 
 
 def arithmetic() -> Iterator[tuple[str, str]]:

@@ -19,11 +19,9 @@ class Results:
                 self._joined[name] = np.empty(shape, values.dtype)
             joined = self._joined[name]
             if joined.ndim > 1 and joined.size and not joined.dtype.hasobject:
-                joined, values = (
-                    _as_items(joined),
-                    _as_items(values.astype(joined.dtype, copy=False)),
-                )
-            joined[positions] = values
+                _as_items(joined).put(positions, _as_items(values.astype(joined.dtype, copy=False)))
+            else:
+                joined[positions] = values
 
     def by_bandwidth(self) -> list[Arrays]:
         starts = self.n_places * np.arange(self.n_bandwidths)

@@ -28,9 +28,11 @@ class Balls(NamedTuple):
 def enclose(points: Array, first: Array, metric: Metric, radii: Array | float = 0.0) -> Balls:
     """One ball around each run of points, or of balls; ``first`` gives the runs' starts."""
     centre = (np.minimum.reduceat(points, first) + np.maximum.reduceat(points, first)) / 2
-    repeated = np.repeat(centre, np.diff(first, append=len(points)), axis=0)
-    offsets = np.sqrt(metric.squared_gaps(points[:, None], repeated[:, None])).ravel()
-    return Balls(centre, np.maximum.reduceat(offsets + radii, first))
+    offsets = np.repeat(centre, np.diff(first, append=len(points)), axis=0)
+    offsets -= points
+    gaps = metric.lengths(offsets)
+    gaps += radii
+    return Balls(centre, np.maximum.reduceat(gaps, first))
 
 
 class Cells:

@@ -1,6 +1,7 @@
 """Metrics: how coordinates become points, and points become squared distances."""
 
 from collections.abc import Callable
+from functools import reduce
 from numbers import Real
 from typing import Any
 
@@ -72,6 +73,12 @@ class Metric:
         if self.p in (1, np.inf):
             return np.square(total, out=total)
         return total if self.p == 2 else np.power(total, 2 / self.p, out=total)
+
+    def lengths(self, offsets: Array) -> Array:
+        """The gap that each row of differences spans. They are overwritten."""
+        first, *others = self._axis_term(offsets).T
+        total = reduce(np.maximum if self.p == np.inf else np.add, others, first)
+        return total if self.p in (1, np.inf) else total ** (1 / self.p)
 
     def squared_distances(self, points: Array, sites: Array) -> Array:
         return self.squared_gaps(points, sites)

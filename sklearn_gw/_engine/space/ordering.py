@@ -90,10 +90,10 @@ def _halve(axes: Array, order: Array, run: int, first: int) -> None:
     starts = np.arange(0, len(order), run)
     extents = np.maximum.reduceat(axes, starts, axis=1) - np.minimum.reduceat(axes, starts, axis=1)
     keys = axes.reshape(len(axes), -1, run)[extents.argmax(axis=0), np.arange(len(starts))]
-    moves = (keys.argpartition(first, axis=1) + starts[:, None]).ravel()
-    order[:] = order.take(moves)
-    for axis in axes:
-        axis[:] = axis.take(moves)
+    moves = keys.argpartition(first, axis=1)
+    moves += starts[:, None]
+    for values in (order, *axes):
+        values[:] = values.take(moves.ravel())
 
 
 def _find_crowds(points: Array) -> list[Array]:
