@@ -173,6 +173,11 @@ class _Search:
             )
         else:
             scores = self.compare([b for b, (n, _) in self.terms.items() if n >= size], size)
+            if self.is_costly:
+                # If the likelier neighbour wins, the other need never be scored.
+                pair = sorted(around(rough, ladder[best], 1), key=rough.__getitem__)[:2]
+                scores |= self.compare(pair, size)
+                best = ladder.index(lowest(scores))
             scores = self.settle(ladder, best, scores, size)
             scores = self.refine(scores, size) if has_ripples else self.interpolate(scores, size)
         found = lowest(scores)
@@ -238,7 +243,8 @@ class _Search:
 
     def screen(self, incumbent: float, rivals: list[float]) -> float | None:
         """A rival that beats the incumbent on ever larger samples, if there is one."""
-        size = _SCREENING_PLACES // (4 if self.is_costly else 2 if self.is_large else 1)
+        thinning = np.clip(np.sqrt(self.objective.cost), 2, 8) if self.is_large else 1
+        size = int(_SCREENING_PLACES / thinning)
         while rivals:
             full = self.sample_size(max(rivals))
             scores = self.compare([incumbent, *rivals], min(size, full))
