@@ -287,10 +287,11 @@ class _Search:
     def interpolate(self, scores: dict[float, float], size: int) -> dict[float, float]:
         """Step to the foot of the parabola through the best three, until that gains nothing."""
         tolerance = max(self.objective.tolerance, 0.005 if size == self.n_rows else _SAMPLE_BLUR)
-        is_first = True
+        # A costly model's small sample blurs the optimum by more than a bracket would correct.
+        must_bracket = not self.is_costly
         while (foot := parabola_foot(scores, best := lowest(scores), 1)) is not None:
             low, _, high = around(scores, best, 1)
-            if high / low > _LADDER_RATIO and (is_first or size == self.n_rows):
+            if high / low > _LADDER_RATIO and (must_bracket or size == self.n_rows):
                 # So wide a bracket is no parabola, and must be closed from both sides.
                 trials = [foot * np.exp(-_BRACKET), foot * np.exp(_BRACKET)]
             else:
@@ -298,7 +299,7 @@ class _Search:
             untried = set(map(self.span.snap, trials)) - set(scores)
             if not (inside := [b for b in untried if low < b < high]):
                 return scores
-            scores, is_first = scores | self.compare(inside, size), False
+            scores, must_bracket = scores | self.compare(inside, size), False
         return self.refine(scores, size)
 
     def polish(self, scores: dict[float, float]) -> None:

@@ -76,9 +76,7 @@ class BaseGLM(BaseCoefficientModel):
         own = {f"own_{name}": values for name, values in self._rows.items()} if at is None else {}
         n_predictors = self._family().contrasts.shape[1]
         footprint = (n_predictors * len(self._design)) ** 2
-        return Request(
-            function, self._rows, own, at, depth=1 + n_predictors**2, footprint=footprint
-        )
+        return Request(function, self._rows, own, at, depth=n_predictors**2, footprint=footprint)
 
     def _objective(self) -> Objective:
         engine, likelihood = self._search_engine(), self._likelihood
