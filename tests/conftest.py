@@ -5,8 +5,8 @@ from threadpoolctl import threadpool_limits
 from sklearn_gw._solvers.kriging import learning
 
 matplotlib.use("Agg")
-# Test workers already fill the cores, and OpenMP threads would spin against each other.
-threadpool_limits(1, user_api="openmp")
+# Test workers already fill the cores, and native threads would spin against each other.
+threadpool_limits(1)
 
 
 @pytest.fixture(autouse=True)

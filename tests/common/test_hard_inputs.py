@@ -60,6 +60,7 @@ def singular_zillow(*_):
 
 SMALL = [grid, line, block_of_flats, one_address, local_dummy, collinear, column_of_ones]
 SMALL += [wild_scales, twelve_rows]
+REAL = [pytest.param(case, marks=pytest.mark.slow) for case in (london, singular_zillow)]
 
 
 def check_fit(estimator, X, y, xy, **params):
@@ -81,7 +82,7 @@ def check_fit(estimator, X, y, xy, **params):
 
 
 @every_estimator
-@pytest.mark.parametrize("case", [*SMALL, london, singular_zillow])
+@pytest.mark.parametrize("case", [*SMALL, *REAL])
 def test_given_bandwidth(estimator, case):
     check_fit(estimator, *case(*simulate()), bandwidth=40)
 

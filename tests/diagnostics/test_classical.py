@@ -116,6 +116,7 @@ def test_moran_takes_every_kind_of_neighbours():
         moran_test(model, sparse.eye(9))
 
 
+@pytest.mark.slow
 def test_size_and_power():
     rng, model = np.random.default_rng(0), gw.GWRRegressor(bandwidth=70)
 

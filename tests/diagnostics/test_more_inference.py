@@ -138,6 +138,7 @@ def test_each_multiscale_term_has_its_interval():
 
 
 @each(lambda model: is_regressor(model) or (is_classifier(model) and takes(model, "link")))
+@pytest.mark.slow
 def test_moran_finds_shared_errors_in_every_model(estimator):
     rng = np.random.default_rng(0)
     X, xy = (

@@ -38,7 +38,7 @@ def test_a_small_search_skips_no_better_neighbour_count(seed):
         (gw.GWRRegressor(), 1e-6),
         (gw.GWRRegressor(adaptive=False), 1e-3),
         (gw.GWRRegressor(kernel="gaussian"), 0.2),
-        (gw.GGWRPoisson(), 0.5),
+        pytest.param(gw.GGWRPoisson(), 0.5, marks=pytest.mark.slow),
     ],
     ids=str,
 )

@@ -2,7 +2,7 @@ import threading
 
 import joblib
 import pytest
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from sklearn_gw import GWRRegressor
 from sklearn_gw._engine.run.resources import cgroup_limits, single_threaded_blas
@@ -14,6 +14,7 @@ def blas_threads():
     return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
 
 
+@threadpool_limits.wrap(limits=2, user_api="blas")
 def test_overlapping_fits_leave_blas_as_it_was():
     before, entered, first_left = blas_threads(), threading.Event(), threading.Event()
 

@@ -33,12 +33,13 @@ def test_the_parts_add_up_and_know_what_is_out_of_reach(model):
     assert model.local_results([[0.5, 0.5], [1.6, 0.5]])["remoteness"].tolist() == [0, 1]
 
 
+@pytest.mark.slow
 def test_row_order_and_workers_change_nothing(model):
     other = GWBoostRegressor(n_jobs=2).fit(X[train][::-1], y[train][::-1], xy[train][::-1])
     assert_close(other.predict(X[test], xy[test]), model.predict(X[test], xy[test]), 1e-6)
 
 
-@pytest.mark.parametrize("final", [None, LinearRegression()])
+@pytest.mark.parametrize("final", [pytest.param(None, marks=pytest.mark.slow), LinearRegression()])
 def test_missing_values_and_categories(final):
     rng = np.random.default_rng(0)
     kind, street = rng.integers(3, size=1000), rng.integers(30, size=1000)
@@ -54,6 +55,7 @@ def test_missing_values_and_categories(final):
     assert np.isfinite(model.predict(table[:5].assign(kind="unseen"), xy[:5])).all()
 
 
+@pytest.mark.slow
 def test_the_classifier_beats_boosting():
     labels = np.array(["low", "mid", "top"])[np.digitize(y, np.quantile(y, [0.3, 0.7]))]
     model = GWBoostClassifier().fit(X[train], labels[train], xy[train])

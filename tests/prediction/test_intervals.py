@@ -9,6 +9,7 @@ from ..registry import at_most, each, make, target_for
 
 
 @each(is_regressor)
+@pytest.mark.slow
 def test_intervals_cover_and_follow_the_local_error(estimator):
     X, y, xy = simulate(3000, 1, noise=0)
     noisy = xy[:, 0] > 0.5

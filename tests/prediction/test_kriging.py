@@ -71,6 +71,7 @@ def test_the_gradient_equals_finite_differences():
     assert_close(terms(logs)["gradient"].sum(axis=0), np.divide(changes, 2e-5), 1e-5)
 
 
+@pytest.mark.slow
 def test_coefficients_and_spreads_are_honest():
     data = make_gw_regression(2000, 4, random_state=0)
     X, y, xy = (np.array(part) for part in (data.data, data.target, data.coords))

@@ -84,6 +84,7 @@ def test_f_tests_allow_for_a_search():
     ],
     ids=lambda model: type(model).__name__,
 )
+@pytest.mark.slow
 def test_significant_somewhere_means_five_percent(model):
     found = []
     for seed in range(60):
