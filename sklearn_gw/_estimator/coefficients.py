@@ -19,7 +19,7 @@ from .._typing import Array, Arrays, Data
 from .._warnings import warn
 from .base import BaseGW
 from .declaration import parameters, transient
-from .significance import DEFAULT_CORRECTION, Part, local_pvalues, null_maxima
+from .significance import DEFAULT_CORRECTION, Part, excess_noise, local_pvalues, null_maxima
 from .summary import five_numbers
 from .tables import CoefficientColumns, t_ratio
 
@@ -157,13 +157,17 @@ class BaseCoefficientModel(BaseGW):
     def _is_global_at(self, bandwidth: float) -> bool:
         return bandwidth == np.inf and not self._is_past_only
 
+    @transient
+    def _uneven_rows(self) -> Arrays:
+        return uneven(self._precision)
+
     def _pull(
         self, X: Array | None, at: Array | None, bandwidth: float, **places: Array
     ) -> Array | None:
         """The standardised part of each query that its window cannot support."""
         if (restraint := self._restraint_for(X, at, bandwidth)) is None:
             return None
-        rows = {"z": self._weighted_columns} | uneven(self._precision)
+        rows = {"z": self._weighted_columns} | self._uneven_rows
         places["x"] = self._design.standardise(self._X if X is None else X)
         request = Request(restraint.measure, rows, places, at, share="penalty" not in places)
         return self._engine().quiet().map(request, bandwidth)["pull"]
@@ -283,6 +287,10 @@ class BaseCoefficientModel(BaseGW):
     @transient
     def _null_maxima(self) -> Array | None:
         return null_maxima(self)
+
+    @transient
+    def _excess_noise(self) -> Array:
+        return excess_noise(self, None)
 
     def _parts(self) -> list[Part]:
         return [Part(np.arange(len(self._design)), self._linearised(), self._window_bandwidth())]

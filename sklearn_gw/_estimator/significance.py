@@ -54,7 +54,9 @@ def local_pvalues(
             "correction='max-t' would take too long on this many rows. Use 'bonferroni', "
             "which 'auto' falls back on."
         )
-    tested = t_values / _excess_noise(model, at) if is_default and not are_robust else t_values
+    tested = t_values
+    if is_default and not are_robust:
+        tested = t_values / (model._excess_noise if at is None else excess_noise(model, at))
     name = "bonferroni" if largest is None else "max-t"
     pvalues = corrected_pvalues(tested, df, name, per_term, len(counted._X), largest)
     if is_default and name == "max-t" and model._was_searched():
@@ -69,7 +71,7 @@ def after_search(pvalues: Array) -> Array:
     return np.minimum(2 * pvalues, 1.0)
 
 
-def _excess_noise(model: Any, at: Array | None) -> Array:
+def excess_noise(model: Any, at: Array | None) -> Array:
     """How many times the model's errors each window's residuals are, and at least 1."""
     ratios = np.ones((len(model._X if at is None else at), len(model._coefficient_names())))
     for terms, problem, bandwidth, others in model._parts():
@@ -81,6 +83,8 @@ def _excess_noise(model: Any, at: Array | None) -> Array:
 
 def null_maxima(model: Any) -> Array | None:
     """(n_coefficients, n_draws): the largest |z| under the null; None if it costs too much."""
+    if len(model._coords) > _MOST_ROWS:
+        return None
     largest, engine = np.full((len(model._design), _N_DRAWS), np.nan), model._engine().quiet()
     for terms, problem, bandwidth, _ in model._parts():
         own = _simulate_largest_z(engine, problem, bandwidth, model._coords, model._canonical_order)
@@ -105,8 +109,6 @@ def _simulate_largest_z(
 ) -> Array | None:
     """Each term's largest |z| over the map for Gaussian errors; None if that costs too much."""
     n_rows = len(coords)
-    if n_rows > _MOST_ROWS:
-        return None
     places = order[np.sort(np.unique(engine.sites.place_ids[order], return_index=True)[1])]
     window = count_pairs(engine, bandwidth) / n_rows
     affordable = _MOST_WORK / (max(window, 1) * len(problem.design))

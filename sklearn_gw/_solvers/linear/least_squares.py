@@ -32,6 +32,7 @@ class LeastSquares:
     ) -> None:
         self.design, self.y, self.precision, self.trust = design, y, precision, trust
         self.weight = precision if trust is None else precision * trust
+        self._uneven_rows = uneven(precision)
         self.x = design.standardise(X)
         p, targets = self.x.shape[1], y.reshape(len(y), -1)
         self.z = np.column_stack([self.x, targets])
@@ -60,7 +61,7 @@ class LeastSquares:
         """A pass over the training rows, or over coordinates ``at`` with features ``X`` if any."""
         if at is None or X is not None:
             places["x"] = self.x if X is None else self.design.standardise(X)
-        rows = {} if self.global_fit.restraint is None else uneven(self.precision)
+        rows = {} if self.global_fit.restraint is None else self._uneven_rows
         return Request(function, {"z": self.z, **rows}, places, at)
 
     def resting_on(self, rows: Array) -> Self:
