@@ -234,6 +234,9 @@ class _Search:
         while rungs := [
             b for b in ladder[max(best - near, 0) : best + near + 1] if b not in climbed
         ]:
+            if self.is_costly:
+                # The narrowest rung is the slowest, and is not needed if the widest wins.
+                rungs = rungs[-2:]
             climbed += rungs
             size = self.sample_size(max(ladder[best], *rungs))
             if self.is_large:
@@ -287,8 +290,9 @@ class _Search:
     def interpolate(self, scores: dict[float, float], size: int) -> dict[float, float]:
         """Step to the foot of the parabola through the best three, until that gains nothing."""
         tolerance = max(self.objective.tolerance, 0.005 if size == self.n_rows else _SAMPLE_BLUR)
-        # A costly model's small sample blurs the optimum by more than a bracket would correct.
-        must_bracket = not self.is_costly
+        # A costly model's small sample blurs the optimum by more than a second step would correct.
+        is_blurred = self.is_costly and size < self.n_rows
+        must_bracket = not is_blurred
         while (foot := parabola_foot(scores, best := lowest(scores), 1)) is not None:
             low, _, high = around(scores, best, 1)
             if high / low > _LADDER_RATIO and (must_bracket or size == self.n_rows):
@@ -300,6 +304,8 @@ class _Search:
             if not (inside := [b for b in untried if low < b < high]):
                 return scores
             scores, must_bracket = scores | self.compare(inside, size), False
+            if is_blurred and lowest(scores) != best:
+                return scores
         return self.refine(scores, size)
 
     def polish(self, scores: dict[float, float]) -> None:
