@@ -1,6 +1,7 @@
 """Every regressor's held-out RMSE over that of least squares, on half of each real set.
 
 The halves are random, of at most 3,000 rows each, and the parameters are the defaults.
+GTWRRegressor is left out, as the sets have no times.
 """
 
 import warnings
@@ -35,6 +36,10 @@ REGRESSORS = {
     "quantile": gw.GWQuantileRegressor(),
     "quasi-Poisson": gw.GGWRPoisson(quasi=True),
     "gamma": gw.GGWRRegressor(family="gamma"),
+    "multiscale quasi-Poisson": gw.MultiscaleGGWRPoisson(quasi=True),
+    "meta, of least squares": gw.GWMetaRegressor(LinearRegression()),
+    "kriging": gw.GWKrigingRegressor(),
+    "boost": gw.GWBoostRegressor(),
 }
 
 
