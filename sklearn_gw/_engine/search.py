@@ -295,7 +295,7 @@ class _Search:
         must_bracket = not is_blurred
         while (foot := parabola_foot(scores, best := lowest(scores), 1)) is not None:
             low, _, high = around(scores, best, 1)
-            if high / low > _LADDER_RATIO and (must_bracket or size == self.n_rows):
+            if high / low > _LADDER_RATIO and must_bracket:
                 # So wide a bracket is no parabola, and must be closed from both sides.
                 trials = [foot * np.exp(-_BRACKET), foot * np.exp(_BRACKET)]
             else:
@@ -303,7 +303,7 @@ class _Search:
             untried = set(map(self.span.snap, trials)) - set(scores)
             if not (inside := [b for b in untried if low < b < high]):
                 return scores
-            scores, must_bracket = scores | self.compare(inside, size), False
+            scores, must_bracket = scores | self.compare(inside, size), size == self.n_rows
             if is_blurred and lowest(scores) != best:
                 return scores
         return self.refine(scores, size)
