@@ -5,6 +5,9 @@ import pytest
 
 import sklearn_gw as gw
 from sklearn_gw._engine import engine, search
+from sklearn_gw._engine.space.kernels import KERNELS
+from sklearn_gw._engine.space.metrics import Metric
+from sklearn_gw._engine.space.sites import Sites
 
 from .. import oracle
 from ..helpers import said, simulate
@@ -50,6 +53,20 @@ def test_a_climb_on_samples_ends_at_the_optimum(model, slack, noise, monkeypatch
         thorough = model.fit(X, y, xy).aicc_
         monkeypatch.setattr(search, "_FEWEST_PLACES", 500)
         assert model.fit(X, y, xy).aicc_ <= thorough + slack
+
+
+@pytest.mark.parametrize("optimum", [25, 100, 170, 600, 5000])
+def test_a_costly_search_on_samples_ends_near_a_known_optimum(optimum):
+    sites = Sites(np.random.default_rng(0).random((20_000, 2)), Metric())
+
+    def terms(bandwidths, subset):
+        # The usual trade of squared bias against variance, which is no parabola.
+        shares = np.minimum(bandwidths, len(sites)) / optimum
+        return [{"loss": np.full(len(subset), share**2 + 2 / share)} for share in shares]
+
+    objective = search.Objective(terms, lambda t: t["loss"].mean(), 8, tolerance=0.005, cost=16)
+    found = search.search(engine.Engine(sites, KERNELS["bisquare"], True), objective)
+    assert found.best == pytest.approx(optimum, rel=0.05)
 
 
 def test_a_search_shows_one_bar(capsys):
