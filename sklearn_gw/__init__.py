@@ -26,6 +26,7 @@ from .regression._multiscale import MultiscaleGWR
 from .regression._quantile import GWQuantileRegressor
 from .regression._ridge import GWRidge
 from .regression._robust import RobustGWR
+from .regression._varying import VaryingCoefficientRegressor
 
 __version__ = "0.1.0"
 
@@ -56,4 +57,5 @@ __all__ = [
     "MultiscaleGGWRPoisson",
     "MultiscaleGWR",
     "RobustGWR",
+    "VaryingCoefficientRegressor",
 ]

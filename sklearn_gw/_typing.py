@@ -11,3 +11,5 @@ Arrays: TypeAlias = dict[str, Array]
 Data: TypeAlias = Any
 KernelLike: TypeAlias = str | Callable[[Array], Array]
 MetricLike: TypeAlias = str | Callable[..., Array]
+# A function from some training rows to their coefficients: (n_rows, n_terms, n_targets).
+Responder: TypeAlias = Callable[[Array], Array]

@@ -2,7 +2,7 @@ import matplotlib
 import pytest
 from threadpoolctl import threadpool_limits
 
-from sklearn_gw._solvers.kriging import learning
+from sklearn_gw._process.kriging import learning
 
 matplotlib.use("Agg")
 # Test workers already fill the cores, and native threads would spin against each other.

@@ -112,3 +112,30 @@ def multiscale(X, y, Ws):
 
 def mean_and_covariance(X, w):
     return np.average(X, axis=0, weights=w), np.atleast_2d(np.cov(X.T, aweights=w, ddof=0))
+
+
+def varying_coefficients(X, y, d, covariance):
+    """Universal kriging of Matern slopes. The loss is minus the restricted log-likelihood."""
+
+    def matern(variance, reach):
+        return variance * (1 + np.sqrt(3) * d / reach) * np.exp(-np.sqrt(3) * d / reach)
+
+    c, centred, x = SimpleNamespace(**covariance), X - X.mean(axis=0), with_ones(X)
+    priors = [matern(*pair) for pair in zip(c.slopes, c.slope_ranges, strict=True)]
+    V = matern(c.smooth, c.smooth_range) + c.rough * np.exp(-d / c.rough_range) + c.place * (d == 0)
+    V += sum(K * np.outer(z, z) for K, z in zip(priors, centred.T, strict=True))
+    Q = np.linalg.inv(V + c.nugget * np.eye(len(y)))
+    A = np.linalg.inv(x.T @ Q @ x)
+    overall = A @ x.T @ Q @ y
+    pull, coef, variance = Q @ (y - x @ overall), [], []
+    for j, (K, z) in enumerate(zip(priors, centred.T, strict=True), 1):
+        crossed = K * z
+        left = np.eye(len(A))[j] - crossed @ Q @ x
+        coef.append(overall[j] + crossed @ pull)
+        variance.append(np.diag(K - crossed @ Q @ crossed.T + left @ A @ left.T))
+    return SimpleNamespace(
+        coef=np.transpose(coef),
+        se=np.sqrt(variance).T,
+        fitted=y - c.nugget * pull,
+        loss=(y @ pull - np.linalg.slogdet(Q)[1] - np.linalg.slogdet(A)[1]) / 2,
+    )

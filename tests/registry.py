@@ -33,6 +33,7 @@ ESTIMATORS = {
     "multiscale-poisson": gw.MultiscaleGGWRPoisson(),
     "multiscale-classifier": gw.MultiscaleGGWRClassifier(),
     "kriging": gw.GWKrigingRegressor(),
+    "varying": gw.VaryingCoefficientRegressor(),
     "encoder": gw.GWTargetEncoder(bandwidth="auto"),
     # Quick stand-ins for the ensembles, which have tests of their own.
     "boost": gw.GWBoostRegressor(final_estimator=Ridge(solver="svd")),
@@ -41,7 +42,7 @@ ESTIMATORS = {
     "meta-classifier": gw.GWMetaClassifier(GaussianNB(), n_models=12),
 }
 BOOSTED = gw.GWBoostRegressor | gw.GWBoostClassifier
-KRIGED = BOOSTED | gw.GWKrigingRegressor
+KRIGED = BOOSTED | gw.GWKrigingRegressor | gw.VaryingCoefficientRegressor
 META = gw.GWMetaRegressor | gw.GWMetaClassifier
 
 every_estimator = pytest.mark.parametrize("estimator", ESTIMATORS.values(), ids=ESTIMATORS)

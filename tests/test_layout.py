@@ -14,6 +14,7 @@ LAYERS = [
     {"_warnings"},
     {"_engine"},
     {"_solvers", "_inputs"},
+    {"_process"},
     {"_estimator"},
     {"regression", "glm", "multivariate", "prediction", "base"},
     {"diagnostics", "model_selection", "datasets", "grids", "weights"},
@@ -51,7 +52,7 @@ def test_imports_point_down():
     assert not wrong
 
 
-@pytest.mark.parametrize("part", ["_engine", "_solvers"])
+@pytest.mark.parametrize("part", ["_engine", "_solvers", "_process"])
 def test_the_numerics_know_no_tables_or_estimators(part):
     imported = set().union(*(imports(path)[1] for path in FILES if part_of(path) == part))
     assert not imported & {"pandas", "sklearn", "concurrent", "multiprocessing"}

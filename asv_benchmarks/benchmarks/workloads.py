@@ -25,6 +25,7 @@ ESTIMATORS = {
     "GWQuantileRegressor": gw.GWQuantileRegressor(),
     "MultiscaleGWR": gw.MultiscaleGWR(),
     "GWKrigingRegressor": gw.GWKrigingRegressor(),
+    "VaryingCoefficientRegressor": gw.VaryingCoefficientRegressor(),
     "GWTargetEncoder": gw.GWTargetEncoder(),
     "GGWRPoisson": gw.GGWRPoisson(),
     "GGWRRegressor": gw.GGWRRegressor(family="gamma"),
@@ -64,8 +65,8 @@ def simulated(n_rows: int, n_features: int = 5, **options: Any) -> Rows:
 
 def make(name: str = "GWRRegressor", **params: Any) -> Any:
     # Kriging solves a system as large as its window, so it uses few neighbours.
-    neighbours = 40 if name in ("GWKrigingRegressor", "GWTargetEncoder") else NEIGHBOURS
-    defaults = {"bandwidth": neighbours, "n_jobs": N_JOBS}
+    is_kriged = name in ("GWKrigingRegressor", "VaryingCoefficientRegressor", "GWTargetEncoder")
+    defaults = {"bandwidth": 40 if is_kriged else NEIGHBOURS, "n_jobs": N_JOBS}
     return clone(ESTIMATORS[name]).set_params(**defaults | params)
 
 

@@ -1,7 +1,7 @@
 """The bandwidths that suit some rows."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -62,7 +62,7 @@ def _radius(windows: Windows) -> Arrays:
 
 def typical_radius(engine: Engine, n_neighbours: int, rows: Array) -> float:
     """The median radius of some rows' windows; wider where their neighbours share an address."""
-    counting = replace(engine.quiet(), kernel=KERNELS["boxcar"], adaptive=True)
+    counting = engine.nearest()
     for k in (n_neighbours, n_neighbours * engine.sites.crowding, len(engine.sites)):
         radii = counting.map(Request(_radius, {}, subset=rows), round(k))["radius"]
         if radii.any():

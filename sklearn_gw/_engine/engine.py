@@ -17,8 +17,8 @@ from .run.resources import single_threaded_blas
 from .run.results import Results
 from .run.task import BLOCK_PAIRS, STACK_FLOATS, Block, Task
 from .run.weighing import Job
-from .run.workers import run_tasks
-from .space.kernels import Kernel, with_short_tail
+from .run.workers import run_in_threads, run_tasks
+from .space.kernels import KERNELS, Kernel, with_short_tail
 from .space.ordering import Layout
 from .space.sites import Sites
 from .space.tiles import FEW_SITES, Tiler, Tiles
@@ -27,6 +27,7 @@ from .windows import Windows
 # A task is short, so that workers finish together and Ctrl-C is heard soon.
 _TASK_PAIRS = 4 * BLOCK_PAIRS
 _TASK_TILES = 192
+_RUN_ROWS = 1024
 # Bandwidths within this ratio of each other share tiles and distances.
 _SHARING_RATIO = 2.4
 # Up to this many rows, a search can afford a kernel's whole tail.
@@ -161,6 +162,19 @@ class Engine:
         """Under ``past_only`` that takes the place's whole time, as a forecast must."""
         sites = self.sites.forecasting if self.sites.metric.past_only else self.sites
         return replace(self, sites=sites, leaves_place_out=True)
+
+    def nearest(self, sites: Sites | None = None) -> "Engine":
+        """A quiet engine whose bandwidth counts the nearest rows, all of weight 1."""
+        sites = self.sites if sites is None else sites
+        return replace(self, sites=sites, kernel=KERNELS["boxcar"], adaptive=True, verbose=0)
+
+    def in_runs(self, function: Callable[[Array], Any], rows: Array, label: str) -> Iterator[Any]:
+        """Yield a function of each run of some rows, in order: for work that needs no windows."""
+        runs = np.array_split(rows, -(-len(rows) // _RUN_ROWS) or 1)
+        with progress(label, len(rows), self.verbose) as advance:
+            for result, run in zip(run_in_threads(function, runs, self.n_jobs), runs, strict=True):
+                advance(len(run))
+                yield result
 
     def quiet(self) -> "Engine":
         return replace(self, verbose=0)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from numbers import Real
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -15,12 +15,13 @@ from .._sklearn_compat import Interval
 from .._solvers.design import Design
 from .._solvers.linear.least_squares import LeastSquares
 from .._solvers.restraint import Restraint, uneven
-from .._typing import Array, Arrays, Data
+from .._typing import Array, Arrays, Data, Responder
 from .._warnings import warn
 from .base import BaseGW
+from .correlated import CorrelatedErrors, LinearForm
 from .declaration import parameters, transient
-from .significance import DEFAULT_CORRECTION, Part, excess_noise, local_pvalues, null_maxima
-from .summary import five_numbers
+from .significance import DEFAULT_CORRECTION, Part, local_pvalues, null_maxima
+from .summary import Summary, five_numbers
 from .tables import CoefficientColumns, t_ratio
 
 # Fewer held-back predictions than this, in number or as a share, are not worth a warning.
@@ -40,6 +41,11 @@ class BaseCoefficientModel(BaseGW):
         "max_leverage": [Interval(Real, 0, np.inf, closed="right")],
     }
 
+    # Whether the model's own standard errors allow for correlated errors.
+    _models_correlation: ClassVar[bool] = False
+    # Standard errors for correlated errors are at least this many times those.
+    _least_error_ratio: ClassVar[float] = 0.0
+
     def local_results(
         self,
         coords: Data = None,
@@ -47,6 +53,7 @@ class BaseCoefficientModel(BaseGW):
         errors: str = "model",
         confidence: float | None = None,
         standardized: bool = False,
+        pvalues: bool = False,
     ) -> pd.DataFrame:
         """Tabulate the local results, at the training rows or at any other places.
 
@@ -55,15 +62,20 @@ class BaseCoefficientModel(BaseGW):
         coords : array-like of shape (n_places, n_axes), GeoSeries or GeoDataFrame, default=None
             The places, such as a grid. By default the training rows, which adds the columns
             that need an observation, such as residuals.
-        errors : {"model", "local", "sandwich"}, default="model"
-            What the standard errors assume: the model's own variance, one that varies smoothly
-            over the map (for least squares), or one that may differ in every row.
+        errors : {"model", "spatial", "local", "sandwich"}, default="model"
+            What the standard errors assume: the model's own errors; errors that are alike in
+            space, and of any local size; independent ones whose variance changes smoothly over
+            the map (for least squares); or independent ones whose variance may differ by row.
         confidence : float, default=None
             If given, adds each coefficient's limits at that level, as ``lower_`` and ``upper_``.
             They hold for each place alone.
         standardized : bool, default=False
             Whether to add each slope for one standard deviation of its feature, as
             ``standardized_``; for a continuous target, in standard deviations of it.
+        pvalues : bool, default=False
+            Whether to add, as ``p_``, the default p-values of
+            :func:`~sklearn_gw.diagnostics.local_pvalues`. They rest on the "spatial" errors,
+            unless `errors` is "local" or "sandwich".
 
         Returns
         -------
@@ -71,23 +83,33 @@ class BaseCoefficientModel(BaseGW):
             One row for each place, on the index of X or of ``coords``. It is a GeoDataFrame
             when the coordinates came as geometry.
         """
-        return self._tabulate(coords, partial(self._columns_with, errors, confidence, standardized))
+        columns = partial(self._columns_with, errors, confidence, standardized, pvalues)
+        return self._tabulate(coords, columns)
 
     def _columns_with(
-        self, errors: str, confidence: float | None, standardized: bool, at: Array | None
+        self,
+        errors: str,
+        confidence: float | None,
+        standardized: bool,
+        pvalues: bool,
+        at: Array | None,
     ) -> dict[str, Any]:
-        if errors not in ("model", "local", "sandwich"):
-            raise ValueError(f"errors must be 'model', 'local' or 'sandwich'; got {errors!r}.")
-        if (errors != "model" or confidence is not None) and not hasattr(self, "coef_se_"):
-            raise ValueError(f"{type(self).__name__} has no standard errors. Try monte_carlo_test.")
+        _check_errors(errors)
+        if (errors != "model" or confidence is not None or pvalues) and not hasattr(
+            self, "coef_se_"
+        ):
+            raise ValueError(
+                f"{type(self).__name__} has no standard errors. Try diagnostics.effects."
+            )
         table = CoefficientColumns(self._columns(at), self._coefficient_names())
-        if errors == "local":
-            table.set_errors(table.get("se") * np.sqrt(self._variance_ratio(at))[:, None])
-        elif errors == "sandwich":
-            se = np.sqrt(_flat(self._sandwich_variances(at)))
-            table.set_errors(np.where(np.isnan(table.get("se")), np.nan, se))
+        own = table.estimates()
+        if errors != "model":
+            table.set_errors(self._errors_of_kind(errors, own["se"], at))
         if confidence is not None:
-            table.add_limits(confidence, self._test_degrees_of_freedom())
+            table.add_limits(confidence, self._test_degrees_of_freedom_for(errors))
+        if pvalues:
+            kind = "auto" if errors == "model" else errors
+            table.put(p=local_pvalues(self, own, DEFAULT_CORRECTION, kind, at))
         if standardized:
             spreads = np.sqrt(
                 np.diag(np.atleast_2d(np.cov(self._X.T, aweights=self._precision, ddof=0)))
@@ -97,12 +119,26 @@ class BaseCoefficientModel(BaseGW):
             )
         return table.columns
 
+    def _errors_of_kind(self, errors: str, own: Array, at: Array | None) -> Array:
+        """(n_places, n_coefficients) standard errors, from the model's ``own``."""
+        _check_errors(errors)
+        if errors == "local":
+            return own * np.sqrt(self._variance_ratio(at))[:, None]
+        if errors == "sandwich":
+            return np.where(np.isnan(own), np.nan, np.sqrt(_flat(self._sandwich_variances(at))))
+        if errors == "model" or self._models_correlation:
+            return own
+        at = self._coords if at is None else at
+        if self._metric == "precomputed" and self._counted is not None:
+            at = at[:, self._counted]
+        return own * self._correlated.ratios_at(at)
+
     def _variance_ratio(self, at: Array | None) -> Array:
         """The error variance around each place, over the model's."""
-        raise ValueError(f"{type(self).__name__} has no local error variance. Try 'sandwich'.")
+        raise ValueError(f"{type(self).__name__} has no local error variance. Try 'spatial'.")
 
     def _sandwich_variances(self, at: Array | None) -> Array:
-        raise ValueError(f"{type(self).__name__} has only errors='model'.")
+        raise ValueError(f"{type(self).__name__} has no sandwich errors. Try 'spatial'.")
 
     def _target_spread(self) -> float:
         return 1.0
@@ -273,12 +309,14 @@ class BaseCoefficientModel(BaseGW):
     def _test_degrees_of_freedom(self) -> float:
         return len(self._X) - self.effective_n_params_
 
+    def _test_degrees_of_freedom_for(self, errors: str) -> float:
+        own = self._test_degrees_of_freedom()
+        is_drawn = errors == "spatial" and not self._models_correlation
+        return min(own, self._correlated.degrees_of_freedom) if is_drawn else own
+
     def _n_params_per_term(self) -> Array:
         n_terms = len(self._coefficient_names())
         return np.full(n_terms, self.effective_n_params_ / n_terms)
-
-    def _was_searched(self) -> bool:
-        return bool(self._search_scores)
 
     def _single_tests(self) -> Array:
         """Which terms have one coefficient for the whole map, so that nothing needs correcting."""
@@ -286,18 +324,32 @@ class BaseCoefficientModel(BaseGW):
 
     @transient
     def _null_maxima(self) -> Array | None:
-        return null_maxima(self)
+        return null_maxima(self._without_ignored_rows())
 
     @transient
-    def _excess_noise(self) -> Array:
-        return excess_noise(self, None)
+    def _correlated(self) -> CorrelatedErrors:
+        return CorrelatedErrors(self._without_ignored_rows())
+
+    def _linear_forms(self) -> list[LinearForm]:
+        return [
+            LinearForm(target, weight, partial(self._responder, weight))
+            for target, weight in self._working_targets()
+        ]
+
+    def _working_targets(self) -> list[tuple[Array, Array]]:
+        """For each output, a target and weights on which least squares acts as this model does."""
+        raise NotImplementedError
+
+    def _extreme_windows(self) -> Array:
+        """The rows at which least squares is a poor guide to the model."""
+        return np.zeros(len(self._X), dtype=bool)
+
+    def _responder(self, weight: Array, targets: Array) -> Responder:
+        problem = LeastSquares(self._design, self._X, targets[:, 0], weight)
+        return problem.responder(self._engine(), self._window_bandwidth(), targets)
 
     def _parts(self) -> list[Part]:
         return [Part(np.arange(len(self._design)), self._linearised(), self._window_bandwidth())]
-
-    def _working_target(self, problem: LeastSquares, others: Array | float) -> Array | None:
-        """Predictor plus residual, less ``others``, over the errors' spread, if there is one."""
-        return None
 
     def _linearised(self) -> LeastSquares:
         """Least squares whose local t-values are correlated as this model's are."""
@@ -324,26 +376,27 @@ class BaseCoefficientModel(BaseGW):
         level = weight @ coef[:, :, term] / (weight.sum() or 1.0)
         return np.einsum("nkp,np->nk", coef, terms) - own[:, None] * (coef[:, :, term] - level)
 
-    def _coefficient_table(self, global_estimates: Arrays) -> pd.DataFrame:
+    def _add_coefficients(self, summary: Summary, global_estimates: Arrays) -> None:
         local = self._kept_coefficients()
         table = five_numbers(_flat(local["coef"]), self._coefficient_names())
         table.insert(0, "global", _flat(global_estimates["coef"])[0])
         if "se" in global_estimates:
             table.insert(1, "global se", _flat(global_estimates["se"])[0])
         if "se" in local:
-            pvalues = local_pvalues(
-                self, _t_values(local), DEFAULT_CORRECTION, None, are_robust=False
-            )
+            pvalues = local_pvalues(self, local, DEFAULT_CORRECTION, "auto", None)
             table["significant"] = [
                 "not testable" if np.isnan(column).all() else f"{(column < 0.05).mean():.0%}"
                 for column in pvalues.T
             ]
-        return table
+            summary.facts["Correction"] = "false discovery rate of 5%, with correlated errors"
+        summary.facts["Does it vary?"] = "see sklearn_gw.diagnostics.effects"
+        note = " (significant: share of places, at 5% after correction)" * ("se" in local)
+        summary.tables[f"Coefficients{note}"] = table
 
-    def _coefficient_heading(self) -> str:
-        if hasattr(self, "coef_se_"):
-            return "Coefficients (significant: share of places, at 5% after correction)"
-        return "Coefficients"
+
+def _check_errors(errors: str) -> None:
+    if errors not in (kinds := ("model", "spatial", "local", "sandwich")):
+        raise ValueError(f"errors must be one of {kinds}; got {errors!r}.")
 
 
 def _flat(values: Array) -> Array:

@@ -180,3 +180,9 @@ SHARED_DOCS["window_parameters"] = _BANDWIDTH_DOC + SHARED_DOCS["other_window_pa
 SHARED_DOCS["kriging_parameters"] = "\n".join(
     [SHARED_DOCS["window_parameters"], SHARED_DOCS["cv_criterion"]]
 ).replace('default="bisquare"', 'default="boxcar"')
+SHARED_DOCS["varying_parameters"] = (
+    SHARED_DOCS["window_parameters"].replace('default="bisquare"', 'default="boxcar"')
+    + """
+criterion : {"cv", "place_cv"}, default="cv"
+    Both leave out each place with all its rows."""
+).replace("``np.inf`` gives the global model", "``np.inf`` takes all that it can")

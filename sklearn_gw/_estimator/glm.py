@@ -27,6 +27,8 @@ from .summary import Summary
 
 # A search solves up to this many shared windows as quickly as a sample.
 _FEW_ADDRESSES = 128
+# No row's working weight is less than this share of the median one.
+_LEAST_INFORMATION = 1e-3
 
 
 @parameters
@@ -43,6 +45,8 @@ class BaseGLM(BaseCoefficientModel):
     _row_arrays = (*BaseCoefficientModel._row_arrays, "_offset", "_y")
 
     _class_weights = None
+    # Least squares knows nothing of a window's likelihood going flat.
+    _least_error_ratio = 1.0
 
     def _family(self) -> Family:
         raise NotImplementedError
@@ -213,6 +217,20 @@ class BaseGLM(BaseCoefficientModel):
         self._warn_of_windows(estimates)
         return estimates
 
+    def _working_targets(self) -> list[tuple[Array, Array]]:
+        family = self._family()
+        terms, contrasts = family.terms(self._y, self._eta), family.contrasts
+        information = np.moveaxis(terms.information * np.ones(len(self._y)), 2, 0)
+        # Far out in a tail, one surprise would outweigh all the other rows.
+        least = _LEAST_INFORMATION * np.median(np.trace(information, axis1=1, axis2=2)) + 1e-12
+        covariance = np.linalg.inv(information + least * np.eye(len(self._eta)))
+        working = self._eta - self._offset + np.einsum("nab,bn->an", covariance, terms.score)
+        variances = np.einsum("ka,nab,kb->kn", contrasts, covariance, contrasts)
+        return list(zip(contrasts @ working, self._sample_weight / variances, strict=True))
+
+    def _extreme_windows(self) -> Array:
+        return self.degenerate_ | self.near_separation_
+
     def _linearised(self) -> LeastSquares:
         x, prior = self._rows["x"], self._likelihood.solver.prior
         eta = prior.reshape(-1, x.shape[1]) @ x.T + self._offset
@@ -305,7 +323,7 @@ class BaseGLM(BaseCoefficientModel):
             summary.facts["Windows near separation"] = f"{self.near_separation_.sum():,}"
         summary.tables["Fit"] = table
         overall = _with_errors(overall, table.loc["Dispersion", "global"])
-        summary.tables[self._coefficient_heading()] = self._coefficient_table(overall)
+        self._add_coefficients(summary, overall)
 
 
 def _with_errors(estimates: Arrays, dispersion: float) -> Arrays:

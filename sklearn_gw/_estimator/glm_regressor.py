@@ -9,7 +9,6 @@ from sklearn.utils import Tags
 from .._inputs.schema import Given, Roles, Rows
 from .._inputs.vectors import set_aside
 from .._solvers.glm.links import LINKS
-from .._solvers.linear.least_squares import LeastSquares
 from .._solvers.means import explained_share
 from .._solvers.restraint import folded_back
 from .._typing import Array, Arrays
@@ -160,15 +159,6 @@ class BaseGLMRegressor(GWRegressorMixin, BaseGLM):
         mean = self._bounded_mean(predictor.T)
         dispersion = max(self.dispersion_, 1e-30) / self._sample_weight
         return self._variant(_y=self._family().draw(mean, dispersion, rng))
-
-    def _working_target(self, problem: LeastSquares, others: Array | float) -> Array | None:
-        if not self.dispersion_ > 0:
-            return None
-        # Deviance residuals, as a rare event's working residual is huge.
-        weight = np.where(problem.weight > 0, problem.weight, np.inf)
-        residual = np.sign(self._y - self.fitted_values_) * np.sqrt(self._row_deviance / weight)
-        residual *= np.sign(self._family().link.mean(self._eta[0])[1])
-        return (self._eta[0] - self._offset - others + residual) / np.sqrt(self.dispersion_)
 
     def _warn_if_overdispersed(self, estimates: Arrays) -> None:
         counted, is_share = self._sample_weight > 0, self._family().mean_range[1] == 1

@@ -1,15 +1,16 @@
 """What the models that krige share: learning the process, and choosing its window."""
 
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from .._engine.bandwidths import typical_radius
 from .._engine.search import Objective
 from .._engine.space.ordering import group_ids
-from .._solvers.kriging.learning import learn
-from .._solvers.kriging.model import MOST_NEIGHBOURS, Kriging, KrigingRows, Process
+from .._process.kriging.learning import learn
+from .._process.kriging.model import Kriging, KrigingRows, Process
+from .._process.neighbours import MOST_NEIGHBOURS
 from .._typing import Array, Arrays, KernelLike
 from .._warnings import warn
 from .base import BaseGW
@@ -48,16 +49,16 @@ class BaseKriged(BaseGW):
         return KrigingRows(self._sites, X, y, self._precision, self._canonical_order, self._groups)
 
     @transient
-    def _learnt(self) -> Kriging:
+    def _learnt(self) -> Any:
         """Learnt afresh from the rows held now."""
         return Kriging(self._kriging_rows, learn(self._kriging_rows, self._engine()))
 
     @transient
-    def _kriging(self) -> Kriging:
+    def _kriging(self) -> Any:
         """As the fit stored it."""
         return Kriging(self._kriging_rows, Process.restored(self._process))
 
-    def _keep_process(self) -> Kriging:
+    def _keep_process(self) -> Any:
         self._process = self._learnt.process.stored()
         n_rows = self.bandwidth_ if self._params.adaptive or self.bandwidth_ == np.inf else 0
         if min(n_rows, self._sites.n_counted) > MOST_NEIGHBOURS:

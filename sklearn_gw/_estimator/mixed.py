@@ -16,7 +16,7 @@ from .._inputs.schema import Rows
 from .._solvers.design import Design
 from .._solvers.linear.least_squares import LeastSquares
 from .._solvers.linear.mixing import MixedLeastSquares
-from .._typing import Array, Arrays, Data
+from .._typing import Array, Arrays, Data, Responder
 from .declaration import parameters, transient
 from .significance import Part
 from .smoother import BaseLinearSmoother
@@ -134,9 +134,22 @@ class BaseMixed(BaseLinearSmoother):
         return None
 
     def _parts(self) -> list[Part]:
-        terms = self._join_terms(np.ones(len(self._X)), self._X)
-        others = (terms * self._kept_coefficients()["coef"]) @ self._is_global
-        return [Part(np.flatnonzero(~self._is_global), self._problem, self.bandwidth_, others)]
+        return [Part(np.flatnonzero(~self._is_global), self._problem, self.bandwidth_)]
+
+    def _responder(self, weight: Array, targets: Array) -> Responder:
+        is_global, overall = self._is_global, np.zeros((0, targets.shape[1]))
+        if is_global.any():
+            overall = self._global_solution["weights"].T @ targets
+            targets = (targets - self._mixed.columns @ overall).astype(targets.dtype)
+            overall = self._mixed.design.to_user @ overall
+        local = self._problem.responder(self._engine(), self.bandwidth_, targets)
+
+        def respond(rows: Array) -> Array:
+            coef = np.empty((len(rows), len(is_global), targets.shape[1]))
+            coef[:, is_global], coef[:, ~is_global] = overall, local(rows)
+            return coef
+
+        return respond
 
     def _single_tests(self) -> Array:
         return self._is_global | super()._single_tests()

@@ -18,7 +18,7 @@ from .._solvers.linear.backfitting import Backfitter
 from .._solvers.linear.least_squares import LeastSquares
 from .._solvers.linear.scales import ScaleSearch, support
 from .._solvers.restraint import is_held
-from .._typing import Array, Arrays, Data
+from .._typing import Array, Arrays, Data, Responder
 from .._warnings import warn
 from .coefficients import BaseCoefficientModel
 from .declaration import parameters, transient
@@ -117,9 +117,6 @@ class BaseMultiscale(BaseCoefficientModel):
     def _n_params_per_term(self) -> Array:
         return self.effective_n_params_per_term_
 
-    def _was_searched(self) -> bool:
-        return self._searched
-
     def _single_tests(self) -> Array:
         single = np.isinf(self.bandwidths_)
         if self._design.anchored:
@@ -150,9 +147,15 @@ class BaseMultiscale(BaseCoefficientModel):
             if column < design.anchored:
                 bandwidth = self.bandwidths_.min()
             alone = LeastSquares(Design.of(x, False), x, self._y, problem.precision)
-            others = problem.y - self._partial_residuals[:, column]
-            parts.append(Part(design.order[[column]], alone, bandwidth, others))
+            parts.append(Part(design.order[[column]], alone, bandwidth))
         return parts
+
+    def _responder(self, weight: Array, targets: Array) -> Responder:
+        if not self.backfitted_:
+            return super()._responder(weight, targets)
+        is_small = self._is_small
+        fitter = Backfitter(self._engine(), self._problem, exact=is_small, rough=not is_small)
+        return fitter.responder(self._column_bandwidths, targets, self.verbose)
 
     def _backfit(self, fitter: Backfitter) -> Arrays:
         """Keep the partial residuals, and return the estimates at the training rows."""

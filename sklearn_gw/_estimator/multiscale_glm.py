@@ -16,6 +16,7 @@ from .._solvers.linear.scales import ScaleSearch
 from .._typing import Array, Arrays, Data
 from .._warnings import warn
 from .bandwidth import BandwidthChoice
+from .coefficients import BaseCoefficientModel
 from .declaration import forget_transients, parameters, transient
 from .glm import BaseGLM
 from .multiscale import BaseMultiscale
@@ -117,7 +118,10 @@ class BaseMultiscaleGLM(BaseMultiscale, BaseGLM):
         return self._sample_weight * self._family().terms(self._y, eta).deviance
 
     def _sandwich_variances(self, at: Array | None) -> Array:
-        raise ValueError(f"{type(self).__name__} has only errors='model'.")
+        return BaseCoefficientModel._sandwich_variances(self, at)
+
+    def _working_targets(self) -> list[tuple[Array, Array]]:
+        return [(self._problem.y, self._problem.weight)]
 
     def _score_bandwidths(self, bandwidths: Data) -> list[tuple[Data, float]]:
         scored = []

@@ -70,6 +70,9 @@ class BaseGWRegressor(GWRegressorMixin, BaseCoefficientModel):
     def _pearson_residuals(self) -> Array:
         return ((self._y - self.fitted_values_) * np.sqrt(self._fit_weight()))[:, None]
 
+    def _working_targets(self) -> list[tuple[Array, Array]]:
+        return [(self._y, self._fit_weight())]
+
     def _redrawn(self, predictor: Array, rng: np.random.RandomState) -> Self:
         return self._variant(_y=self._draw(predictor, rng))
 
@@ -133,4 +136,4 @@ class BaseGWRegressor(GWRegressorMixin, BaseCoefficientModel):
         overall = self._global_estimates()
         measures = {"global": self._fit_measures(overall), "local": self._fit_measures(None)}
         summary.tables["Fit"] = pd.DataFrame(measures)
-        summary.tables[self._coefficient_heading()] = self._coefficient_table(overall)
+        self._add_coefficients(summary, overall)

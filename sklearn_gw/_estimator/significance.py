@@ -8,8 +8,8 @@ from scipy import stats
 from .._engine.engine import Engine
 from .._engine.matrices.operators import count_pairs
 from .._solvers.linear.least_squares import LeastSquares
-from .._solvers.linear.window_variance import window_variances
-from .._typing import Array
+from .._typing import Array, Arrays
+from .tables import t_ratio
 
 CORRECTIONS = (
     "auto",
@@ -36,49 +36,52 @@ class Part(NamedTuple):
     terms: Array
     problem: LeastSquares
     bandwidth: float
-    # What the other terms add to the predictor.
-    others: Array | float = 0.0
 
 
 def local_pvalues(
-    model: Any, t_values: Array, correction: str | None, at: Array | None, *, are_robust: bool
+    model: Any, estimates: Arrays, correction: str | None, errors: str, at: Array | None
 ) -> Array:
-    """Corrected p-values of a model's t-values, at some coordinates or at its training rows."""
-    name, counted = correction_name(correction), model._without_ignored_rows()
-    df, per_term = model._test_degrees_of_freedom(), model._n_params_per_term()
-    if name not in ("auto", "max-t"):
-        return corrected_pvalues(t_values, df, name, per_term, len(counted._X))
-    largest, is_default = counted._null_maxima, name == "auto"
-    if largest is None and not is_default:
+    """Of a model's own ``coef`` and ``se``, at some coordinates or at its training rows."""
+    name, n_rows = correction_name(correction), model._sites.n_counted
+    if errors == "auto":
+        # The named corrections keep the classical errors, as other packages have them.
+        errors = "spatial" if name == "auto" else "model"
+
+    def t_of(estimates: Arrays, at: Array | None) -> Array:
+        coef, se = (estimates[key].reshape(len(estimates[key]), -1) for key in ("coef", "se"))
+        return t_ratio(coef, model._errors_of_kind(errors, se, at))
+
+    t_values, df = t_of(estimates, at), model._test_degrees_of_freedom_for(errors)
+    per_term = model._n_params_per_term()
+    if name == "auto":
+        family = t_values if at is None else t_of(model._kept_coefficients(), None)
+        family = family[model._sample_weight > 0]
+        return _false_discovery_rates(*(2 * stats.t.sf(np.abs(t), df) for t in (t_values, family)))
+    if name != "max-t":
+        return corrected_pvalues(t_values, df, name, per_term, n_rows)
+    if (largest := model._null_maxima) is None:
         raise ValueError(
-            "correction='max-t' would take too long on this many rows. Use 'bonferroni', "
-            "which 'auto' falls back on."
+            "correction='max-t' would take too long on this many rows. Use 'auto' or 'bonferroni'."
         )
-    tested = t_values
-    if is_default and not are_robust:
-        tested = t_values / (model._excess_noise if at is None else excess_noise(model, at))
-    name = "bonferroni" if largest is None else "max-t"
-    pvalues = corrected_pvalues(tested, df, name, per_term, len(counted._X), largest)
-    if is_default and name == "max-t" and model._was_searched():
-        pvalues = after_search(pvalues)
+    pvalues = corrected_pvalues(t_values, df, name, per_term, n_rows, largest)
     single = np.resize(model._single_tests(), pvalues.shape[1])
     pvalues[:, single] = corrected_pvalues(t_values[:, single], df, None, per_term, 1)
     return pvalues
 
 
-def after_search(pvalues: Array) -> Array:
-    """Choosing the bandwidth on the same data gives chance about one more try."""
-    return np.minimum(2 * pvalues, 1.0)
+def _false_discovery_rates(pvalues: Array, family: Array) -> Array:
+    """Benjamini and Hochberg's adjustment, as the ``family`` of the training rows sets it.
 
-
-def excess_noise(model: Any, at: Array | None) -> Array:
-    """How many times the model's errors each window's residuals are, and at least 1."""
-    ratios = np.ones((len(model._X if at is None else at), len(model._coefficient_names())))
-    for terms, problem, bandwidth, others in model._parts():
-        if (target := model._working_target(problem, others)) is not None:
-            local = model._engine().quiet().map(window_variances(problem, target, at), bandwidth)
-            ratios[:, terms] = np.maximum(local["variance"], 1.0)[:, None]
-    return np.sqrt(ratios)
+    So a place's p-value does not depend on which others are asked for with it.
+    """
+    rates = np.empty_like(pvalues)
+    for own, others, rate in zip(pvalues.T, family.T, rates.T, strict=True):
+        others = np.sort(others[~np.isnan(others)])
+        ranked = np.append(others * len(others) / np.arange(1, len(others) + 1), 1.0)
+        later = np.minimum.accumulate(ranked[::-1])[::-1]
+        rank = np.searchsorted(others, own, side="right")
+        rate[:] = np.minimum(own * max(len(others), 1) / np.maximum(rank, 1), later[rank])
+    return rates
 
 
 def null_maxima(model: Any) -> Array | None:
@@ -86,7 +89,7 @@ def null_maxima(model: Any) -> Array | None:
     if len(model._coords) > _MOST_ROWS:
         return None
     largest, engine = np.full((len(model._design), _N_DRAWS), np.nan), model._engine().quiet()
-    for terms, problem, bandwidth, _ in model._parts():
+    for terms, problem, bandwidth in model._parts():
         own = _simulate_largest_z(engine, problem, bandwidth, model._coords, model._canonical_order)
         if own is None:
             return None

@@ -99,9 +99,6 @@ class BaseLinearSmoother(BaseGWRegressor):
     def _linearised(self) -> LeastSquares:
         return self._problem
 
-    def _working_target(self, problem: LeastSquares, others: Array | float) -> Array | None:
-        return (self._y - others) / np.sqrt(self.sigma2_) if self.sigma2_ > 0 else None
-
     def _row_weights(self) -> Array:
         return self._problem.weight
 

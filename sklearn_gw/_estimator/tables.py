@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import stats
 from sklearn.utils import check_scalar
 
-from .._typing import Array
+from .._typing import Array, Arrays
 
 
 def result_table(columns: dict[str, Any], index: pd.Index | None, geometry: Any) -> pd.DataFrame:
@@ -36,15 +36,21 @@ class CoefficientColumns:
     def get(self, prefix: str) -> Array:
         return np.column_stack([self.columns[f"{prefix}_{name}"] for name in self.names])
 
+    def estimates(self) -> Arrays:
+        """The ``coef``, and the ``se`` if there are any."""
+        return {
+            key: self.get(key) for key in ("coef", "se") if f"{key}_{self.names[0]}" in self.columns
+        }
+
     def set_errors(self, se: Array) -> None:
-        self._put(se=se, t=t_ratio(self.get("coef"), se))
+        self.put(se=se, t=t_ratio(self.get("coef"), se))
 
     def add_limits(self, confidence: float, df: float) -> None:
         check_scalar(
             confidence, "confidence", Real, min_val=0, max_val=1, include_boundaries="neither"
         )
         margin = stats.t.isf((1 - confidence) / 2, df) * self.get("se")
-        self._put(lower=self.get("coef") - margin, upper=self.get("coef") + margin)
+        self.put(lower=self.get("coef") - margin, upper=self.get("coef") + margin)
 
     def add_standardized(self, factors: Array) -> None:
         """With a factor for each term, which is NaN for the intercept."""
@@ -52,6 +58,6 @@ class CoefficientColumns:
             if not np.isnan(factor):
                 self.columns[f"standardized_{name}"] = factor * self.columns[f"coef_{name}"]
 
-    def _put(self, **tables: Array) -> None:
+    def put(self, **tables: Array) -> None:
         for prefix, table in tables.items():
             self.columns |= {f"{prefix}_{n}": c for n, c in zip(self.names, table.T, strict=True)}

@@ -15,14 +15,12 @@ from .._engine.search import Objective
 from .._inputs.index import restore_index
 from .._inputs.schema import Schema
 from .._inputs.times import as_times
-from .._solvers.kriging.model import KrigingRows
-from .._solvers.kriging.simulation import draw_like
-from .._solvers.linear.least_squares import LeastSquares
 from .._typing import Array, Arrays, Data
 from .._warnings import held_warnings, one_warning
 from .bandwidth import Probe, Probed
 from .base import BaseGW
 from .coefficients import BaseCoefficientModel
+from .correlated import CorrelatedErrors
 from .kriged import BaseKriged
 from .regressor import BaseGWRegressor
 from .significance import local_pvalues
@@ -113,6 +111,13 @@ class ModelView:
     def search_scores(self) -> dict[float, float]:
         return self._model._search_scores
 
+    def chose_bandwidth(self, term: str) -> bool:
+        """Whether a search chose the bandwidth that `scores_by_term` lists for this term."""
+        given = self.params.bandwidth
+        if np.ndim(given):
+            given = given[self._model._term_names.index(term) % len(given)]
+        return isinstance(given, str)
+
     def map(self, request: Request) -> Arrays:
         return self._model._map(request)
 
@@ -154,8 +159,11 @@ class ModelView:
     def without_ignored_rows(self) -> Self:
         return type(self)(self._model._without_ignored_rows())
 
-    def quiet(self, n_jobs: int | None) -> Self:
-        return type(self)(self._model._variant(n_jobs=n_jobs or self._model.n_jobs, verbose=0))
+    def run_with(self, n_jobs: int | None, verbose: int) -> Self:
+        """With other workers, if they are given, and with or without progress."""
+        model, n_jobs = self._model, n_jobs or self._model.n_jobs
+        is_same = (n_jobs, verbose) == (model.n_jobs, model.verbose)
+        return self if is_same else type(self)(model._variant(n_jobs=n_jobs, verbose=verbose))
 
     def moved(self, order: Array) -> Self:
         """Place i gets row ``order[i]``: the same as giving each row another row's coordinates."""
@@ -206,61 +214,39 @@ class CoefficientView(ModelView):
         """The ``coef_``, ``se_`` and ``t_`` columns at the training rows, which cost no pass."""
         return pd.DataFrame(self._model._coefficient_columns(self._model._kept_coefficients()))
 
-    def pvalues(self, correction: str | None, errors: str = "model") -> Array:
-        """At the training rows."""
-        if errors == "model":
-            return self.pvalues_in(self.coefficient_table(), correction)
-        columns = self._model._columns_with(errors, None, False, None)
-        t_values = CoefficientColumns(columns, self.coefficient_names).get("t")
-        return local_pvalues(self._model, t_values, correction, None, are_robust=True)
-
-    def pvalues_in(
-        self, table: pd.DataFrame, correction: str | None, at: Array | None = None
+    def pvalues(
+        self,
+        correction: str | None,
+        errors: str = "auto",
+        at: Array | None = None,
+        table: pd.DataFrame | None = None,
     ) -> Array:
-        """Of the t-values in `table` at the same places."""
-        t_values = table[[f"t_{name}" for name in self.coefficient_names]].to_numpy()
-        return local_pvalues(self._model, t_values, correction, at, are_robust=False)
+        """At the training rows, or at coordinates like `coords`; ``table`` spares a pass there."""
+        model = self._model
+        with one_warning():
+            if at is None:
+                return local_pvalues(model, model._kept_coefficients(), correction, errors, None)
+            columns = model._columns(at) if table is None else table
+            estimates = CoefficientColumns(columns, self.coefficient_names).estimates()
+            return local_pvalues(model, estimates, correction, errors, at)
 
     @property
     def is_continuous(self) -> bool:
         return isinstance(self._model, BaseGWRegressor)
 
     @property
-    def is_quick_to_refit(self) -> bool:
-        return not isinstance(self._model, BaseKriged)
+    def is_kriged(self) -> bool:
+        return isinstance(self._model, BaseKriged)
+
+    def correlated_errors(self) -> CorrelatedErrors:
+        return self._model._correlated
 
     def residuals(self) -> Array:
         """(n_rows, n_outputs), scaled to have about one variance."""
         return self._model._pearson_residuals()
 
-    def refitted(self) -> Self:
-        trial = self._model._variant()
-        trial._calibrate()
-        return type(self)(trial)
-
-    def correlated_targets(self, n_draws: int, rng: np.random.RandomState) -> Array:
-        """(n_rows, n_draws): the global fit, plus errors as alike in space as its residuals."""
-        model = self._model
-        overall = LeastSquares(model._design, self.features, self.target, model._precision)
-        fitted = overall.x @ overall.global_fit.coef[:, 0]
-        rows = KrigingRows(
-            self.engine.sites,
-            self.features[:, :0],
-            (self.target - fitted)[:, None],
-            model._precision,
-            model._canonical_order,
-            np.arange(len(self)),
-        )
-        return fitted[:, None] + draw_like(rows, self.engine, n_draws, rng)
-
     def with_target(self, y: Array) -> Self:
         return type(self)(self._model._variant(_y=y))
-
-    def predictor(self) -> Array:
-        """The linear predictors at the training rows, without any offset."""
-        terms = self.terms()
-        coef = self.surfaces().to_numpy().reshape(len(terms), -1, terms.shape[1])
-        return np.einsum("nkp,np->nk", coef, terms)
 
     def predictor_without_variation(self, term: int) -> Array:
         return self._model._predictor_without_variation(term)

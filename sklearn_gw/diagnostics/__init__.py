@@ -2,6 +2,7 @@
 
 from ._bandwidth_interval import bandwidth_interval
 from ._collinearity import local_collinearity
+from ._effects import effects
 from ._f_tests import FTests, f_tests
 from ._hat_matrix import hat_matrix
 from ._monte_carlo import MonteCarloTest, monte_carlo_test
@@ -16,6 +17,7 @@ __all__ = [
     "MonteCarloTest",
     "MoranTest",
     "bandwidth_interval",
+    "effects",
     "f_tests",
     "hat_matrix",
     "local_collinearity",

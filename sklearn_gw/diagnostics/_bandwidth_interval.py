@@ -1,5 +1,6 @@
 """The bandwidths that the data cannot tell from the best."""
 
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -24,7 +25,7 @@ def bandwidth_interval(fitted: Any, confidence: float = 0.95) -> pd.DataFrame:
 
     This follows Li et al. (2020). Evenly spaced bandwidths weigh exp(-AICc / 2), and the heaviest
     are gathered until they reach `confidence`. In a multiscale model each term is judged with
-    the others held as they are.
+    the others held as they are. A bandwidth that the model chose always lies inside the limits.
 
     Parameters
     ----------
@@ -57,14 +58,13 @@ def bandwidth_interval(fitted: Any, confidence: float = 0.95) -> pd.DataFrame:
             f"bandwidth_interval needs {needs}; {type(model.estimator).__name__} has none."
         )
     check_scalar(confidence, "confidence", Real, min_val=0, max_val=1, include_boundaries="neither")
+    rows = {}
     with held_warnings():
-        rows = {
-            term or "all terms": [
-                bandwidth,
-                *_limits(model.engine, objective, bandwidth, confidence),
-            ]
-            for term, (bandwidth, objective) in model.scores_by_term("aicc").items()
-        }
+        for term, (bandwidth, objective) in model.scores_by_term("aicc").items():
+            limits = [*_limits(model.engine, objective, bandwidth, confidence)]
+            # The search may have used another criterion, a sample, or all terms at once.
+            limits += [bandwidth] * model.chose_bandwidth(term)
+            rows[term or "all terms"] = bandwidth, min(limits), max(limits)
     return pd.DataFrame.from_dict(
         rows, orient="index", columns=["bandwidth", "lower", "upper"], dtype=float
     )
@@ -74,6 +74,7 @@ def _limits(
     engine: Engine, objective: Objective, start: float, confidence: float
 ) -> tuple[float, float]:
     span = bandwidth_range(engine, objective.fewest_neighbours)
+    span = replace(span, low=min(max(span.low, objective.narrowest), span.high))
     start = min(max(start, span.low), span.high)
     least, ends = objective.scores([start])[0], []
     for step, bound in [(1 / _STEP, span.low), (_STEP, span.high)]:

@@ -8,7 +8,6 @@ import pandas as pd
 from scipy import stats
 
 from .._estimator.declaration import published_in
-from .._estimator.significance import after_search
 from .._estimator.summary import Report, Summary
 from .._typing import Array, Data
 from ._traces import Probes, WeightedSmoother, column_dots
@@ -113,9 +112,9 @@ def f_tests(fitted: Any, *, n_probes: int | None = None, random_state: Data = 0)
         "BFC02": _f_row(rss0 / rss, df0, d1),
     }
     if smoother.whole.search_scores:
-        # These two measure the very gain that the search sought.
+        # These two measure the very gain that the search sought, which gave chance a second try.
         for name in ("F2", "BFC99"):
-            tests[name][-1] = float(after_search(np.array(tests[name][-1])))
+            tests[name][-1] = float(np.minimum(2 * tests[name][-1], 1.0))
     anova = pd.DataFrame(
         {"df": [df0, gained_df, d1], "sum_sq": [rss0, gain, rss]},
         index=["Global residuals", "GWR improvement", "GWR residuals"],

@@ -14,6 +14,7 @@ from sklearn.utils import check_random_state, check_scalar
 from .._engine.engine import Request
 from .._engine.run.progress import progress
 from .._engine.windows import Windows
+from .._estimator.correlated import Variation
 from .._estimator.declaration import published_in
 from .._estimator.summary import Report, Summary
 from .._estimator.views import CoefficientView, ModelView
@@ -35,7 +36,8 @@ class MonteCarloTest(Report):
         For each coefficient, statistic or eigenvalue: its ``variance`` over the places, and the
         ``pvalue``, which is NaN for a term that no window identifies.
     permuted : DataFrame
-        The same variances, with a row for each permutation.
+        The same variances, with a row for each draw. Under correlated errors each place counts
+        by its precision, and the draws are scaled to compare with ``variance``.
     """
 
     table: pd.DataFrame
@@ -68,19 +70,20 @@ def monte_carlo_test(
     n_permutations : int, default=99
         The number of draws. The smallest possible p-value is ``1 / (1 + n_permutations)``.
     null : {"auto", "term", "all", "correlated"}, default="auto"
-        "term" asks of each coefficient whether it varies, while the others may: targets are
-        drawn around the fit in which it alone is constant. "all" moves the rows to random
-        places, so that nothing varies. "correlated" has constant coefficients, and errors as
-        alike in space as the global model's residuals. "auto" is "term" for models with
-        coefficients.
+        "correlated" asks of each coefficient whether it varies, while the others may and the
+        errors are alike in space; the intercept stands for the level at the features' means.
+        "term" does so for independent errors, by drawing targets around the fit in which that
+        term alone is constant. "all" moves the rows to random places, so that nothing varies.
+        "auto" is "correlated" for models with coefficients, and else "all".
     reselect_bandwidth : bool, default=False
-        Whether to choose the bandwidth again for each draw, which costs a search each.
+        Whether to choose the bandwidth again for each draw, which costs a search each. A
+        generalised model then has no correlated null, and "auto" is "term".
     random_state : int, RandomState or None, default=None
         The seed of the draws.
     n_jobs : int, default=None
         Number of workers; by default the estimator's. Results do not depend on it.
     verbose : int, default=0
-        Whether to show progress on stderr.
+        Whether to show progress on stderr, as the estimator's ``verbose`` does too.
 
     Returns
     -------
@@ -106,24 +109,41 @@ def monte_carlo_test(
         raise ValueError(
             f"{type(model.estimator).__name__} has no terms to hold constant. Use null='all'."
         )
-    model = (
-        (CoefficientView(model.estimator) if has_terms else model)
-        .without_ignored_rows()
-        .quiet(n_jobs)
-    )
+    model = (CoefficientView(model.estimator) if has_terms else model).without_ignored_rows()
     surfaces, rng = model.surfaces(), check_random_state(random_state)
-    draw = _draw_by_term if has_terms and null != "all" else _permute
-    draw = _draw_correlated if null == "correlated" else draw
+    observed, verbose = _variance(surfaces.to_numpy()), verbose or model.estimator.verbose
     with held_warnings():
-        permuted = draw(model, n_permutations, reselect_bandwidth, rng, verbose)
-    observed = _variance(surfaces.to_numpy())
-    pvalues = (1 + (permuted >= observed * (1 - 1e-9)).sum(axis=0)) / (1 + n_permutations)
+        if has_terms and null in ("auto", "correlated") and not reselect_bandwidth:
+            permuted = _draw_correlated(model.run_with(n_jobs, verbose), n_permutations, rng)
+        else:
+            draw = _refitting_draw(model, null)
+            permuted = draw(
+                model.run_with(n_jobs, 0), n_permutations, reselect_bandwidth, rng, verbose
+            )
+    pvalues = Variation(observed, permuted).pvalues
     if isinstance(model, CoefficientView):
         pvalues[np.resize(model.untestable, len(pvalues))] = np.nan
     return MonteCarloTest(
         pd.DataFrame({"variance": observed, "pvalue": pvalues}, index=surfaces.columns),
         pd.DataFrame(permuted, columns=surfaces.columns),
     )
+
+
+def _refitting_draw(model: ModelView, null: str) -> Callable[..., Array]:
+    if null == "all" or not isinstance(model, CoefficientView):
+        return _permute
+    if null == "correlated" and not model.is_continuous:
+        raise ValueError(
+            "null='correlated' can choose the bandwidth again only for a continuous target. "
+            "Use reselect_bandwidth=False, or null='term'."
+        )
+    return _refit_correlated if null != "term" and model.is_continuous else _draw_by_term
+
+
+def _draw_correlated(model: Any, n_draws: int, rng: np.random.RandomState) -> Array:
+    own, drawn = model.correlated_errors().variation(n_draws, rng)
+    ratios = np.divide(drawn, own, out=np.ones_like(drawn), where=own > 0)
+    return ratios * _variance(model.surfaces().to_numpy())
 
 
 def _draw_by_term(
@@ -154,28 +174,18 @@ def _draw_by_term(
     return variances
 
 
-def _draw_correlated(
+def _refit_correlated(
     model: Any, n_draws: int, reselect: bool, rng: np.random.RandomState, verbose: int
 ) -> Array:
-    if not (model.is_continuous and model.engine.sites.metric.searchable):
-        raise ValueError(
-            "null='correlated' needs a regression of a continuous target, and a named metric."
-        )
-    targets, observed = (
-        model.correlated_targets(n_draws, rng),
-        _variance(model.surfaces().to_numpy()),
-    )
-    maps = [
-        model.surface_map(term) if varies else np.zeros_like for term, varies in enumerate(observed)
-    ]
-    if not reselect and all(maps):
-        return np.column_stack([_variance(surface_map(targets)) for surface_map in maps])
-    variances = []
-    with progress("Drawing", n_draws, verbose) as advance:
-        for target in targets.T:
-            variances.append(_variance(model.with_target(target).refitted_surfaces(reselect)))
-            advance(1)
-    return np.array(variances)
+    errors, observed = model.correlated_errors(), _variance(model.surfaces().to_numpy())
+    variances = np.zeros((n_draws, len(observed)))
+    with progress("Drawing", int(np.count_nonzero(observed)) * n_draws, verbose) as advance:
+        for term in np.flatnonzero(observed):
+            for draw, target in enumerate(errors.targets_without_variation(term, n_draws, rng).T):
+                surfaces = model.with_target(target).refitted_surfaces(reselect)
+                variances[draw, term] = _variance(surfaces)[term]
+                advance(1)
+    return variances
 
 
 def _permute(

@@ -1,6 +1,7 @@
 """Moran's test for spatial autocorrelation in the residuals."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
@@ -11,7 +12,6 @@ from sklearn.base import is_regressor
 from sklearn.utils import check_random_state, check_scalar
 
 from .._engine.matrices.operators import weight_matrix
-from .._engine.space.kernels import KERNELS
 from .._estimator.declaration import published_in
 from .._estimator.summary import Report, Summary, format_number
 from .._estimator.views import CoefficientView, ModelView, SmootherView
@@ -39,6 +39,8 @@ class MoranTest(Report):
         The ``value`` and ``standard_error`` of each trace used; the error is 0 if it is exact.
     exact : bool
         Whether all traces are exact. A simulation has none.
+    expected : float
+        The mean of the statistic, were the errors independent. A local fit makes it negative.
     """
 
     statistic: float
@@ -46,10 +48,12 @@ class MoranTest(Report):
     alternative: str
     traces: pd.DataFrame
     exact: bool
+    expected: float = np.nan
 
     def _summary(self) -> Summary:
         facts = {
             "Moran's I": format_number(self.statistic),
+            "Expected": format_number(self.expected),
             f"p-value ({self.alternative})": format_number(self.pvalue),
         }
         tables = {} if self.exact or self.traces.empty else {"Estimated traces": self.traces}
@@ -68,13 +72,14 @@ def moran_test(
 ) -> MoranTest:
     """Test whether near residuals are alike.
 
-    Basic, mixed and local linear models use Leung's three-moment approximation. Other models
-    with coefficients are refitted to simulated targets. The rest permute their held-out errors.
+    Basic, mixed and local linear models use Leung's three-moment approximation. For other
+    windowed models with coefficients, errors of random sign pass through the fit, linearised.
+    The rest permute their held-out errors.
 
     Parameters
     ----------
     fitted : estimator
-        A fitted GW regression or GLM.
+        A fitted GW regression or GLM. Its ``n_jobs`` and ``verbose`` apply.
     neighbors : int, sparse matrix, or libpysal W or Graph, default=8
         A number of nearest rows (with any that tie for last), or weights between the rows.
         Weights of rows with themselves are ignored.
@@ -124,9 +129,8 @@ def moran_test(
             (1 + np.count_nonzero(side)) / (1 + n_simulations)
             for side in (drawn >= statistic, drawn <= statistic)
         )
-        return MoranTest(
-            statistic, _pvalue(greater, less, alternative), alternative, pd.DataFrame(), False
-        )
+        pvalue = _pvalue(greater, less, alternative)
+        return MoranTest(statistic, pvalue, alternative, pd.DataFrame(), False, float(drawn.mean()))
     smoother = WeightedSmoother(fitted, "moran_test")
     counted = np.flatnonzero(smoother.whole.precision)
     weights = _neighbour_matrix(smoother.whole, neighbors)[counted][:, counted]
@@ -151,9 +155,9 @@ def moran_test(
     value, error = probes.traces(excess_forms)
     value += [shifted.trace(), np.square(shifted.data).sum(), 0.0]
     traces = pd.DataFrame({"value": value, "standard_error": error}, ["tr A", "tr A^2", "tr A^3"])
-    return MoranTest(
-        statistic, _pvalue(*_tails(*value), alternative), alternative, traces, probes.exact
-    )
+    expected = float(statistic + value[0] / smoother.whole.residual_df)
+    pvalue = _pvalue(*_tails(*value), alternative)
+    return MoranTest(statistic, pvalue, alternative, traces, probes.exact, expected)
 
 
 def _pvalue(greater: float, less: float, alternative: str) -> float:
@@ -172,10 +176,9 @@ def _simulate(
     """Moran's I, and its values where the errors are independent."""
     rows = np.flatnonzero(model.weight)
     view = CoefficientView(model.estimator)
-    if isinstance(model.estimator, CoefficientView.estimator_type) and view.is_quick_to_refit:
-        view = view.without_ignored_rows().quiet(None)
-        residuals, predictor = view.residuals(), view.predictor()
-        draws = (view.redrawn(predictor, rng).refitted().residuals() for _ in range(n_draws))
+    if isinstance(model.estimator, CoefficientView.estimator_type) and not view.is_kriged:
+        residuals = view.without_ignored_rows().residuals()
+        draws: Iterable[Array] = view.correlated_errors().residuals(n_draws, rng)
     else:
         errors = model.left_out_errors()
         rows = rows[~np.isnan(errors[rows])]
@@ -204,7 +207,7 @@ def _neighbour_matrix(model: ModelView, neighbors: Data) -> sparse.csr_array:
     if isinstance(neighbors, Integral):
         if not 1 <= int(neighbors) < n_rows - 1:
             raise ValueError(f"neighbors must be from 1 to {n_rows - 2}; got {neighbors}.")
-        engine = replace(model.engine.quiet(), kernel=KERNELS["boxcar"], adaptive=True)
+        engine = model.engine.nearest()
         return weight_matrix(engine, int(neighbors) + 1)
     given: Any = (
         neighbors

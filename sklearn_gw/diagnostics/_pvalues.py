@@ -6,10 +6,16 @@ import pandas as pd
 
 from .._estimator.significance import DEFAULT_CORRECTION
 from .._estimator.views import CoefficientView
+from .._typing import Data
+from .._warnings import one_warning
 
 
 def local_pvalues(
-    fitted: Any, correction: str | None = DEFAULT_CORRECTION, *, errors: str = "model"
+    fitted: Any,
+    correction: str | None = DEFAULT_CORRECTION,
+    *,
+    errors: str = "auto",
+    coords: Data = None,
 ) -> pd.DataFrame:
     """Return two-sided p-values of the local coefficients, corrected for testing at every place.
 
@@ -18,12 +24,16 @@ def local_pvalues(
     fitted : estimator
         A fitted GW model with standard errors.
     correction : str or None, default="auto"
-        "max-t" compares each t-value with the largest on simulated maps of noise. "auto" also
-        allows for a search and for noisy windows, and uses "bonferroni" where that costs too much.
-        Also "benjamini-hochberg", "benjamini-yekutieli", "fotheringham-byrne",
-        "da-silva-fotheringham", or None. Each term's places are one family of tests.
-    errors : {"model", "local", "sandwich"}, default="model"
-        The standard errors, as for ``local_results``.
+        "auto" controls the false discovery rate among the training rows, and holds any other
+        place to the same standard. "max-t" compares each t-value with the largest on simulated
+        maps of independent noise. Also "bonferroni", "benjamini-hochberg",
+        "benjamini-yekutieli", "fotheringham-byrne", "da-silva-fotheringham", or None. Each
+        term's places are one family of tests.
+    errors : {"auto", "spatial", "model", "local", "sandwich"}, default="auto"
+        The standard errors, as for ``local_results``. "auto" is "spatial" for the default
+        correction, and "model" for any other, which then gives the classical numbers.
+    coords : array-like of shape (n_places, n_axes), GeoSeries or GeoDataFrame, default=None
+        The places, such as a grid. By default the training rows.
 
     Returns
     -------
@@ -45,5 +55,8 @@ def local_pvalues(
     model = CoefficientView.of(fitted, "local_pvalues", needs)
     if not model.has_errors:
         raise TypeError(f"local_pvalues needs {needs}; {type(model.estimator).__name__} has none.")
-    pvalues = model.pvalues(correction, errors)
-    return pd.DataFrame(pvalues, index=model.index, columns=model.coefficient_names)
+    with one_warning():
+        places = None if coords is None else model.schema.read_places(coords)
+        pvalues = model.pvalues(correction, errors, None if places is None else places.coords)
+    index = model.index if places is None else places.index
+    return pd.DataFrame(pvalues, index=index, columns=model.coefficient_names)

@@ -150,7 +150,7 @@ def plot_weights(
     """
     model = ModelView.of(fitted, "plot_weights")
     canvas, weights = Canvas.of(model, geometry, style.pop("kind", "auto")), window_at(model, place)
-    display = canvas.draw(weights, "Kernel weight", ax, greyed=weights == 0, **style)
+    display = canvas.draw(np.where(weights > 0, weights, np.nan), "Kernel weight", ax, **style)
     if isinstance(place, Integral) or geometry is None:
         centre = canvas.xy[int(place)] if isinstance(place, Integral) else np.ravel(place)[:2]
         display.artists_ += display.ax_.plot(*centre, "x", color="black")

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,15 @@ from .._typing import Array, Data
 from ..grids._lattice import Lattice
 from ._display import GREY, PLAIN, Display, colours, legend, one_axes
 from ._furniture import add_outline, add_scale_bar
-from ._painting import cell_edges, paint_pixels, paint_points, paint_polygons, polygon_paths
+from ._painting import (
+    cell_edges,
+    cell_paths,
+    hatch,
+    paint_pixels,
+    paint_points,
+    paint_polygons,
+    polygon_paths,
+)
 from ._scales import Scale, numeric_scale
 
 _KINDS = ("auto", "points", "polygons", "surface")
@@ -100,7 +109,7 @@ class Canvas:
         title: str,
         ax: Any = None,
         *,
-        greyed: Array | None = None,
+        uncertain: Array | None = None,
         scaled_to: Array | None = None,
         outline: Any = None,
         scale_bar: bool | str = True,
@@ -117,8 +126,6 @@ class Canvas:
         else:
             numbers, labels = pd.factorize(values, sort=True)
             numbers = np.where(numbers < 0, np.nan, numbers)
-        if greyed is not None:
-            numbers = np.where(greyed, np.nan, numbers)
         if labels is None:
             scale = numeric_scale(numbers if scaled_to is None else scaled_to, **choices)
             ends = numbers.clip(scale.norm.vmin, scale.norm.vmax)
@@ -126,7 +133,9 @@ class Canvas:
         else:
             scale = _category_scale(len(labels), choices.get("cmap"))
         ax = one_axes(ax, self.panel_height)
-        artist = self._paint(ax, numbers, {"cmap": scale.cmap, "norm": scale.norm} | style)
+        artist = self._paint(
+            ax, numbers, {"cmap": scale.cmap, "norm": scale.norm} | style, uncertain
+        )
         self.frame(ax, title, outline, scale_bar)
         if labels is not None:
             patches = [Patch(color=shade) for shade in scale.cmap.colors]
@@ -148,14 +157,24 @@ class Canvas:
                 ax, self.xy, self.crs, self.aspect if self.geographic else None, scale_bar
             )
 
-    def _paint(self, ax: Axes, numbers: Array, style: dict[str, Any]) -> Any:
+    def _paint(
+        self, ax: Axes, numbers: Array, style: dict[str, Any], uncertain: Array | None
+    ) -> Any:
         if self.kind == "points":
-            return paint_points(ax, self.xy, numbers, style)
+            return paint_points(ax, self.xy, numbers, style, uncertain)
+        marked = np.zeros(len(numbers), dtype=bool) if uncertain is None else uncertain
         if self.kind == "polygons":
-            return paint_polygons(ax, self._paths, numbers, style)
+            artist = paint_polygons(ax, self._paths, numbers, style)
+            hatch(ax, list(compress(self._paths, marked)))
+            return artist
+        cells: tuple[Array, ...]
         if self.lattice is not None:
-            return paint_pixels(ax, self.lattice.edges, self.lattice.cells, numbers, style)
-        return paint_pixels(ax, cell_edges(self.xy, self.resolution), self._grid[1], numbers, style)
+            edges, cells = self.lattice.edges, self.lattice.cells
+        else:
+            edges, cells = cell_edges(self.xy, self.resolution), self._grid[1]
+        artist = paint_pixels(ax, edges, cells, numbers, style)
+        hatch(ax, cell_paths(edges, cells, marked))
+        return artist
 
     @cached_property
     def _paths(self) -> list[Any]:

@@ -140,7 +140,9 @@ def plot_coefficients(
     ax: Any = None,
     **style: Any,
 ) -> Display:
-    """Map each coefficient in a panel, in grey where it is not significant.
+    """Map each coefficient in a panel, and mark where its sign is uncertain.
+
+    There points are faded, and areas hatched. Grey places cannot estimate the coefficient.
 
     Parameters
     ----------
@@ -149,7 +151,8 @@ def plot_coefficients(
     terms : str or list of str, default=None
         Which coefficients; by default all.
     significance : float or None, default=0.05
-        The level after correction. None greys nothing, as for a model without standard errors.
+        The level after correction: by default a false discovery rate. None marks nothing, as
+        for a model without standard errors.
     correction : str or None, default="auto"
         As for :func:`~sklearn_gw.diagnostics.local_pvalues`.
     kind, geometry, resolution, time : object
@@ -174,21 +177,22 @@ def plot_coefficients(
     canvas = Canvas.of(model, geometry, kind, resolution)
     at = canvas.places(model, time)
     table = model.coefficient_table() if at is None else model.table(at)
-    greyed = np.zeros((len(table), len(names)), dtype=bool)
-    untestable: Any = np.zeros(len(names), dtype=bool)
-    if significance is not None and model.has_errors:
-        pvalues = model.pvalues_in(table, correction, at)
-        greyed, untestable = ~(pvalues < significance), np.isnan(pvalues).all(axis=0)
+    is_tested = significance is not None and model.has_errors
+    pvalues = model.pvalues(correction, at=at, table=table) if is_tested else None
     axes, display = panels(ax, len(terms), canvas.panel_height), Display(None, [])
     for panel, term in zip(axes, terms, strict=True):
-        grey = greyed[:, names.index(term)]
+        values, uncertain = table[f"coef_{term}"], None
+        if pvalues is not None:
+            own = pvalues[:, names.index(term)]
+            values, uncertain = values.mask(np.isnan(own)), own >= significance
         title = _at_time((labels or {}).get(term, term), time)
-        drawn = canvas.draw(table[f"coef_{term}"], title, panel, greyed=grey, **style)
+        drawn = canvas.draw(values, title, panel, uncertain=uncertain, **style)
         display.artists_ += drawn.artists_
         display.colorbars_ += drawn.colorbars_
-        if grey.any():
-            reason = "testable" if untestable[names.index(term)] else "significant"
-            add_note(panel, f"grey: not {reason}")
+        if uncertain is not None and uncertain.any():
+            add_note(panel, f"{'faded' if canvas.kind == 'points' else 'hatched'}: sign uncertain")
+        if values.isna().any():
+            add_note(panel, "grey: cannot be estimated")
     display.ax_ = axes
     return display
 

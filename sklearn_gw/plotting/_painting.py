@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.cbook import normalize_kwargs
 from matplotlib.collections import PatchCollection, PathCollection
@@ -20,9 +21,25 @@ _FEW_MARKERS = 400
 # More points than this are painted into pixels, as markers would be slow.
 _MOST_MARKERS = 100_000
 _PIXELS = 400
+# Markers above this area have an outline.
+_OUTLINED = 15
+_GROUND = "0.86"
+# What is left of an uncertain marker's opacity and area.
+_FADED, _SHRUNK = 0.5, 0.4
+_HATCH, _HATCH_COLOUR = "/////", (0.15, 0.15, 0.15, 0.8)
 
 
-def paint_points(ax: Axes, xy: Array, numbers: Array, style: Style) -> Any:
+def paint_points(ax: Axes, xy: Array, numbers: Array, style: Style, uncertain: Array | None) -> Any:
+    size = np.clip(6000 / len(xy), 1, 40)
+    if uncertain is not None:
+        style = style | {
+            "alpha": np.where(uncertain, _FADED, 1.0) * style.get("alpha", 1.0),
+            "s": np.where(uncertain, max(_SHRUNK, 1 / size), 1.0) * style.get("s", size),
+        }
+        if size <= _OUTLINED and len(xy) <= _MOST_MARKERS:
+            # Faded dots have no outline, and pale ones would vanish on white.
+            x, y = xy[uncertain].T
+            ax.scatter(x, y, s=size, c=_GROUND, linewidths=0, rasterized=len(xy) > 5000)
     if len(xy) > _FEW_MARKERS:
         order = np.random.default_rng(0).permutation(len(xy))
         xy, numbers = xy[order], numbers[order]
@@ -37,10 +54,9 @@ def paint_points(ax: Axes, xy: Array, numbers: Array, style: Style) -> Any:
             for axis, edge in zip(xy.T, edges, strict=True)
         )
         return paint_pixels(ax, edges, (row, column), numbers, style)
-    size = np.clip(6000 / len(xy), 1, 40)
     defaults: Style = {"s": size, "rasterized": len(xy) > 5000}
     # Large markers get an outline, or those in the pale middle of a scale would vanish.
-    defaults |= {"linewidths": 0.3, "edgecolors": "0.5"} if size > 15 else {"linewidths": 0}
+    defaults |= {"linewidths": 0.3, "edgecolors": "0.5"} if size > _OUTLINED else {"linewidths": 0}
     style = normalize_kwargs(defaults, PathCollection) | normalize_kwargs(style, PathCollection)
     return ax.scatter(xy[:, 0], xy[:, 1], c=numbers, plotnonfinite=True, **style)
 
@@ -66,11 +82,36 @@ def paint_pixels(
         "origin": "lower",
         "interpolation": "nearest",
     }
-    pixels[cells] = 0
+    pixels[cells] = np.where(np.isnan(numbers), 0.0, np.nan)
     ax.imshow(pixels.copy(), cmap=ListedColormap([GREY]), **layout)
     pixels[cells] = numbers
     style = {name: value for name, value in style.items() if name not in ("s", "marker")}
+    if np.shape(style.get("alpha", 1.0)) == numbers.shape:
+        alphas, style["alpha"] = style["alpha"], np.ones(pixels.shape)
+        style["alpha"][cells] = alphas
     return ax.imshow(pixels, **layout | style | {"cmap": style["cmap"].with_extremes(bad="none")})
+
+
+def hatch(ax: Axes, paths: list[Path]) -> None:
+    if paths:
+        marks = {"facecolor": "none", "edgecolor": _HATCH_COLOUR, "linewidth": 0, "hatch": _HATCH}
+        with rc_context({"hatch.linewidth": 0.4}):
+            ax.add_artist(PathPatch(Path.make_compound_path(*paths), **marks))
+
+
+def cell_paths(edges: list[Array], cells: tuple[Array, ...], marked: Array) -> list[Path]:
+    """A rectangle for each run of marked cells in a row."""
+    x, y = edges
+    grid = np.zeros((len(y) - 1, len(x) + 1), dtype=np.int8)
+    grid[:, 1:-1][cells] = marked
+    (rows, starts), (_, stops) = (np.nonzero(np.diff(grid) == step) for step in (1, -1))
+    return [
+        Path(
+            [(x[a], y[r]), (x[b], y[r]), (x[b], y[r + 1]), (x[a], y[r + 1]), (x[a], y[r])],
+            closed=True,
+        )
+        for r, a, b in zip(rows, starts, stops, strict=True)
+    ]
 
 
 def cell_edges(xy: Array, n_cells: int) -> list[Array]:

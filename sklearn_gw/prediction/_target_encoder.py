@@ -15,9 +15,9 @@ from .._estimator.transformer import BaseGWTransformer
 from .._inputs.parameters import unique_names
 from .._inputs.schema import Given, Roles, Rows
 from .._inputs.vectors import set_aside
+from .._process.kriging.trend import Features
 from .._sklearn_compat import StrOptions
 from .._solvers.encoding import N_FOLDS, LocalTargets
-from .._solvers.kriging.trend import Features
 from .._typing import Array, Arrays, Data
 from .._warnings import one_warning
 

@@ -91,6 +91,13 @@ class GWQuantileRegressor(BaseGWRegressor):
         below = rng.random(len(predictor)) < self._params.quantile
         return predictor[:, 0] + 2 * np.abs(self._errors) * (1 - self._params.quantile - below)
 
+    def _working_targets(self) -> list[tuple[Array, Array]]:
+        # A row moves a quantile by its side of it, over the errors' density there.
+        quantile, errors = self._params.quantile, self._errors
+        step = min(len(errors) ** (-1 / 3), quantile, 1 - quantile)
+        sparsity = np.ptp(np.quantile(errors, [quantile - step, quantile + step])) / (2 * step)
+        return [(self._y - errors + sparsity * (quantile - (errors < 0)), self._precision)]
+
     def _objective(self) -> Objective:
         request, n_rows = self._errors_request(), len(self._y)
         return Objective(

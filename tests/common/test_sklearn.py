@@ -13,7 +13,7 @@ from sklearn.utils.estimator_checks import (
     parametrize_with_checks,
 )
 
-import sklearn_gw
+import sklearn_gw as gw
 
 from ..helpers import assert_close, simulate
 from ..registry import BOOSTED, ESTIMATORS, KRIGED, every_estimator, make, output, target_for
@@ -21,23 +21,40 @@ from ..registry import BOOSTED, ESTIMATORS, KRIGED, every_estimator, make, outpu
 
 def for_checks(estimator):
     # The checks bring as few as two columns, so the intercept is the one term to make global.
-    own = {"global_features": None} if isinstance(estimator, sklearn_gw.MixedGWR) else {}
+    own = {"global_features": None} if isinstance(estimator, gw.MixedGWR) else {}
     bandwidth = 15 if isinstance(estimator, KRIGED) else 0.9
     return make(estimator, coord_columns=[-1], bandwidth=bandwidth, **own)
 
 
+# The other models fit the weight check's 15 rows and 30 columns exactly, whatever the windows.
+COUNT_ROWS = (
+    gw.LCRGWRRegressor,
+    gw.GWRidge,
+    gw.GWLasso,
+    gw.GGWRClassifier,
+    gw.MultiscaleGGWRClassifier,
+    gw.GWDA,
+    gw.GWPCA,
+    gw.GWSummaryStatistics,
+    gw.GWKrigingRegressor,
+    gw.GWTargetEncoder,
+    gw.GWBoostRegressor,
+    gw.GWBoostClassifier,
+    gw.GWMetaRegressor,
+    gw.GWMetaClassifier,
+)
+
+
 def expected_failures(estimator):
-    name, failures = type(estimator).__name__, {}
-    # The other models fit that check's 15 rows and 30 columns exactly, whatever the windows.
-    parts = "LCR Ridge Lasso Classifier GWDA PCA Statistics Kriging Encoder Boost Meta"
-    if any(part in name for part in parts.split()):
+    failures = {}
+    if type(estimator) in COUNT_ROWS:
         failures["check_sample_weight_equivalence_on_dense_data"] = (
             "An adaptive bandwidth counts rows, so repeating a row moves the windows' radii, "
             "which weighing it does not."
         )
     if isinstance(estimator, BOOSTED):
         failures["check_estimators_pickle"] = "It puts NaN in the column of coordinates too."
-    if isinstance(estimator, sklearn_gw.GWTargetEncoder):
+    if isinstance(estimator, gw.GWTargetEncoder):
         checks = ("check_transformer_general", "check_transformer_data_not_an_array")
         failures |= dict.fromkeys(checks, "fit_transform leaves each row's own target out.")
     return failures
@@ -58,7 +75,7 @@ def test_column_names_are_checked(estimator):
 
 def test_every_public_estimator_is_listed():
     listed = {type(estimator).__name__ for estimator in ESTIMATORS.values()}
-    assert listed == set(sklearn_gw.__all__) - {"BandwidthSearchCV"}
+    assert listed == set(gw.__all__) - {"BandwidthSearchCV"}
 
 
 @every_estimator

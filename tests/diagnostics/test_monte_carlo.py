@@ -51,9 +51,12 @@ def test_choosing_the_bandwidth_again():
 
 def test_n_jobs_changes_nothing():
     model = gw.GWRRegressor(bandwidth=150).fit(*simulate(3000, 4))
-    one, two = (monte_carlo_test(model, 19, random_state=0, n_jobs=n) for n in (1, 2))
-    assert one.permuted.equals(two.permuted)
-    assert (one.table["pvalue"][:4] == 0.05).all()
+    for null in "correlated", "term":
+        one, two = (
+            monte_carlo_test(model, 19, null=null, random_state=0, n_jobs=n) for n in (1, 2)
+        )
+        assert one.permuted.equals(two.permuted)
+        assert (one.table["pvalue"] == 0.05).tolist() == [True] * 4 + [False]
     assert one.table["pvalue"]["x3"] > 0.2
 
 

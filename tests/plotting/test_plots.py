@@ -91,15 +91,32 @@ def test_every_plot_draws_on_given_axes_and_keeps_names_as_text(model):
     assert named == 15
 
 
-def test_coefficients_diverge_and_are_grey_where_not_significant(model):
+def test_every_coefficient_is_shown_and_fades_where_its_sign_is_uncertain(model):
     display, significant = plotting.plot_coefficients(model), local_pvalues(model) < 0.05
     assert [ax.get_title() for ax in display.axes_] == list(significant)
+    assert 0 < significant.mean(axis=None) < 1
     for artist, (name, mask) in zip(display.artists_, significant.items(), strict=True):
         values = model.local_results()[f"coef_{name}"]
-        assert_array_equal(np.ma.getmaskarray(artist.get_array()), ~mask)
-        assert_allclose(artist.get_array().compressed(), values[mask])
-        assert (artist.norm(0) == 0.5) == (values[mask].min() < 0 < values[mask].max())
-        assert artist.norm.vmax <= values[mask].abs().max()
+        assert_allclose(artist.get_array().filled(np.nan), values)
+        assert_array_equal(artist.get_alpha() == 1, mask)
+        assert (artist.norm(0) == 0.5) == (values.min() < 0 < values.max())
+        assert ("faded" in artist.axes.get_xlabel()) == (not mask.all())
+
+
+def test_what_cannot_be_estimated_looks_unlike_what_is_uncertain():
+    is_east = (xy[:, 0] > 0.7) * (np.arange(150) % 2)
+    model = gw.GWRRegressor(bandwidth=40).fit(X.assign(c=is_east), y, xy)
+    artist, pvalues = plotting.plot_coefficients(model, "c").artists_[0], local_pvalues(model)["c"]
+    assert_array_equal(np.ma.getmaskarray(artist.get_array()), pvalues.isna())
+    assert_array_equal(artist.get_alpha() < 1, pvalues >= 0.05)
+    assert artist.axes.get_xlabel() == "faded: sign uncertain\ngrey: cannot be estimated"
+
+
+def test_uncertain_areas_are_hatched(model):
+    shapes = geopandas.GeoSeries(shapely.buffer(shapely.points(xy), 1e-4))
+    (marks,) = plotting.plot_coefficients(model, "c", geometry=shapes).ax_[0].patches[:1]
+    assert marks.get_hatch()
+    assert_array_equal(marks.get_path().contains_points(xy), local_pvalues(model)["c"] >= 0.05)
 
 
 @every_estimator

@@ -7,8 +7,8 @@ from sklearn.gaussian_process.kernels import Matern, WhiteKernel
 from sklearn_gw import GWKrigingRegressor, GWRRegressor
 from sklearn_gw._engine.engine import Engine
 from sklearn_gw._engine.space.kernels import KERNELS
-from sklearn_gw._solvers.kriging.covariance import Covariance
-from sklearn_gw._solvers.kriging.process import LocalProcess
+from sklearn_gw._process.kriging.covariance import Covariance
+from sklearn_gw._process.kriging.process import LocalProcess
 from sklearn_gw.datasets import make_gw_regression
 
 from .. import oracle

@@ -32,20 +32,6 @@ def test_max_t_equals_a_dense_simulation():
     assert np.abs(local_pvalues(model, "max-t")["x1"] - expected).max() < 0.05
 
 
-def test_the_default_correction_uses_a_noisy_windows_own_variance(monkeypatch):
-    monkeypatch.setattr(significance, "_MOST_ROWS", 10)
-    rng, X, xy = draw(0, 200)
-    y = 1e4 + 2 * X[:, 1] + rng.normal(size=200) * np.exp(3 * xy[:, 0] - 1.5)
-    model, x = gw.GWRRegressor(bandwidth=60).fit(X, y, xy), oracle.with_ones(X)
-    C = oracle.solvers(x, W := oracle.weights(xy, 60))
-    spare = (W * (1 - np.einsum("ji,nij->nj", x, C))).sum(axis=1)
-    ratio = (W * np.square(y - (C @ y) @ x.T)).sum(axis=1) / spare / model.sigma2_
-    assert ratio.min() < 0.5 < 2 < ratio.max()
-    t = np.abs(model.coef_ / model.coef_se_)[:, 1] / np.sqrt(ratio.clip(min=1))
-    expected = 400 * stats.t.sf(t, 200 - model.effective_n_params_)
-    assert_close(np.log(local_pvalues(model)["x1"]), np.log(expected.clip(max=1)))
-
-
 @pytest.mark.parametrize(
     "model",
     [
@@ -89,20 +75,25 @@ def test_significant_somewhere_means_five_percent(model):
     found = []
     for seed in range(60):
         rng, X, xy = draw(seed, 200, 3)
-        found.append(local_pvalues(model.fit(X, rng.poisson(20, 200), xy)).iloc[:, 1:].min())
-    assert 0.01 < (np.array(found) < 0.05).mean() < 0.09
+        model.fit(X, rng.poisson(20, 200), xy)
+        found.append([local_pvalues(model, c).iloc[:, 1:].min() for c in ("max-t", "auto")])
+    exact, default = (np.array(found) < 0.05).mean(axis=(0, 2))
+    assert 0.01 < exact < 0.09
+    # A false discovery rate is cautious where nothing is to be found; its power has its own test.
+    assert default < 0.09
 
 
-def test_the_default_correction_ignores_row_order_and_falls_back(monkeypatch):
+def test_the_default_correction_ignores_row_order():
     X, y, xy = simulate()
     model = gw.GWRRegressor(bandwidth=50)
     backward = local_pvalues(model.fit(X[::-1], y[::-1], xy[::-1]))
     assert_close(backward[::-1], local_pvalues(model.fit(X, y, xy)))
+
+
+def test_max_t_refuses_what_would_take_too_long(monkeypatch):
     monkeypatch.setattr(significance, "_MOST_ROWS", 10)
-    robust = local_pvalues(model.fit(X, y, xy), errors="local")
-    assert robust.equals(local_pvalues(model, "bonferroni", errors="local"))
     with pytest.raises(ValueError, match="too long"):
-        local_pvalues(model, "max-t")
+        local_pvalues(gw.GWRRegressor(bandwidth=50).fit(*simulate()), "max-t")
 
 
 @each(lambda estimator: takes(estimator, "fit_intercept"))
@@ -248,10 +239,3 @@ def test_a_term_that_cannot_be_tested_has_no_p_value():
     assert monte_carlo_test(model, 9).table["pvalue"].isna().tolist() == expected
     assert local_pvalues(model).isna().all().tolist() == expected
     assert str(model.summary()).count("not testable") == 3
-
-
-def test_the_default_correction_allows_for_the_search():
-    searched = gw.GWRRegressor().fit(*simulate())
-    given = gw.GWRRegressor(bandwidth=searched.bandwidth_).fit(*simulate())
-    assert local_pvalues(searched, "max-t").equals(local_pvalues(given, "max-t"))
-    assert local_pvalues(searched).equals((2 * local_pvalues(given)).clip(upper=1))

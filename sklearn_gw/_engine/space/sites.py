@@ -95,6 +95,23 @@ class Sites:
         sites.metric, metric.forecasts = metric, True
         return sites
 
+    def among(self, rows: Array) -> "Sites":
+        """Only some of the rows, each of which counts."""
+        sites = Sites(self.points[rows], Metric())
+        sites.metric = self.metric
+        if not self.metric.searchable:
+            sites.as_places = self.as_places[rows]
+        return sites
+
+    @cached_property
+    def undirected(self) -> "Sites":
+        """The same rows, with later ones in reach too."""
+        if not isinstance(metric := self.metric, SpaceTime) or not metric.past_only:
+            return self
+        sites = Sites(self.points, Metric(), self.counted)
+        sites.metric = SpaceTime(metric.space, metric.time_scale, False)
+        return sites
+
     def merged(self, members: Any) -> "Sites":
         """One site at the middle of each group of rows, which is a row of a sparse matrix."""
         merged = Sites(members @ self.points / members.sum(axis=1)[:, None], Metric())

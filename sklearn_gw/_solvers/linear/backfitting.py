@@ -1,6 +1,6 @@
 """Backfitting: each column's coefficient is a local regression of its partial residual on it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -11,9 +11,10 @@ from ..._engine.cores import sums_only
 from ..._engine.engine import Engine, Request
 from ..._engine.matrices.kernel_cache import KernelCache
 from ..._engine.matrices.operators import WindowMatrix
+from ..._engine.run.progress import progress
 from ..._engine.run.workers import run_in_threads
 from ..._engine.windows import Windows
-from ..._typing import Array, Arrays
+from ..._typing import Array, Arrays, Responder
 from .least_squares import LeastSquares
 
 # Numbers in one copy of the coefficients, when several targets are fitted together.
@@ -51,7 +52,7 @@ class Backfitter:
     def __init__(
         self, engine: Engine, problem: LeastSquares, *, exact: bool = False, rough: bool = False
     ) -> None:
-        self.engine, self.problem = engine.quiet(), problem
+        self.engine, self.problem, self.is_exact = engine.quiet(), problem, exact
         self.kernels = KernelCache(self.engine, problem.x.shape[1], exact=exact, rough=rough)
         self.x = np.ascontiguousarray(problem.x.T)
         self.residual = problem.y - problem.x @ problem.global_fit.coef[:, 0]
@@ -138,6 +139,37 @@ class Backfitter:
         n_batches = min(-(-targets.shape[1] * self.x.size // _STATE_FLOATS), targets.shape[1])
         batches = np.array_split(targets - problem.x @ overall, n_batches, axis=1)
         return np.dstack([self.solve(bandwidths, b, tol)[0] for b in batches]) + overall[:, None]
+
+    def responder(self, bandwidths: Sequence[float], targets: Array, verbose: int) -> Responder:
+        """The coefficients of any columns of targets: exactly if the fitter is, else roughly."""
+        problem = self.problem
+        overall = problem.global_fit.covariance @ (self.x * problem.weight) @ targets
+        residuals = targets - problem.x @ overall
+        if self.is_exact:
+            gains, residual_maker = self._gains(bandwidths)
+            coef = gains @ (residual_maker @ residuals)
+        else:
+            coef = np.dstack(list(self._solve_roughly(bandwidths, residuals, verbose)))
+        return lambda rows: problem.design.to_user @ (coef[:, rows].swapaxes(0, 1) + overall)
+
+    def _solve_roughly(
+        self, bandwidths: Sequence[float], residuals: Array, verbose: int
+    ) -> Iterator[Array]:
+        def solve(some: Array) -> Array:
+            # The tolerance holds for all columns together, so each must be as large as the others.
+            size = np.abs(some).mean(axis=0) + 1e-300
+            coef = self.solve(bandwidths, (some / size).astype(np.float32, order="C"), 3e-3)[0]
+            return coef * size.astype(np.float32)
+
+        n_targets = residuals.shape[1]
+        n_batches = min(max(-(-n_targets * self.x.size // _STATE_FLOATS), 4), n_targets)
+        batches = np.array_split(residuals, n_batches, axis=1)
+        # The threads share these, and must not race to build them.
+        self.smoothers(bandwidths)
+        with progress("Drawing", n_targets, verbose) as advance:
+            for coef in run_in_threads(solve, batches, self.engine.n_jobs):
+                advance(coef.shape[2])
+                yield coef
 
     def _sweep(
         self,

@@ -161,6 +161,18 @@ class GlobalFit:
         inverse = invert(windows.moments(z), anchored=self.design.anchored)
         return windows.dots(apply(inverse.matrix, x), weighted) * windows.weights
 
+    def responses(self, windows: Windows, z: Array, weighted: Array, targets: Array) -> Arrays:
+        """Each column's coefficient for many targets: (n_windows, n_columns, n_targets)."""
+        inverse = invert(windows.moments(z), anchored=self.design.anchored).matrix
+        is_whole = windows.rows.shape == (1, len(targets))
+        taken = targets[None] if is_whole else targets.take(windows.rows, axis=0)
+        # Gradients, if there are any, follow the columns.
+        entries = (
+            windows.dots(inverse[:, k], weighted) * windows.weights for k in range(z.shape[1])
+        )
+        coef = np.stack([each.astype(targets.dtype) @ taken for each in entries], axis=2)
+        return {"responses": coef.reshape(-1, *coef.shape[2:])}
+
     def largest_z(self, windows: Windows, z: Array, loading: Array, noise: Array) -> Array:
         """For each column of ``noise`` as the errors, each term's largest |z| in these windows."""
         inverse = invert(windows.moments(z), anchored=self.design.anchored).matrix

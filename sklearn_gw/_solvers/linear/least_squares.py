@@ -13,7 +13,7 @@ from ..._engine.algebra.solve import invert
 from ..._engine.engine import Engine, Request
 from ..._engine.matrices.operators import MOST_STORED, operator
 from ..._engine.search import Objective
-from ..._typing import Array
+from ..._typing import Array, Responder
 from ..design import Design
 from ..restraint import Restraint, uneven
 from .criteria import GaussianCriteria
@@ -126,6 +126,25 @@ class LeastSquares:
         assert request.places is not None
         left = request.places["x"] @ self.global_fit.covariance
         return aslinearoperator(left) @ aslinearoperator(request.rows["weighted"].T)
+
+    def responder(self, engine: Engine, bandwidth: float, targets: Array) -> Responder:
+        """The coefficients of any columns of targets, in one pass."""
+        request, p = self.hat_request(), self.x.shape[1]
+        solver = self.global_fit.covariance[:p, :p] @ request.rows["weighted"].T
+        overall = solver.astype(targets.dtype) @ targets
+        rows = request.rows | {"targets": targets - self.x.astype(targets.dtype) @ overall}
+        request = self.request(self.global_fit.responses)
+        places = {name: values for name, values in (request.places or {}).items() if name != "x"}
+        footprint = len(self.global_fit.coef) ** 2 + p * targets.shape[1] // 4
+        request = request._replace(
+            rows=rows, places=places, depth=3, footprint=footprint, label="Drawing"
+        )
+
+        def respond(some: Array) -> Array:
+            local = engine.map(request._replace(subset=some), bandwidth)["responses"]
+            return self.design.to_user @ (local + overall)
+
+        return respond
 
     def largest_z(self, engine: Engine, bandwidth: float, at: Array, noise: Array) -> Array:
         """(n_terms, n_draws): the largest |z| over some places, were the errors ``noise``."""

@@ -1,14 +1,11 @@
 """Learning the trend and the covariance, by how well each row follows from its neighbours."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import minimize
 
 from ..._engine.bandwidths import typical_radius
 from ..._engine.engine import Engine
-from ..._engine.space.kernels import KERNELS
 from ..._typing import Array
 from .covariance import Covariance
 from .model import KrigingRows, Process
@@ -31,7 +28,7 @@ _EFFECTIVE_PARAMS = 16
 
 
 def learn(rows: KrigingRows, engine: Engine) -> Process:
-    engine = replace(engine.quiet(), kernel=KERNELS["boxcar"], adaptive=True)
+    engine = engine.nearest()
     some, root = rows.sample(_TREND_ROWS), np.sqrt(rows.precision)[:, None]
     features, n_linear = Features.of(rows.X[rows.order]), rows.X.shape[1] + 1
     basis, level = features.basis(rows.X), rows.y[rows.order].mean(axis=0)

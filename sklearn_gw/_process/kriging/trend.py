@@ -33,6 +33,13 @@ class Features:
             X.min(axis=0), X.max(axis=0), X.mean(axis=0), np.where(spread > 0, spread, 1.0), knots
         )
 
+    @property
+    def to_user(self) -> Array:
+        """Maps a level and slopes of the `linear` features to those of the features as given."""
+        to_user = np.diag(np.append(1.0, 1 / self.scale))
+        to_user[0, 1:] = -self.centre / self.scale
+        return to_user
+
     def linear(self, X: Array) -> Array:
         return (X.clip(self.low, self.high) - self.centre) / self.scale
 

@@ -7,16 +7,13 @@ from typing import Any, Self
 import numpy as np
 
 from ..._engine.engine import Engine, Request
-from ..._engine.space.kernels import KERNELS
 from ..._engine.space.sites import Sites
 from ..._engine.windows import Windows
-from ..._typing import Array, Arrays
+from ..._typing import Array, Arrays, Responder
+from ..neighbours import system_request, system_windows
 from .covariance import Covariance
 from .process import LocalProcess
 from .trend import Features
-
-# Solving a window takes the cube of its rows. A wider one keeps only its nearest.
-MOST_NEIGHBOURS = 512
 
 
 @dataclass(frozen=True)
@@ -84,7 +81,7 @@ class KrigingRows:
         rows = self.arrays | {"z": z, "residual": residual}
         own = _own(rows, "residual", "group")
         process = LocalProcess(covariance, self.metric, limit, 1.0)
-        return _request(partial(function, process), rows, own, None, limit)
+        return system_request(partial(function, process), rows, own, None, limit)
 
 
 class Kriging:
@@ -118,18 +115,35 @@ class Kriging:
         else:
             X = np.tile(features.centre, (len(at), 1)) if X is None else X
             own = self._places(X, at)
-        to_user = np.diag(np.append(1.0, 1 / features.scale))
-        to_user[0, 1:] = -features.centre / features.scale
+        to_user = features.to_user
         local = self._map(partial(_estimate, to_user), engine, bandwidth, own, at)
         line = to_user @ self._straight_part
         variance = local["coef_variance"] + np.diag(line @ process.trend_covariance @ line.T)
         # What is left of the signal's variance, in nuggets, is a row's weight in its own fit.
         leverage = local["variance"] / (process.covariance.nugget * own["own_noise"]) - 1
         return self._finish(local, process.trend_at(X)) | {
-            "coef": line @ process.trend[:, 0] + process.spread * local["coef"],
+            "coef": line @ process.trend[:, 0] + process.spread * local["coef"][:, :, 0],
             "se": np.sqrt(process.unit * variance),
             "leverage": leverage.clip(0, 1),
         }
+
+    def responder(self, engine: Engine, bandwidth: float, targets: Array) -> Responder:
+        """The coefficients of any columns of targets, about a plane, under this covariance."""
+        features, root = self.process.features, np.sqrt(self.rows.precision)[:, None]
+        plane = np.column_stack([np.ones(len(root)), features.linear(self.rows.X)])
+        overall = np.linalg.pinv(plane * root, rcond=1e-9) @ (targets * root)
+        function, residual = partial(_estimate, features.to_user), targets - plane @ overall
+
+        def respond(rows: Array) -> Array:
+            own = _own(self.arrays)
+            local = self._map(function, engine, bandwidth, own, None, rows, residual=residual)
+            return features.to_user @ overall + local["coef"]
+
+        return respond
+
+    @property
+    def optimism(self) -> float:
+        return self.process.optimism
 
     @cached_property
     def _straight_part(self) -> Array:
@@ -150,16 +164,11 @@ class Kriging:
         own: Arrays,
         at: Array | None,
         subset: Array | None = None,
+        **rows: Array,
     ) -> Arrays:
-        limit = min(MOST_NEIGHBOURS, engine.sites.n_counted)
-        if bandwidth == np.inf:
-            # Even one window for the whole map needs the distances in it.
-            engine = replace(engine, kernel=KERNELS["boxcar"], adaptive=True)
-            bandwidth = limit
-        elif engine.adaptive and engine.kernel.is_compact:
-            limit = min(int(bandwidth), limit)
+        engine, bandwidth, limit = system_windows(engine, bandwidth)
         process = LocalProcess(self.process.covariance, self.rows.metric, limit, engine.kernel.peak)
-        request = _request(partial(function, process), self.arrays, own, at, limit)
+        request = system_request(partial(function, process), self.arrays | rows, own, at, limit)
         return engine.map(request._replace(subset=subset), bandwidth)
 
     def _finish(self, local: Arrays, trend: Array) -> Arrays:
@@ -178,8 +187,3 @@ def _own(rows: Arrays, *more: str) -> Arrays:
 
 def _estimate(to_user: Array, process: LocalProcess, windows: Windows, **arrays: Array) -> Arrays:
     return process.estimate(to_user, windows, **arrays)
-
-
-def _request(function: Any, rows: Arrays, own: Arrays, at: Array | None, limit: int) -> Request:
-    footprint = 6 * (limit + 1) ** 2
-    return Request(function, rows, own, at, share=False, depth=8, footprint=footprint)

@@ -13,15 +13,13 @@ import numpy as np
 
 from ..._engine.algebra.solve import apply, dot
 from ..._engine.space.metrics import Metric
-from ..._engine.windows import Windows, take_columns
+from ..._engine.windows import Windows
 from ..._typing import Array, Arrays
+from ..neighbours import FAR, nearest
 from .covariance import Covariance, Parts
 
 # The degrees of freedom of the Student-t likelihood, which keeps outliers from setting the ranges.
 _DEGREES = 6.0
-# Distances are compared to this share of the radius, so that rounding cannot break a grid's ties.
-_TIE = 1e-7
-_FAR = 1e100
 
 
 class System(NamedTuple):
@@ -74,14 +72,14 @@ class LocalProcess:
         return self._predictions(system, self._solve(system)[:, :, 0], arrays)
 
     def estimate(self, to_user: Array, windows: Windows, **arrays: Array) -> Arrays:
-        """The kriged level and slopes of the first target, combined as the rows of ``to_user``."""
+        """The kriged level and slopes of each target, combined as the rows of ``to_user``."""
         system, covariance = self._system(windows, arrays), self.covariance
         slopes = system.parts.slope_decay[:, 0, 1:, None] * system.z[:, 1:] * covariance.slopes
         crossed = np.dstack([system.parts.level[:, 0, 1:], slopes]) @ to_user.T
         solved = self._solve(system, crossed)
         prior = np.square(to_user) @ np.append(covariance.level, covariance.slopes)
         return self._predictions(system, solved[:, :, 0], arrays) | {
-            "coef": np.einsum("nkp,nk->np", solved[:, :, 1:], arrays["residual"][system.rows, 0]),
+            "coef": solved[:, :, 1:].swapaxes(1, 2) @ arrays["residual"][system.rows],
             "coef_variance": (prior - np.einsum("nkp,nkp->np", solved[:, :, 1:], crossed)).clip(
                 min=0
             ),
@@ -92,7 +90,7 @@ class LocalProcess:
             "kriged": (weights[:, None] @ arrays["residual"][system.rows])[:, 0],
             "variance": self._variance(system, weights),
             "n_rows": system.present.sum(axis=1),
-            "nearest": np.where(system.present, system.distances[:, 0, 1:], _FAR).min(axis=1),
+            "nearest": np.where(system.present, system.distances[:, 0, 1:], FAR).min(axis=1),
         }
 
     def _variance(self, system: System, weights: Array) -> Array:
@@ -107,45 +105,12 @@ class LocalProcess:
         return np.linalg.solve(system.matrix[:, 1:, 1:], sides) * system.present[:, :, None]
 
     def _system(self, windows: Windows, arrays: Arrays) -> System:
-        rows, weights, to_place = self._neighbours(windows, arrays)
-        present, size = weights > 0, rows.shape[1] + 1
-        distances = np.zeros((len(rows), size, size))
-        among = self.metric.squared_distances(arrays["points"][rows], arrays["sites"][rows])
-        np.sqrt(among, out=distances[:, 1:, 1:])
-        distances[:, 0, 1:] = distances[:, 1:, 0] = to_place
-        if self.metric.past_only:
-            # Among the neighbours, each pair is measured from its later row.
-            distances = np.minimum(distances, distances.swapaxes(1, 2))
-        elif not self.metric.searchable:
-            distances = np.minimum((distances + distances.swapaxes(1, 2)) / 2, _FAR)
-        z = np.hstack([arrays["own_z"][:, None], arrays["z"][rows]])
-        # The kernel thins a row's information, as a greater nugget does.
-        noise = arrays["noise"][rows] * self.peak / np.maximum(weights, 1e-14 * self.peak)
-        noise = np.column_stack([arrays["own_noise"], np.where(present, noise, 1e30)])
+        near = nearest(windows, self.metric, self.n_neighbours, arrays)
+        distances = near.distances_among(self.metric, arrays["points"], arrays["sites"])
+        z = np.hstack([arrays["own_z"][:, None], arrays["z"][near.rows]])
+        noise = np.column_stack([arrays["own_noise"], near.noise(arrays["noise"], self.peak)])
         parts = self.covariance.parts(distances, z)
         matrix = parts.level + parts.slopes
         matrix += parts.likeness
         np.einsum("nii->ni", matrix)[:] += self.covariance.nugget * noise
-        return System(rows, distances, z, noise, parts, matrix, present)
-
-    def _neighbours(self, windows: Windows, arrays: Arrays) -> tuple[Array, Array, Array]:
-        """Each place's nearest rows of some weight, with their weights and distances."""
-        windows = windows.trimmed()
-        points = windows.by_tile(arrays["own_points"])
-        distances = np.sqrt(self.metric.squared_distances(points, arrays["sites"][windows.rows]))
-        weights = windows.weights * np.isfinite(distances)
-        if "own_group" in arrays:
-            weights *= (
-                windows.gather(arrays["group"]) != windows.by_tile(arrays["own_group"])[..., None]
-            )
-        distances = np.where(weights > 0, distances, 0.0)
-        steps = np.round(distances / (_TIE * distances.max(axis=2, keepdims=True) + 1e-300))
-        keys = np.where(weights > 0, steps + windows.gather(arrays["rank"]), np.inf)
-        keys, weights, distances = (a.reshape(len(windows), -1) for a in (keys, weights, distances))
-        count = int(np.clip(np.count_nonzero(weights, axis=1).max(), 1, self.n_neighbours))
-        columns = keys.argpartition(count - 1, axis=1)[:, :count]
-        candidates = np.repeat(windows.rows, windows.weights.shape[1], axis=0)
-        rows, weights, distances = (
-            take_columns(a, columns) for a in (candidates, weights, distances)
-        )
-        return rows, weights, distances
+        return System(near.rows, distances, z, noise, parts, matrix, near.weights > 0)

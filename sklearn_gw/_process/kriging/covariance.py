@@ -14,6 +14,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..._typing import Array
+from ..neighbours import decay
 
 
 class Parts(NamedTuple):
@@ -54,11 +55,11 @@ class Covariance:
         np.sqrt(np.maximum(unlikeness, 1e-10, out=unlikeness), out=unlikeness)
         likeness = distances * (-1 / self.likeness_range)
         likeness -= unlikeness
-        slope_decay = _decay(distances * (-1 / self.slope_range), 1.0)
+        slope_decay = decay(distances * (-1 / self.slope_range), 1.0)
         slopes = (z * self.slopes) @ z.swapaxes(1, 2)
         slopes *= slope_decay
-        level = _decay(distances * (-1 / self.level_range), self.level)
-        return Parts(level, slope_decay, slopes, _decay(likeness, self.likeness), unlikeness)
+        level = decay(distances * (-1 / self.level_range), self.level)
+        return Parts(level, slope_decay, slopes, decay(likeness, self.likeness), unlikeness)
 
     def gradient(
         self, parts: Parts, distances: Array, z: Array, noise: Array, left: Array, right: Array
@@ -83,10 +84,3 @@ class Covariance:
                 by_length / np.square(self.lengths),
             ]
         )
-
-
-def _decay(exponent: Array, height: float) -> Array:
-    # Denormal numbers would slow the solver down.
-    np.exp(np.maximum(exponent, -100.0, out=exponent), out=exponent)
-    exponent *= height
-    return exponent

@@ -1,0 +1,1 @@
+"""Gaussian processes: kriging, varying coefficients, and errors that are alike in space."""
