@@ -9,7 +9,7 @@ import matplotlib.pyplot as plt
 
 from sklearn_gw import GWRRegressor, MultiscaleGWR, plotting
 from sklearn_gw.datasets import load_georgia
-from sklearn_gw.diagnostics import f_tests, monte_carlo_test, moran_test
+from sklearn_gw.diagnostics import effects, f_tests, monte_carlo_test, moran_test
 from sklearn_gw.model_selection import bandwidth_curve, forward_selection
 
 georgia = load_georgia()
@@ -29,8 +29,8 @@ curve = bandwidth_curve(
 plotting.plot_bandwidth_curve(curve)
 
 # %%
-# The classical tests, and the Monte Carlo test.
-print(f_tests(model), moran_test(model), sep="\n\n")
+# Each term's effect and verdict; the classical tests; and the draws behind the verdicts.
+print(effects(model), f_tests(model), moran_test(model), sep="\n\n")
 plotting.plot_monte_carlo(monte_carlo_test(model, 499, random_state=0))
 
 # %%

@@ -11,8 +11,9 @@ threadpool_limits(1)
 
 @pytest.fixture(autouse=True)
 def quick_kriging(request, monkeypatch):
-    """What holds for every estimator holds however far the covariance's search has come."""
-    if "estimator" in request.fixturenames and request.path.parent.name != "prediction":
+    """The shared tests cut the covariance's search short. Slow ones run it whole."""
+    is_whole = request.path.parent.name == "prediction" or request.node.get_closest_marker("slow")
+    if "estimator" in request.fixturenames and not is_whole:
         monkeypatch.setattr(learning, "_STEPS", (1,))
         # With no coordinates to order the rows by, a sample would be of other rows.
         if "precomputed" not in request.node.name:

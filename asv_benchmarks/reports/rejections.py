@@ -21,7 +21,7 @@ from sklearn_gw.weights import kernel_weights
 from ..benchmarks.workloads import N_JOBS
 from .measure import report
 
-N_MAPS = 1000
+N_MAPS = 300
 N_ROWS = 200
 N_DRAWS = 39
 LAYOUTS = ("uniform", "clustered")
@@ -91,8 +91,8 @@ def with_correlated_errors(seed: int) -> dict[str, float]:
     return {f"Monte Carlo, null={n}": test.table["pvalue"]["x0"] for n, test in tests.items()}
 
 
-def rates(simulate: Callable[..., dict[str, float]], *args: Any, n_maps: int = N_MAPS) -> pd.Series:
-    found = Parallel(N_JOBS)(delayed(simulate)(seed, *args) for seed in range(n_maps))
+def rates(simulate: Callable[..., dict[str, float]], *args: Any) -> pd.Series:
+    found = Parallel(N_JOBS)(delayed(simulate)(seed, *args) for seed in range(N_MAPS))
     return (pd.DataFrame(found) <= 0.05).mean()
 
 
@@ -121,7 +121,7 @@ def uneven() -> Iterator[tuple[str, str]]:
 
 
 def correlated() -> Iterator[tuple[str, str]]:
-    return rows({"size": rates(with_correlated_errors, n_maps=200)}, "correlated errors")
+    return rows({"size": rates(with_correlated_errors)}, "correlated errors")
 
 
 if __name__ == "__main__":

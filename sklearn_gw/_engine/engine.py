@@ -17,7 +17,7 @@ from .run.resources import single_threaded_blas
 from .run.results import Results
 from .run.task import BLOCK_PAIRS, STACK_FLOATS, Block, Task
 from .run.weighing import Job
-from .run.workers import run_in_threads, run_tasks
+from .run.workers import run_in_threads, run_on_workers
 from .space.kernels import KERNELS, Kernel, with_short_tail
 from .space.ordering import Layout
 from .space.sites import Sites
@@ -95,7 +95,8 @@ class Engine:
         total = len(bandwidths) * self._count_places(request)
         tasks = _Planner(self, request).tasks(np.asarray(bandwidths, dtype=float))
         with single_threaded_blas(), progress(request.label, total, self.verbose) as advance:
-            for blocks in run_tasks(tasks, self.n_jobs, request.holds_gil):
+            prefer = "processes" if request.holds_gil else "threads"
+            for blocks in run_on_workers(Task.run, tasks, self.n_jobs, prefer):
                 advance(sum(len(block.bandwidths) * block.places.size for block in blocks))
                 yield from blocks
 

@@ -16,8 +16,9 @@ from .._engine.search import Objective
 from .._engine.space.kernels import KERNELS
 from .._engine.space.metrics import METRICS
 from .._inputs.index import restore_index
+from .._inputs.parameters import would_lose
 from .._inputs.schema import Given, Roles, Rows, Schema
-from .._sklearn_compat import StrOptions
+from .._sklearn_compat import StrOptions, column_dropping_caller
 from .._typing import Array, Arrays, Data, KernelLike, MetricLike
 from .._warnings import held_warnings, one_warning, warn
 from .bandwidth import BandwidthChoice, Probe, Probed
@@ -26,6 +27,8 @@ from .summary import Summary, format_number
 from .tables import result_table
 from .time_scale import best_time_scale
 from .training import TrainingRows
+
+_COLUMN_ROLES = ("coord_columns", "exposure_column", "offset_column")
 
 
 @parameters
@@ -150,6 +153,14 @@ class BaseGW(TrainingRows):
             self._calibrate()
         return self
 
+    def __sklearn_clone__(self) -> Self:
+        # This selector fits on workers, where nothing shows who is calling; but it clones first.
+        if column_dropping_caller() == "SequentialFeatureSelector":
+            claims = [n for n, v in vars(self).items() if n in _COLUMN_ROLES and v is not None]
+            if claims:
+                raise would_lose("SequentialFeatureSelector", claims)
+        return super().__sklearn_clone__()
+
     def _read(self, given: Given) -> Rows:
         check_is_fitted(self)
         return self._schema.read(self, given)
@@ -159,6 +170,10 @@ class BaseGW(TrainingRows):
     def _objective(self) -> Objective:
         """The criterion as a function of the bandwidth."""
         raise NotImplementedError
+
+    def _rough_objective(self) -> Objective:
+        """One that is good enough to compare time scales by."""
+        return self._objective()
 
     def _columns(self, at: Array | None) -> dict[str, Any]:
         """The columns of `local_results`, at some coordinates or at the training rows."""

@@ -5,10 +5,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone, is_classifier
+from sklearn.base import is_classifier
 from sklearn.utils import Tags, check_random_state, get_tags
 
 from .._engine.bandwidths import typical_radius
+from .._inputs.parameters import unique_names
 from .._inputs.schema import Roles
 from .._sklearn_compat import HasMethods
 from .._solvers.blending import blend_weights
@@ -16,7 +17,16 @@ from .._solvers.filling import Filling
 from .._typing import Array, Arrays, Data
 from .declaration import parameters, transient
 from .kriged import BaseKriged
-from .members import FAR_SHARES, PRIOR_SHARES, Table, default_members, fit_members, predict_members
+from .learner import Learner, seeded
+from .members import (
+    FAR_SHARES,
+    PRIOR_SHARES,
+    Table,
+    default_members,
+    fit_members,
+    member_target,
+    predict_members,
+)
 from .summary import Summary
 
 _N_FOLDS = 5
@@ -56,12 +66,8 @@ class BaseBoosted(BaseKriged):
 
     @transient
     def _filling(self) -> Filling:
-        schema, counted = self._schema, self._precision > 0
-        n_levels = {
-            schema.feature_columns.index(j): len(levels)
-            for j, levels in (schema.categories or {}).items()
-            if j in schema.feature_columns
-        }
+        counted = self._precision > 0
+        n_levels = {j: len(levels) for j, levels in self._schema.feature_levels.items()}
         return Filling.of(
             self._X[counted], self._targets()[counted], n_levels, self._folds[counted], _N_FOLDS
         )
@@ -78,11 +84,12 @@ class BaseBoosted(BaseKriged):
         )
         table = self._table(self._X, self._coords, local, self._folds)
         seed = check_random_state(self._params.random_state).randint(2**31)
+        self._forms = self._choose_forms(table.take(order), self._targets()[order], seed)
         self.estimators_ = self._fit_members(table, order, seed, trial=False)
         # Too few rows to hold any out leave only the training rows to judge by.
         rows, predictions = self._hold_out(table, seed) or (
             order,
-            predict_members(self.estimators_, table.take(order)),
+            self._predict_members(self.estimators_, table.take(order)),
         )
         names, y, weight = (
             ["kriging", *self.estimators_],
@@ -111,8 +118,49 @@ class BaseBoosted(BaseKriged):
             if can_fit and sum(map(len, rows)) < _ENOUGH_HELD_OUT:
                 members = self._fit_members(table, order[~is_held], seed, trial=True)
                 rows.append(order[is_held])
-                predictions.append(predict_members(members, table.take(rows[-1])))
+                predictions.append(self._predict_members(members, table.take(rows[-1])))
         return (np.concatenate(rows), np.concatenate(predictions, axis=1)) if rows else None
+
+    def _choose_forms(self, table: Table, y: Array, seed: int) -> dict[str, dict[str, Any]]:
+        """By member, what its `Learner` shows it of the classes and the columns."""
+        final, labels = self._params.final_estimator, getattr(self, "classes_", None)
+        if final is None:
+            codes = None if labels is None else np.arange(len(labels))
+            return {name: {"labels": codes} for name in list(PRIOR_SHARES)[1:]}
+        if is_classifier(final) != is_classifier(self):
+            kind = "classifier with predict_proba" if is_classifier(self) else "regressor"
+            raise TypeError(f"final_estimator must be a {kind}; got {type(final).__name__}.")
+
+        def suited(name: str) -> tuple[Learner, Array, Array]:
+            X = table.features_for(name)
+            learner = Learner(seeded(final, seed), labels, self._column_names(X.shape[1]))
+            target = member_target(name, learner, table, y)
+            return learner.suited(X, target), X, target
+
+        # One for counts or amounts cannot learn residuals, so it learns the target itself.
+        local = (
+            "local_booster"
+            if labels is not None or Learner.can_fit(*suited("local_booster"))
+            else "local_trees"
+        )
+        learners = {name: suited(name)[0] for name in (local, "booster")}
+        return {
+            name: {"labels": own.labels, "columns": own.columns} for name, own in learners.items()
+        }
+
+    def _column_names(self, width: int) -> list[str] | None:
+        if not hasattr(self, "feature_names_in_"):
+            return None
+        schema = self._schema
+        own = self._filling.names(
+            schema.feature_names, schema.feature_levels, keep_gaps=self._keeps_gaps
+        )
+        return unique_names([*own, *(f"spatial_{j}" for j in range(width - len(own)))])
+
+    @property
+    def _keeps_gaps(self) -> bool:
+        final = self._params.final_estimator
+        return final is None or get_tags(final).input_tags.allow_nan
 
     def _fit_members(self, table: Table, rows: Array, seed: int, *, trial: bool) -> dict[str, Any]:
         weight, final = self._precision[rows], self._params.final_estimator
@@ -120,20 +168,20 @@ class BaseBoosted(BaseKriged):
             members = default_members(
                 is_classifier(self), len(rows), seed, self.n_jobs, trial=trial
             )
-        elif is_classifier(final) == is_classifier(self):
-            members = {"local_booster": clone(final), "booster": clone(final)}
         else:
-            kind = "classifier with predict_proba" if is_classifier(self) else "regressor"
-            raise TypeError(f"final_estimator must be a {kind}; got {type(final).__name__}.")
+            members = dict.fromkeys(self._forms, seeded(final, seed))
+        learners = {name: Learner(member, **self._forms[name]) for name, member in members.items()}
         return fit_members(
-            members, table.take(rows), self._targets()[rows], weight if np.ptp(weight) else None
+            learners, table.take(rows), self._targets()[rows], weight if np.ptp(weight) else None
         )
 
+    def _predict_members(self, members: dict[str, Any], table: Table) -> Array:
+        learners = {name: Learner(None, **form) for name, form in self._forms.items()}
+        return predict_members(learners, members, table)
+
     def _table(self, X: Array, coords: Array, local: Arrays, folds: Array | None = None) -> Table:
-        final = self._params.final_estimator
-        keep_gaps = final is None or get_tags(final).input_tags.allow_nan
         plain = np.hstack(
-            [self._filling(X, folds, keep_gaps=keep_gaps), self._place_features(coords)]
+            [self._filling(X, folds, keep_gaps=self._keeps_gaps), self._place_features(coords)]
         )
         kriged = local["prediction"]
         if is_classifier(self):
@@ -161,18 +209,24 @@ class BaseBoosted(BaseKriged):
     def _blend(self, X: Array, at: Array) -> Arrays:
         """The ``blended`` and the ``kriged`` predictions, and the kriging's ``std``."""
         features = self._filling(X, keep_gaps=False)
-        local = self._kriging.predict(self._engine(), self.bandwidth_, features, at)
-        table = self._table(X, at, local)
+        local = self._kriging.predict_in_range(self._engine(), self.bandwidth_, features, at)
+        table = self._table(X if is_classifier(self) else X.clip(*self._feature_ranges), at, local)
         remoteness = np.log((local["nearest"] / self._reach).clip(1, _OUT_OF_REACH)) / np.log(
             _OUT_OF_REACH
         )
         near, far = np.array([*self.weights_.values()]), _shares(FAR_SHARES, list(self.weights_))
         weights = near + np.outer(remoteness, far - near)
-        blended = np.einsum("nm,mnt->nt", weights, predict_members(self.estimators_, table))
+        blended = np.einsum("nm,mnt->nt", weights, self._predict_members(self.estimators_, table))
+        parts = {"prediction": blended, "std": local["std"]}
+        if not is_classifier(self):
+            # Trees are flat beyond a feature's range, so the kriging's trend carries the blend on.
+            parts = self._kriging.extended(parts, features)
+        if "local_booster" not in self.estimators_:
+            parts["prediction"] = parts["prediction"].clip(min=min(self._y.min(), 0))
         return {
-            "blended": blended,
+            "blended": parts["prediction"],
             "kriged": table.kriged,
-            "std": local["std"],
+            "std": parts["std"],
             "remoteness": remoteness,
         }
 
@@ -180,11 +234,7 @@ class BaseBoosted(BaseKriged):
         """At the training rows, or at other places for a typical row."""
         if at is None:
             return self._blend(self._X, self._coords)
-        X = pd.DataFrame(self._X[self._precision > 0])
-        typical = X.median().to_numpy(copy=True)
-        for j, _ in self._filling.dummies:
-            typical[j] = X[j].mode().min()
-        return self._blend(np.tile(typical, (len(at), 1)), at)
+        return self._blend(np.tile(self._typical_row(), (len(at), 1)), at)
 
     def _add_to_summary(self, summary: Summary) -> None:
         measure = "held-out Brier score" if is_classifier(self) else "held-out MSE"

@@ -100,7 +100,8 @@ class GWClassifierMixin(ClassifierMixin):
         """
         with one_warning():
             rows = self._read(Given(X, coords, y, sample_weight))
-            return float(accuracy_score(rows.y, self.predict(X, coords), sample_weight=rows.weight))
+            predicted = np.asarray(self.predict(X, coords))
+        return float(accuracy_score(rows.y, predicted, sample_weight=rows.weight))
 
     def _decide(self, query: Rows) -> Array:
         raise NotImplementedError

@@ -46,6 +46,9 @@ class BaseCoefficientModel(BaseGW):
     # Standard errors for correlated errors are at least this many times those.
     _least_error_ratio: ClassVar[float] = 0.0
 
+    # The terms that some training window cannot identify, of which `fit` has warned.
+    _open_terms = None  # type: Array | None
+
     def local_results(
         self,
         coords: Data = None,
@@ -128,10 +131,9 @@ class BaseCoefficientModel(BaseGW):
             return np.where(np.isnan(own), np.nan, np.sqrt(_flat(self._sandwich_variances(at))))
         if errors == "model" or self._models_correlation:
             return own
-        at = self._coords if at is None else at
-        if self._metric == "precomputed" and self._counted is not None:
-            at = at[:, self._counted]
-        return own * self._correlated.ratios_at(at)
+        return own * self._correlated.ratios_at(
+            self._among_counted(self._coords if at is None else at)
+        )
 
     def _variance_ratio(self, at: Array | None) -> Array:
         """The error variance around each place, over the model's."""
@@ -235,7 +237,9 @@ class BaseCoefficientModel(BaseGW):
         self._rank = estimates["rank"]
         if estimates["unidentified"].any() and (estimates["unidentified"] & self._untestable).any():
             self._warn_of_collinear_terms()
+        self._open_terms = None
         self._warn_unidentified(estimates)
+        self._open_terms = np.count_nonzero(estimates["unidentified"], axis=0) > 0
 
     def _kept_coefficients(self) -> Arrays:
         estimates = {"coef": self._join_terms(self.intercept_, self.coef_), "rank": self._rank}
@@ -276,16 +280,18 @@ class BaseCoefficientModel(BaseGW):
             # What holds for the whole map was said once, by `fit`.
             is_worse = estimates["rank"] < self._rank.max()
             unidentified = unidentified & (~self._untestable | is_worse[:, None])
+        if self._open_terms is not None:
+            unidentified = unidentified & (~self._open_terms | (estimates["rank"] == 0)[:, None])
         if not unidentified.any():
             return
         counts = unidentified.sum(axis=0)
         listed = [f"{name} ({n:,})" for name, n in zip(self._term_names, counts, strict=True) if n]
         warn(
             f"{unidentified.any(axis=1).sum():,} of {len(unidentified):,} windows are "
-            f"rank-deficient and cannot identify: {', '.join(listed)}. What a window cannot "
-            "identify keeps the global model's value and has no standard error; see the 'rank' "
-            "column of local_results. Use a wider bandwidth, or drop constant or collinear "
-            "features."
+            f"rank-deficient and cannot identify: {', '.join(listed)}. Such a slope keeps the "
+            "global model's value, the intercept makes up for it, and neither has a standard "
+            "error; see the 'rank' column of local_results. A window of no rows is the global "
+            "model. Use a wider bandwidth, or drop constant or collinear features."
         )
 
     def _coefficient_names(self) -> list[str]:

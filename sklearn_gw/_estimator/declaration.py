@@ -34,11 +34,33 @@ def documented(target: T) -> T:
     return target
 
 
+class _PublicModule(str):
+    """Reads as the public module, and as a key of ``sys.modules`` finds the defining one.
+
+    Pickles and skops files store a class's ``__module__``, which must outlive any private module.
+    `inspect.getsource` looks the same name up, and must find the file.
+    """
+
+    defining: str
+
+    def __hash__(self) -> int:
+        return hash(self.defining)
+
+    def __eq__(self, other: object) -> bool:
+        return other in (str(self), self.defining)
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return str, (str(self),)
+
+
 def published_in(module: str) -> Callable[[type[T]], type[T]]:
-    """Make pickles name the class by its public path, which outlives any private module."""
+    """Make stored models name the class by its public path."""
 
     def publish(cls: type[T]) -> type[T]:
-        cls.__module__ = module
+        public, first_line = _PublicModule(module), getattr(cls, "__firstlineno__", None)
+        public.defining, cls.__module__ = cls.__module__, public
+        # Python 3.13 finds the source by this, and drops it when the module is set.
+        cls.__firstlineno__ = first_line  # type: ignore[attr-defined]
         return cls
 
     return publish

@@ -247,21 +247,27 @@ class BaseGLM(BaseCoefficientModel):
 
     def _warn_unidentified(self, estimates: Arrays) -> None:
         super()._warn_unidentified(estimates)
-        if count := np.count_nonzero(estimates["degenerate"]):
+        # What `fit` has said is not said again.
+        is_fit = self._open_terms is None
+        degenerate, near_separation = (
+            np.count_nonzero(estimates[name]) * (is_fit or not getattr(self, f"{name}_").any())
+            for name in ("degenerate", "near_separation")
+        )
+        if count := degenerate:
             warn(
                 f"{count:,} of {len(estimates['degenerate']):,} windows have no finite estimate "
                 "(a missing class, perfect separation or only zeros), and got a weak penalty "
                 "toward the global fit; see the 'degenerate' column of local_results. Use a wider "
                 "bandwidth, or set alpha above 0."
             )
-        if count := np.count_nonzero(estimates["near_separation"]):
+        if count := near_separation:
             warn(
                 f"{count:,} of {len(estimates['degenerate']):,} windows are near separation: their "
                 "coefficients are extreme, and say little but their sign; see the "
                 "'near_separation' column of local_results. Use a wider bandwidth, or set alpha "
                 "to about 1."
             )
-        if self._likelihood.globally_degenerate:
+        if is_fit and self._likelihood.globally_degenerate:
             warn("The global model has no finite estimate, and got a weak penalty toward zero.")
 
     def _columns(self, at: Array | None) -> dict[str, Any]:

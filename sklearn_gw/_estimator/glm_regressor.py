@@ -106,6 +106,10 @@ class BaseGLMRegressor(GWRegressorMixin, BaseGLM):
         mean = self._predict(rows)
         return mean, np.sqrt(self._family().variance(mean))
 
+    def _as_queries(self, rows: Array, at: Array) -> Rows:
+        side = np.exp(self._offset[rows]) if self._side == "exposure" else self._offset[rows]
+        return replace(super()._as_queries(rows, at), side=side)
+
     def _scaled_errors(self) -> Array:
         mean = self._bounded_mean(self._left_out_predictors())
         return (self._y - mean) * np.sqrt(self._precision / self._family().variance(mean))

@@ -1,19 +1,26 @@
 """What every regressor has: predictions, their score, and prediction intervals."""
 
+from functools import partial
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils import check_scalar
 
+from .._engine.run.resources import single_threaded_blas
+from .._inputs.places import Places
 from .._inputs.schema import Given, Rows
 from .._inputs.vectors import set_aside
 from .._solvers.conformal import local_quantiles
+from .._solvers.remoteness import HeldOut, block_folds, left_out_gaps, remoteness, widened
 from .._typing import Array, Data
 from .._warnings import held_warnings, one_warning, warn
 from .declaration import documented, transient
 from .lazy import by_partition
+
+_MOST_HELD_ROWS = 1000
 
 
 class GWRegressorMixin(RegressorMixin):
@@ -51,7 +58,7 @@ class GWRegressorMixin(RegressorMixin):
         """
         with one_warning():
             rows = self._read(Given(X, coords, y, sample_weight))
-            predicted = self.predict(X, coords)
+            predicted = np.asarray(self.predict(X, coords))
         return float(
             r2_score(set_aside(rows.y, rows.weight)[0], predicted, sample_weight=rows.weight)
         )
@@ -59,6 +66,9 @@ class GWRegressorMixin(RegressorMixin):
     @documented
     def predict_interval(self, X: Data, coords: Data = None, confidence: float = 0.9) -> Array:
         """Return an interval for each row's target, from the errors of left-out rows nearby.
+
+        It widens with the distance from the training rows. To learn by how much, the first call
+        for a remote place refits the model six times.
 
         Parameters
         ----------
@@ -84,8 +94,54 @@ class GWRegressorMixin(RegressorMixin):
                 f"{n_known} rows are too few for a confidence of {confidence}, so the intervals "
                 "are too narrow. Lower it, or use more rows."
             )
-        bounds = local_quantiles(self._engine(), scores, rows.places.coords, confidence)
+        alike = self._sites.crowding if self._judges_by_place else 1.0
+        quantiles = partial(
+            local_quantiles, self._engine(), scores, confidence=confidence, alike=alike
+        )
+        at, model = rows.places.coords, self._counted_model
+        bounds, far = (
+            quantiles(at),
+            remoteness(model._engine(), self._gaps, self._among_counted(at)),
+        )
+        if far.any() and len((held := self._held_out_blocks).rows):
+            coords = self._coords[self._sample_weight > 0][held.rows]
+            places = model._sites.place_ids[held.rows]
+            bounds = widened(bounds, far, held, quantiles(coords), places, confidence)
         return prediction[:, None] + np.reshape(scale, (-1, 1)) * bounds
+
+    @transient
+    def _counted_model(self) -> Any:
+        # A copy, as a model's transient must not keep that model alive.
+        return self._variant()._weighted_rows()
+
+    @transient
+    def _gaps(self) -> Array:
+        return left_out_gaps(self._counted_model._engine(), by_place=self._judges_by_place)
+
+    @transient
+    def _held_out_blocks(self) -> HeldOut:
+        model, parts = self._counted_model, []
+        order = model._canonical_order
+        for is_held in block_folds(model._engine(), model._coords, order):
+            trial, rows = model._subset(~is_held), order[is_held[order]]
+            at = model._coords[rows][:, ~is_held if self._metric == "precomputed" else slice(None)]
+            far = remoteness(trial._engine(), self._gaps[~is_held], at)
+            chosen = np.argsort(far, kind="stable")[np.count_nonzero(far == 0) :]
+            if len(chosen := chosen[:: len(chosen) // _MOST_HELD_ROWS + 1]):
+                with held_warnings(), single_threaded_blas():
+                    errors = model._errors_of(~is_held, rows[chosen], at[chosen])
+                parts.append(HeldOut(rows[chosen], far[chosen], errors))
+        return HeldOut.joined(parts)
+
+    def _errors_of(self, is_kept: Array, rows: Array, at: Array) -> Array:
+        """The scaled errors on some training rows, had the model been fitted to others."""
+        trial = self._subset(is_kept)
+        trial._calibrate()
+        prediction, scale = trial._predict_with_scale(self._as_queries(rows, at))
+        return (self._y[rows] - prediction) * np.sqrt(self._precision[rows]) / scale
+
+    def _as_queries(self, rows: Array, at: Array) -> Rows:
+        return Rows(self._X[rows], Places(at), None, self._sample_weight[rows], None, None, None)
 
     def _predict_with_scale(self, rows: Rows) -> tuple[Array, Array | float]:
         """The predictions, and the size of their errors up to a factor that may vary by place."""

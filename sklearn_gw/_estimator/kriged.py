@@ -1,6 +1,7 @@
 """What the models that krige share: learning the process, and choosing its window."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -18,6 +19,7 @@ from .declaration import parameters, transient
 
 # The neighbour counts that the automatic bandwidth compares, up to some number of rows.
 _CANDIDATES = {5000: (24, 40, 64, 96), np.inf: (32, 48)}
+_FEW_PLACES = 300
 
 
 @parameters
@@ -46,7 +48,9 @@ class BaseKriged(BaseGW):
     @transient
     def _kriging_rows(self) -> KrigingRows:
         X, y = self._kriged_columns()
-        return KrigingRows(self._sites, X, y, self._precision, self._canonical_order, self._groups)
+        return KrigingRows(
+            self._sites, self._coords, X, y, self._precision, self._canonical_order, self._groups
+        )
 
     @transient
     def _learnt(self) -> Any:
@@ -68,13 +72,34 @@ class BaseKriged(BaseGW):
             )
         return self._learnt
 
-    def _objective(self) -> Objective:
-        engine, kriging, held, n_rows = (
-            self._engine(),
-            self._learnt,
-            self._kriging_rows,
-            len(self._X),
+    def _errors_of(self, is_kept: Array, rows: Array, at: Array) -> Array:
+        """Those of the kriging alone. Many places teach the same process with some held out."""
+        whole, trial = self._kriging_rows, self._subset(is_kept)
+        held = KrigingRows(
+            trial._sites,
+            trial._coords,
+            whole.X[is_kept],
+            whole.y[is_kept],
+            trial._precision,
+            trial._canonical_order,
+            trial._groups,
         )
+        is_small = len(self._sites.residents) <= _FEW_PLACES
+        process = learn(held, trial._engine()) if is_small else Process.restored(self._process)
+        local = Kriging(held, process).predict(trial._engine(), self.bandwidth_, whole.X[rows], at)
+        errors = (whole.y[rows] - local["prediction"])[:, 0] / local["std"]
+        return errors * np.sqrt(self._precision[rows])
+
+    def _rough_objective(self) -> Objective:
+        rows, engine = self._kriging_rows, self._engine()
+        objective = self._objective_of(Kriging(rows, learn(rows, engine, roughly=True)))
+        return replace(objective, candidates=objective.candidates[1:2] or objective.candidates)
+
+    def _objective(self) -> Objective:
+        return self._objective_of(self._learnt)
+
+    def _objective_of(self, kriging: Any) -> Objective:
+        engine, held, n_rows = self._engine(), self._kriging_rows, len(self._X)
 
         def terms(bandwidths: Sequence[float], subset: Array | None) -> list[Arrays]:
             # A sample must be free of the rows' order.

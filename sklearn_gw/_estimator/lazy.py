@@ -20,7 +20,8 @@ def by_partition(method: Callable[..., Any]) -> Callable[..., Any]:
             return method(self, *args, **kwargs)
         check_is_fitted(self)
         _, *given = inspect.signature(method).bind(self, *args, **kwargs).arguments.items()
-        return _predict_lazily(self, method.__name__, dict(given))
+        # A later fit replaces the model's attributes, and leaves this copy's alone.
+        return _predict_lazily(self._variant(), method.__name__, dict(given))
 
     return eager_or_lazy
 
@@ -50,7 +51,7 @@ def _predict_lazily(model: Any, name: str, given: dict[str, Any]) -> Any:
 
 
 def _predict_part(model: Any, name: str, empty: Array, **given: Any) -> Array:
-    if not len(given["X"]):
+    if not len(given["coords"] if given["X"] is None else given["X"]):
         return empty
     result = getattr(model, name)(**given)
     return np.column_stack(result) if isinstance(result, tuple) else result

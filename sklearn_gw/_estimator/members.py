@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn import ensemble
-from sklearn.base import is_classifier
 
 from .._typing import Array
+from .learner import Learner
 
 # A tree sees at most this many rows, which bounds the forests' memory.
 _MOST_TREE_ROWS = 50_000
@@ -82,34 +82,34 @@ def default_members(
     }
 
 
-def fit_members(
-    members: dict[str, Any], table: Table, y: Array, weight: Array | None
-) -> dict[str, Any]:
+def member_target(name: str, learner: Learner, table: Table, y: Array) -> Array:
     """``y`` is (n_rows, n_targets), with a column for each class if there are classes."""
-    for name, member in members.items():
-        if is_classifier(member):
-            target = y.argmax(axis=1)
-        else:
-            target = (y - table.kriged * (name == "local_booster"))[:, 0]
-        member.fit(
-            table.features_for(name),
-            target,
-            **({} if weight is None else {"sample_weight": weight}),
-        )
+    if learner.labels is not None:
+        return y.argmax(axis=1)
+    return (y - table.kriged * (name == "local_booster"))[:, 0]
+
+
+def fit_members(
+    learners: dict[str, Learner], table: Table, y: Array, weight: Array | None
+) -> dict[str, Any]:
+    # A booster cannot cut a column that has no value into bins.
+    table = table._replace(plain=np.where(np.isnan(table.plain).all(axis=0), 0.0, table.plain))
+    members = {
+        name: learner.fit(table.features_for(name), member_target(name, learner, table, y), weight)
+        for name, learner in learners.items()
+    }
+    for member in members.values():
         if hasattr(member, "estimators_") and hasattr(member, "n_jobs"):
             # Threads would add up the trees in an order of their own.
             member.n_jobs = 1
     return members
 
 
-def predict_members(members: dict[str, Any], table: Table) -> Array:
+def predict_members(learners: dict[str, Learner], members: dict[str, Any], table: Table) -> Array:
     """(1 + n_members, n_rows, n_targets), with the kriging first."""
-    predictions = np.zeros((1 + len(members), *table.kriged.shape))
-    predictions[0] = table.kriged
-    for own, (name, member) in zip(predictions[1:], members.items(), strict=True):
-        if is_classifier(member):
-            own[:, member.classes_] = member.predict_proba(table.features_for(name))
-        else:
-            own[:, 0] = member.predict(table.features_for(name))
-            own += table.kriged * (name == "local_booster")
-    return predictions
+    predictions = [table.kriged]
+    for name, member in members.items():
+        is_residual = name == "local_booster" and learners[name].labels is None
+        own = learners[name].outputs(member, table.features_for(name))
+        predictions.append(own + table.kriged * is_residual)
+    return np.array(predictions)

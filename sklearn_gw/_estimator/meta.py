@@ -1,14 +1,14 @@
 """What the meta-estimators share: models at anchors, and a smooth blend of them."""
 
 from dataclasses import field, replace
-from itertools import pairwise
+from itertools import compress, pairwise
 from numbers import Integral, Real
 from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.base import clone, is_classifier
+from sklearn.base import is_classifier
 from sklearn.dummy import DummyClassifier
-from sklearn.utils import check_random_state
+from sklearn.utils import Tags, check_random_state
 
 from .._engine.bandwidths import typical_radius
 from .._engine.engine import Engine, Request
@@ -16,13 +16,14 @@ from .._engine.matrices.operators import weight_matrix
 from .._engine.search import Objective
 from .._engine.space.kernels import KERNELS
 from .._engine.space.ordering import central_rows
-from .._inputs.schema import Rows
+from .._inputs.schema import Roles, Rows
 from .._sklearn_compat import HasMethods, Interval
 from .._typing import Array, Arrays, Data
 from .._warnings import held_warnings
 from .base import BaseGW
 from .declaration import parameters, transient
-from .local_models import LocalModels, importances, weight_argument
+from .learner import Learner, seeded, takes_gaps, weight_argument
+from .local_models import LocalModels
 from .summary import Summary, five_numbers
 from .transformer import warn_if_empty
 
@@ -55,20 +56,28 @@ class BaseMeta(BaseGW):
 
     def _accept(self, rows: Rows) -> None:
         self._schema.require_features()
-        self._template = template = clone(self._params.estimator)
-        weight_argument(template)
-        if is_classifier(template) != is_classifier(self):
+        estimator = self._params.estimator
+        weight_argument(estimator)
+        if is_classifier(estimator) != is_classifier(self):
             kind = "classifier" if is_classifier(self) else "regressor"
-            raise TypeError(f"estimator must be a {kind}; got {type(template).__name__}.")
-        seed = check_random_state(self._params.random_state).randint(2**31)
-        unseeded = [
-            n for n, v in template.get_params().items() if n.endswith("random_state") and v is None
-        ]
-        template.set_params(**dict.fromkeys(unseeded, seed))
+            raise TypeError(f"estimator must be a {kind}; got {type(estimator).__name__}.")
+        seed, schema = check_random_state(self._params.random_state).randint(2**31), self._schema
+        columns = schema.feature_names if hasattr(self, "feature_names_in_") else None
+        labels, counted = getattr(self, "classes_", None), rows.weight > 0
+        learner = Learner(seeded(estimator, seed), labels, columns, schema.feature_levels)
+        self._learner = vars(learner.suited(self._X[counted], self._y[counted]))
+
+    def _roles(self) -> Roles:
+        return replace(super()._roles(), takes_mixed=takes_gaps(self._params.estimator))
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = takes_gaps(self.estimator)
+        return tags
 
     @transient
     def _models(self) -> LocalModels:
-        return LocalModels(self._template, len(getattr(self, "classes_", [])))
+        return LocalModels(Learner(**self._learner))
 
     @transient
     def _targets(self) -> Array:
@@ -112,7 +121,7 @@ class BaseMeta(BaseGW):
         if not tests:
             raise ValueError("There are too few distinct places to choose a bandwidth. Give one.")
         rows, features = np.concatenate(tests), np.fromiter((self._X[t] for t in tests), object)
-        overall = self._models.outputs(self._global_model(weight), self._X[rows])
+        overall = self._models.learner.outputs(self._global_model(weight), self._X[rows])
         request = self._request(self._models.assess, at, weight, tests=features)._replace(
             share=False
         )
@@ -193,13 +202,13 @@ class BaseMeta(BaseGW):
         elif self._varies:
             local = self._map(self._request(models.predict, at, own_X=X))
         else:
-            traits = np.broadcast_to(importances(self.global_estimator_, X.shape[1]), shape)
-            outputs = models.outputs(self.global_estimator_, X)
+            traits = np.broadcast_to(self._importances(self.global_estimator_), shape)
+            outputs = models.learner.outputs(self.global_estimator_, X)
             return {"outputs": outputs, "importances": traits, "one_class": np.zeros(len(X))}
         empty = np.isnan(local["outputs"][:, 0])
         if empty.any() or self._params.global_weight:
             warn_if_empty(empty)
-            overall = models.outputs(self.global_estimator_, X)
+            overall = models.learner.outputs(self.global_estimator_, X)
             local["outputs"] = self._with_global(
                 np.where(empty[:, None], overall, local["outputs"]), overall
             )
@@ -211,10 +220,10 @@ class BaseMeta(BaseGW):
         outputs, by_anchor = np.zeros((len(X), self._models.n_classes or 1)), shares.tocsc()
         for model, (first, last) in zip(self.estimators_, pairwise(by_anchor.indptr), strict=True):
             if len(rows := by_anchor.indices[first:last]):
-                outputs[rows] += by_anchor.data[first:last, None] * self._models.outputs(
+                outputs[rows] += by_anchor.data[first:last, None] * self._models.learner.outputs(
                     model, X[rows]
                 )
-        traits = np.array([importances(model, X.shape[1]) for model in self.estimators_])
+        traits = np.array(list(map(self._importances, self.estimators_)))
         is_single = np.array(
             [isinstance(model, DummyClassifier) for model in self.estimators_], float
         )
@@ -231,29 +240,29 @@ class BaseMeta(BaseGW):
         return outputs + self._params.global_weight * (overall - outputs)
 
     def _outputs_at(self, at: Array | None) -> Arrays:
-        """At the training rows, or at other places for a row of median features."""
+        """At the training rows, or at other places for a typical row."""
         if at is None:
             return self._outputs(self._X, self._coords)
-        return self._outputs(
-            np.tile(np.median(self._X[self._precision > 0], axis=0), (len(at), 1)), at
-        )
+        return self._outputs(np.tile(self._typical_row(), (len(at), 1)), at)
+
+    def _importances(self, model: Any) -> Array:
+        return self._models.learner.importances(model, self._X.shape[1])
 
     def _importance_columns(self, local: Arrays) -> Arrays:
         """Those of a window with one class, which has no model, are 0."""
-        if np.isnan(importances(self.global_estimator_, self._X.shape[1])).all():
-            return {}
-        names = (f"importance_{name}" for name in self._schema.feature_names)
-        return dict(zip(names, np.nan_to_num(local["importances"]).T, strict=True))
+        is_known = ~np.isnan(self._importances(self.global_estimator_))
+        names = (f"importance_{name}" for name in compress(self._schema.feature_names, is_known))
+        return dict(zip(names, np.nan_to_num(local["importances"]).T[is_known], strict=True))
 
     def _add_to_summary(self, summary: Summary) -> None:
-        summary.facts["Local model"] = type(self._template).__name__
+        summary.facts["Local model"] = type(self._models.learner.estimator).__name__
         summary.facts["Local fits"] = (
             f"{len(self.estimators_)} anchors" if self.estimators_ else "at each place"
         )
         summary.facts["Weight of the global model"] = f"{self._params.global_weight:g}"
         if columns := self._importance_columns(self._outputs_at(None)):
-            table = five_numbers(
-                np.column_stack(list(columns.values())), self._schema.feature_names
-            )
-            table.insert(0, "global", importances(self.global_estimator_, self._X.shape[1]))
+            names = [name.removeprefix("importance_") for name in columns]
+            table = five_numbers(np.column_stack(list(columns.values())), names)
+            overall = self._importances(self.global_estimator_)
+            table.insert(0, "global", overall[~np.isnan(overall)])
             summary.tables["Importances"] = table

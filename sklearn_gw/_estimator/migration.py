@@ -7,7 +7,7 @@ import numpy as np
 
 from .._inputs.index import store_index
 
-FORMAT = 2
+FORMAT = 3
 
 
 def migrate(cls: type, state: dict[str, Any]) -> dict[str, Any]:
@@ -15,9 +15,29 @@ def migrate(cls: type, state: dict[str, Any]) -> dict[str, Any]:
     state = defaults | state
     if "_window" in state:
         state = _from_format_1(state, {name: state[name] for name in defaults})
+    if state.get("_format") == 2:
+        state = _from_format_2(state)
     if "_snapshot" in state:
         state["_snapshot"] = defaults | state["_snapshot"]
     return state
+
+
+def _from_format_2(state: dict[str, Any]) -> dict[str, Any]:
+    """Fields that are merely new have defaults, under which the model acts as it did."""
+    schema = state["_stored_schema"]
+    if schema["frame"].get("space"):
+        times = state["_coords"][:, -1]
+        frame = schema["frame"] | {"period": [float(times.min()), float(times.max())]}
+        state["_stored_schema"] = schema | {"frame": frame}
+    # Inner estimators saw arrays, and classes as their positions.
+    form = {
+        "labels": np.arange(len(state["classes_"])) if state.get("classes_") is not None else None
+    }
+    if "_template" in state:
+        state["_learner"] = form | {"estimator": state.pop("_template")}
+    if "_held_out_losses" in state:
+        state["_forms"] = dict.fromkeys(state["estimators_"], form)
+    return state | {"_format": 3}
 
 
 def _from_format_1(state: dict[str, Any], params: dict[str, Any]) -> dict[str, Any]:

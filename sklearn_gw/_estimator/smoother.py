@@ -10,7 +10,6 @@ from .._engine.engine import Request
 from .._engine.matrices.operators import count_pairs, stored
 from .._engine.run.resources import require_memory
 from .._engine.search import Objective
-from .._inputs.places import Places
 from .._inputs.schema import Given, Rows
 from .._sklearn_compat import StrOptions
 from .._solvers.linear.criteria import LINEAR_CRITERIA
@@ -116,7 +115,7 @@ class BaseLinearSmoother(BaseGWRegressor):
 
     def _left_out_errors(self) -> Array:
         if self._judges_by_place:
-            rows = Rows(self._X, Places(self._coords), None, self._sample_weight, None, None, None)
+            rows = self._as_queries(np.arange(len(self._X)), self._coords)
             return self._y - self._variant(_leaves_place_out=True)._predict(rows)
         errors = (self._y - self.fitted_values_) / np.maximum(1 - self.leverage_, 1e-6)
         if (alone := self.leverage_ > 1 - 1e-6).any():

@@ -31,7 +31,7 @@ def best_time_scale(basis: Any, bandwidth: float | None) -> float:
 
     def compare(scale: float) -> None:
         trial = basis._variant(time_scale_=scale)
-        engine, objective = trial._search_engine(), trial._objective()
+        engine, objective = trial._search_engine(), trial._rough_objective()
         if bandwidth is not None:
             scores[scale] = objective.score(objective.terms([bandwidth], subset)[0])
             return

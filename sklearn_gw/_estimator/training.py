@@ -111,6 +111,20 @@ class TrainingRows(FittedState):
         columns = [getattr(self, name).reshape(len(coords), -1).T for name in self._row_arrays]
         return np.lexsort([*np.vstack(columns[::-1]), *coords.T])
 
+    @transient
+    def _feature_ranges(self) -> Array:
+        """Each feature's least and greatest training value."""
+        X = pd.DataFrame(self._X[self._precision > 0])
+        return np.array([X.min().fillna(-np.inf), X.max().fillna(np.inf)])
+
+    def _typical_row(self) -> Array:
+        """Each feature's median, or its commonest category."""
+        X = pd.DataFrame(self._X[self._precision > 0])
+        typical = X.median().to_numpy(copy=True)
+        for j in self._schema.feature_levels:
+            typical[j] = X[j].mode().min()
+        return typical
+
     def _deal(self, groups: Array, n_folds: int) -> Array:
         """A fold for each row, shared within ``groups``; ``n_folds`` for rows of weight zero."""
         order = self._canonical_order[self._precision[self._canonical_order] > 0]
@@ -140,6 +154,17 @@ class TrainingRows(FittedState):
             return self
         return self._variant(_stored_schema=stored | {"names": unique_names(names)})
 
+    def _dated_like(self, earlier: "TrainingRows") -> Self:
+        """This model, knowing that its times are the dates that an earlier step passed on."""
+        own, other = (
+            getattr(model, "_stored_schema", {}).get("frame") for model in (self, earlier)
+        )
+        if not (own and other and other.get("is_dated") and own.get("period") == other["period"]):
+            return self
+        return self._variant(
+            _stored_schema=self._stored_schema | {"frame": own | {"is_dated": True}}
+        )
+
     def _with_coords_of(self, rows: Array, **changes: Any) -> Self:
         coords = self._coords[rows]
         return self._variant(
@@ -152,6 +177,11 @@ class TrainingRows(FittedState):
         return self._with_coords_of(
             rows, _counted=None, _ignored_y=None, _stored_index=None, **arrays
         )
+
+    def _among_counted(self, at: Array) -> Array:
+        """Coordinates as `_weighted_rows` takes them."""
+        is_cut = self._metric == "precomputed" and self._counted is not None
+        return at[:, self._counted] if is_cut else at
 
     def _weighted_rows(self) -> Self:
         return self if self._counted is None else self._subset(self._counted)

@@ -31,7 +31,7 @@ class BaseGWTransformer(TransformerMixin, BaseGW):
         -------
         transformed : ndarray of shape (n_queries, n_outputs)
             The columns of `get_feature_names_out`. Any `coord_columns` come last, so that a
-            later step can use them.
+            later step can use them: the longitude before the latitude, and then any time.
         """
         with one_warning():
             query = self._read(Given(X, coords))
@@ -81,7 +81,7 @@ class BaseGWTransformer(TransformerMixin, BaseGW):
                 f"({self.n_features_in_}), got {len(names)}."
             )
         outputs = self._output_names([names[j] for j in self._schema.feature_columns])
-        axes = [names[j] for j in self._schema.coord_columns]
+        axes = [names[j] for j in self._schema.passed_columns]
         return np.array([*outputs, *axes], dtype=object)
 
     def _transform(self, query: Rows) -> Array:

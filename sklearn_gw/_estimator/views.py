@@ -83,10 +83,7 @@ class ModelView:
 
     def read_times(self, times: Data) -> Array:
         """Numbers, dates or the text of dates, in the units of the last coordinate."""
-        is_dated = self.schema.frame.is_dated
-        if is_dated and pd.api.types.infer_dtype(times) == "string":
-            times = pd.to_datetime(times)
-        numbers, are_dates = as_times(times)
+        (numbers, are_dates), is_dated = as_times(times), self.schema.frame.is_dated
         if are_dates != is_dated:
             raise ValueError(f"Times must be {'dates' if is_dated else 'numbers'}, as in fit.")
         return numbers
@@ -312,7 +309,8 @@ def _unwrap(estimator: Any, names: list[str] | None = None) -> BaseGW | None:
         for position, (_, step) in reversed(list(enumerate(estimator.steps))):
             own = _output_names(estimator[:position], names) if position else names
             if (model := _unwrap(step, own)) is not None:
-                return model
+                earlier = _unwrap(estimator[:position]) if position else None
+                return model if earlier is None else model._dated_like(earlier)
         return None
     inner = [getattr(estimator, name, None) for name in ("best_estimator_", "regressor_")]
     inner += [step for _, step, *_ in getattr(estimator, "transformers_", [])]

@@ -1,6 +1,6 @@
 """Parameters whose meaning depends on the data: bandwidths, and columns of X."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 
 import numpy as np
@@ -11,6 +11,10 @@ COLUMN_TOOL_ADVICE = (
     "Tools that drop or shuffle columns cannot keep track of such columns: pass coords= to them "
     "instead, or choose features with sklearn_gw.model_selection.forward_selection."
 )
+
+
+def would_lose(tool: str, parameters: Iterable[str]) -> ValueError:
+    return ValueError(f"{tool} would lose {' and '.join(parameters)}. {COLUMN_TOOL_ADVICE}")
 
 
 def resolve_bandwidth(bandwidth: Data, adaptive: bool, n_rows: int) -> float:

@@ -1,6 +1,5 @@
 """Reading coordinates, and the frame of reference that later ones must fit."""
 
-import re
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -19,9 +18,10 @@ from .geometry import (
     shapes_to_store,
 )
 from .tables import as_matrix, as_pandas
-from .times import split_time
+from .times import as_times, require_like_days, split_time, words_in
 
 _AXIS_WORDS = ({"lon", "long", "lng", "longitude"}, {"lat", "latitude"})
+_MAP_WORDS = ({"x", "east", "easting"}, {"y", "north", "northing"})
 
 
 @dataclass(frozen=True)
@@ -35,25 +35,27 @@ class Places:
     geometry: Any = None
     # Whether the last coordinate came as dates, and so counts days.
     is_dated: bool = False
+    # Where the time stood among the columns, unless it was last.
+    time_position: int | None = None
 
     @property
     def crs(self) -> Any:
         return None if self.geometry is None else self.geometry.crs
 
 
-def read_places(coords: Data, metric: MetricLike = "auto") -> Places:
+def read_places(coords: Data, metric: MetricLike = "auto", *, is_time_last: bool = False) -> Places:
     """Coordinates as they stand. `Frame` puts them into a model's terms."""
+    coords = as_pandas(coords)
     index = coords.index if isinstance(coords, pd.DataFrame | pd.Series) else None
     if metric == "spacetime":
-        space, (time, is_dated, name) = split_time(coords)
-        places = read_places(space)
-        names = None if places.names is None else [*places.names, name]
-        return Places(
-            np.column_stack([places.coords, time]), index, names, places.geometry, is_dated
-        )
+        space, time, position = split_time(coords, is_last=is_time_last)
+        places, (times, is_dated) = read_places(space), as_times(time)
+        names = None if places.names is None else [*places.names, str(time.name)]
+        values = np.column_stack([places.coords, times])
+        moved = position if names and position < len(names) - 1 else None
+        return Places(values, index, names, places.geometry, is_dated, moved)
     if (geometry := geometry_of(coords)) is not None:
         return Places(centroids(geometry, on_sphere=metric == "haversine"), index, None, geometry)
-    coords = as_pandas(coords)
     names = [str(name) for name in coords.columns] if isinstance(coords, pd.DataFrame) else None
     if isinstance(coords, pd.Series):
         coords = coords.to_frame()
@@ -68,8 +70,17 @@ def read_places(coords: Data, metric: MetricLike = "auto") -> Places:
 
 def degree_axes(names: list[str] | None) -> list[int] | None:
     """The positions of the longitude and the latitude, if the first two names say so."""
-    words = [set(re.findall("[a-z]+", name.lower())) for name in (names or [])[:2]]
-    found = [[j for j, own in enumerate(words) if own & axis] for axis in _AXIS_WORDS]
+    return _named_axes(names, _AXIS_WORDS)
+
+
+def is_north_first(names: list[str] | None) -> bool:
+    """Whether the first two names are those of a map's vertical axis, then of its horizontal."""
+    return (degree_axes(names) or _named_axes(names, _MAP_WORDS)) == [1, 0]
+
+
+def _named_axes(names: list[str] | None, axes: tuple[set[str], set[str]]) -> list[int] | None:
+    words = list(map(words_in, (names or [])[:2]))
+    found = [[j for j, own in enumerate(words) if own & axis] for axis in axes]
     return [*found[0], *found[1]] if sorted(found) == [[0], [1]] else None
 
 
@@ -93,6 +104,9 @@ class Frame:
     # Under "spacetime": the metric of the other coordinates, and whether times are dates.
     space: str | None = None
     is_dated: bool = False
+    # The first and the last time; and where its column stood, unless it was last.
+    period: list[float] | None = None
+    time_position: int | None = None
 
     @classmethod
     def learn(
@@ -106,7 +120,11 @@ class Frame:
         crs, frame = places.crs, cls(metric, places.coords.shape[1], places.names)
         if metric == "spacetime":
             frame = replace(
-                frame, space=_resolve_space(metric_params or {}, places), is_dated=places.is_dated
+                frame,
+                space=_resolve_space(metric_params or {}, places),
+                is_dated=places.is_dated,
+                period=[float(places.coords[:, -1].min()), float(places.coords[:, -1].max())],
+                time_position=places.time_position,
             )
             if frame.n_axes < 3 and not places.is_dated:
                 warn(
@@ -148,9 +166,11 @@ class Frame:
 
     def read(self, coords: Data, n_training_rows: int) -> Places:
         """New places, in this frame."""
+        coords, is_matched = self._in_fitted_order(as_pandas(coords))
         geometry = geometry_of(coords)
         if geometry is None or (crs := self._crs_to_convert_to(geometry.crs)) is None:
-            return self.admit(read_places(coords, self.metric), n_training_rows)
+            places = read_places(coords, self.metric, is_time_last=is_matched)
+            return self.admit(places, n_training_rows)
         places = read_places(coords.to_crs(crs), self.metric)
         return replace(self.admit(places, n_training_rows), geometry=geometry)
 
@@ -162,6 +182,8 @@ class Frame:
             )
         if places.is_dated and not self.is_dated:
             raise ValueError("coords has dates, but its times were numbers in fit. Pass numbers.")
+        if self.is_dated and not places.is_dated and self.period is not None:
+            require_like_days(places.coords[:, -1], self.period)
         places = self._convert(places, self._is_latitude_first(places))
         self._check_for_metric(places.coords, n_training_rows)
         if count := np.count_nonzero(self._remoteness(places.coords) > 1):
@@ -171,6 +193,13 @@ class Frame:
                 "order of axes that it had in fit."
             )
         return places
+
+    def without_time(self) -> Self:
+        """For reading places alone, in a model of space and time."""
+        assert self.space is not None
+        names, n_axes = self.names and self.names[:-1], self.n_axes - 1
+        timeless = replace(self, space=None, is_dated=False, time_position=None)
+        return replace(timeless, metric=self.space, names=names, n_axes=n_axes)
 
     def make_metric(self, params: dict[str, Any] | None) -> Metric:
         own = {} if self.space is None else {"space": self.space}
@@ -189,6 +218,18 @@ class Frame:
             return geopandas.GeoSeries.from_xy(*coords.T[:2], crs=self.crs)
         return geopandas.GeoSeries.from_wkb(self.shapes, crs=self.crs)
 
+    def _in_fitted_order(self, coords: Data) -> tuple[Data, bool]:
+        """And whether that order is known: by name, or for an array as the columns stood in fit."""
+        if not self.names or self.metric == "precomputed":
+            return coords, False
+        names = list(map(str, coords.columns)) if isinstance(coords, pd.DataFrame) else []
+        if sorted(names) == sorted(self.names) and len(set(names)) == len(names):
+            return coords.iloc[:, [names.index(name) for name in self.names]], True
+        if self.time_position is None or names or np.shape(coords)[1:] != (self.n_axes,):
+            return coords, False
+        order = np.delete(np.arange(self.n_axes), self.time_position)
+        return np.asarray(coords)[:, [*order, self.time_position]], True
+
     def _crs_to_convert_to(self, crs: Any) -> str | None:
         if crs is None:
             return None
@@ -199,11 +240,6 @@ class Frame:
     def _is_latitude_first(self, places: Places) -> bool:
         if self.latitude_first is not None and (axes := degree_axes(places.names)) is not None:
             return axes == [1, 0]
-        names, fitted = places.names, self.names
-        if names and fitted and names != fitted and sorted(names) == sorted(fitted):
-            raise ValueError(
-                f"coords has its columns in another order than in fit. Pass coords[{fitted}]."
-            )
         if not self.latitude_first or places.geometry is not None:
             return False
         # Columns without names may follow the training table, or the documented order.
@@ -258,7 +294,7 @@ def _resolve_metric(metric: MetricLike, places: Places) -> MetricLike:
             "CRS. Use metric='euclidean'."
         )
     is_flat = isinstance(metric, str) and metric not in ("haversine", "precomputed")
-    if is_flat and (in_degrees or _is_named_degrees(places)):
+    if is_flat and (in_degrees or is_named_degrees(places)):
         sign = "have a geographic CRS" if in_degrees else "are named longitude and latitude"
         warn(
             f"The coordinates {sign}, so {metric} distance is in degrees, which distorts it. Use "
@@ -275,12 +311,12 @@ def _resolve_space(metric_params: dict[str, Any], places: Places) -> str:
         )
     return str(
         _resolve_metric(
-            "haversine" if space == "auto" and _is_named_degrees(places) else space, places
+            "haversine" if space == "auto" and is_named_degrees(places) else space, places
         )
     )
 
 
-def _is_named_degrees(places: Places) -> bool:
+def is_named_degrees(places: Places) -> bool:
     return degree_axes(places.names) is not None and np.abs(places.coords[:, :2]).max() <= 360
 
 

@@ -12,8 +12,8 @@ from .._typing import Array, Data, MetricLike
 from .._warnings import warn
 from .ambient import offered_coords
 from .categories import encode_categories, find_categories
-from .parameters import COLUMN_TOOL_ADVICE, resolve_columns, unique_names
-from .places import Frame, Places, read_places
+from .parameters import resolve_columns, unique_names, would_lose
+from .places import Frame, Places, degree_axes, read_places
 from .tables import as_matrix, as_pandas
 from .vectors import (
     as_labels,
@@ -85,6 +85,8 @@ class Schema:
     ranges: Array | None = None
     # The levels of each column of categories, if X may have those and missing values.
     categories: dict[int, list[str]] | None = None
+    # The order in which a transformer passes the coordinate columns on, unless it is theirs.
+    passed_order: list[int] | None = None
 
     @classmethod
     def learn(cls, estimator: Any, roles: Roles, given: Given) -> tuple[Self, Rows]:
@@ -95,7 +97,7 @@ class Schema:
             )
         given = given if roles.target else replace(given, y=None)
         given = _checked_call(estimator, given, roles.side, roles.coord_columns is not None)
-        categories = find_categories(given.X) if roles.takes_mixed else None
+        categories = find_categories(given.X, roles.coord_columns) if roles.takes_mixed else None
         apart = roles.coord_columns if roles.metric == "spacetime" else None
         values, labels = _read_table(estimator, given, categories, apart, reset=True)
         if len(values) < 2:
@@ -108,9 +110,9 @@ class Schema:
         counted = None if rows.weight.all() else rows.weight > 0
         frame, places = Frame.learn(rows.places, roles.metric, counted, roles.metric_params)
         ranges = _ranges(rows.features if counted is None else rows.features[counted])
-        return replace(schema, frame=frame, ranges=ranges, categories=categories), replace(
-            rows, places=places
-        )
+        order = _documented_order(rows.places, len(schema.coord_columns))
+        schema = replace(schema, frame=frame, ranges=ranges, categories=categories)
+        return replace(schema, passed_order=order), replace(rows, places=places)
 
     def read(self, estimator: Any, given: Given) -> Rows:
         """Read rows to predict, transform or score."""
@@ -125,7 +127,7 @@ class Schema:
 
     def read_outputs(self, estimator: Any, given: Given, width: int) -> Rows:
         """Read a transformer's output: ``width`` columns, then any coordinate columns."""
-        axes = [self.names[j] for j in self.coord_columns]
+        axes = [self.names[j] for j in self.passed_columns]
         given = _checked_call(estimator, given, None, bool(axes))
         values = as_matrix(given.X, "X")
         if values.shape[1] != width + len(axes):
@@ -134,7 +136,7 @@ class Schema:
                 "its output."
             )
         reserved = {"coord_columns": list(range(width, values.shape[1]))} if axes else {}
-        outputs = replace(self, names=[""] * width + axes, reserved=reserved)
+        outputs = replace(self, names=[""] * width + axes, reserved=reserved, passed_order=None)
         return outputs._rows(
             values, self.frame.read(outputs._coords_of(values, given), self.n_rows), given
         )
@@ -151,6 +153,11 @@ class Schema:
         return self.reserved.get("coord_columns", [])
 
     @property
+    def passed_columns(self) -> list[int]:
+        """The coordinate columns, as a transformer appends them to its output."""
+        return [self.coord_columns[j] for j in self.passed_order or range(len(self.coord_columns))]
+
+    @property
     def feature_columns(self) -> list[int]:
         claimed = {j for columns in self.reserved.values() for j in columns}
         return [j for j in range(len(self.names)) if j not in claimed]
@@ -158,6 +165,12 @@ class Schema:
     @property
     def feature_names(self) -> list[str]:
         return [self.names[j] for j in self.feature_columns]
+
+    @property
+    def feature_levels(self) -> dict[int, list[str]]:
+        """`categories`, by position among the features."""
+        categories = self.categories or {}
+        return {k: categories[j] for k, j in enumerate(self.feature_columns) if j in categories}
 
     def require_features(self) -> None:
         if not self.feature_columns:
@@ -175,8 +188,8 @@ class Schema:
     def _coords_of(self, values: Array, given: Given) -> Data:
         if not self.coord_columns:
             return given.coords
-        if self.frame.metric == "spacetime" and isinstance(X := as_pandas(given.X), pd.DataFrame):
-            return X.iloc[:, self.coord_columns]
+        if self.frame.metric == "spacetime" and isinstance(given.X, pd.DataFrame):
+            return given.X.iloc[:, self.coord_columns]
         columns = values[:, self.coord_columns]
         if callable(self.frame.metric) and (columns == columns.round()).all():
             # Node ids that came among the floats of X are whole numbers again.
@@ -209,9 +222,11 @@ class Schema:
     def _coord_values(self, values: Array, given: Given) -> Array | None:
         if not self.coord_columns:
             return None
-        if self.frame.metric != "spacetime":
-            return values[:, self.coord_columns]
-        return read_places(self._coords_of(values, given), "spacetime").coords
+        columns = values[:, self.passed_columns]
+        if self.frame.metric == "spacetime" and isinstance(given.X, pd.DataFrame):
+            table = given.X.iloc[:, self.passed_columns]
+            columns = read_places(table, "spacetime", is_time_last=bool(self.passed_order)).coords
+        return columns
 
     def _side_of(self, values: Array, side: Data, weight: Array) -> Array | None:
         if (column := self.reserved.get(f"{self.side}_column")) is not None:
@@ -239,6 +254,16 @@ class Schema:
             )
 
 
+def _documented_order(places: Places, n_columns: int) -> list[int] | None:
+    """Longitude, latitude, time: what a later step assumes of columns without names."""
+    order = list(range(n_columns))
+    if order and places.time_position is not None:
+        order.append(order.pop(places.time_position))
+    if order and degree_axes(places.names) == [1, 0]:
+        order[:2] = order[1::-1]
+    return None if order == sorted(order) else order
+
+
 def _ranges(features: Array) -> Array:
     # Column by column is several times as fast for a tall, narrow table.
     bounds = [(np.fmin.reduce(column), np.fmax.reduce(column)) for column in features.T]
@@ -262,7 +287,10 @@ def _checked_call(estimator: Any, given: Given, side: str | None, has_coord_colu
         )
     inputs = {"y": given.y, "coords": given.coords, "sample_weight": given.sample_weight}
     require_aligned(X=given.X, **inputs, **{side or "side": given.side})
-    return given
+    if given.X is None and given.coords is not None:
+        coords = as_pandas(given.coords)
+        return replace(given, X=np.empty((len(coords), 0)), coords=coords)
+    return replace(given, X=as_pandas(given.X))
 
 
 def _read_table(
@@ -274,7 +302,7 @@ def _read_table(
     reset: bool,
 ) -> tuple[Array, list[Data] | None]:
     """The columns ``apart`` may hold dates and geometry, and are left for `read_places`."""
-    X = as_pandas(given.X)
+    X = given.X
     if is_frame := isinstance(X, pd.DataFrame):
         # Wrong names say more than whatever is wrong inside those columns.
         validate_data(estimator, X, reset=reset, skip_check_array=True)
@@ -302,7 +330,7 @@ def _reserve(roles: Roles, labels: list[Data] | None, width: int) -> dict[str, l
         positions = np.hstack(list(claims.values()))
         are_last = positions.dtype.kind == "i" and set(positions) == set(range(-len(positions), 0))
         if tool != "RFE" or not are_last:
-            raise ValueError(f"{tool} would lose {' and '.join(claims)}. {COLUMN_TOOL_ADVICE}")
+            raise would_lose(tool, claims)
     reserved = {
         name: resolve_columns(columns, labels, width, name) for name, columns in claims.items()
     }

@@ -36,8 +36,10 @@ _TIMES = (
 
 
 def as_pandas(values: Data) -> Data:
-    """A polars or Arrow table or column in pandas, without importing either; else the input."""
+    """A polars, Arrow or Dask table or column in pandas, without importing them; else the input."""
     library = type(values).__module__.partition(".")[0]
+    if library.startswith("dask"):
+        return values.compute()
     if library not in ("polars", "pyarrow"):
         return values
     if hasattr(values, "collect"):
@@ -97,6 +99,15 @@ def as_numbers(column: pd.Series, label: str) -> Array:
             return cells.astype(float)
     row = next((i for i, cell in enumerate(cells) if not _is_number(cell)), 0)
     raise _explain(cells[row], row, label)
+
+
+def numbers_or_labels(column: pd.Series) -> tuple[Array, Data]:
+    """Values to draw or export, NaN where missing; and if they are codes, the labels."""
+    kinds = ("floating", "integer", "mixed-integer-float", "decimal", "empty")
+    if column.dtype.kind in "fiu" or types.infer_dtype(column) in kinds:
+        return as_numbers(column, "values"), None
+    codes, labels = pd.factorize(column, sort=True)
+    return np.where(codes < 0, np.nan, codes), labels
 
 
 def _is_number(cell: Data) -> bool:

@@ -49,7 +49,8 @@ def as_labels(values: Data, n_rows: int) -> Array:
 
 
 def holds_floats(values: Data) -> bool:
-    return pd.Series(np.asarray(as_pandas(values)).ravel()).infer_objects().dtype.kind == "f"
+    kind = types.infer_dtype(np.asarray(as_pandas(values)).ravel())
+    return kind in ("floating", "mixed-integer-float", "decimal")
 
 
 def as_sample_weight(values: Data, n_rows: int) -> Array:

@@ -17,14 +17,19 @@ _TAIL_ROWS = 15
 _PRIOR_ROWS = 5.0
 
 
-def local_quantiles(engine: Engine, scores: Array, at: Array, confidence: float) -> Array:
-    """(n_places, 2): bounds that hold a new score with that confidence. NaN scores do not count."""
+def local_quantiles(
+    engine: Engine, scores: Array, at: Array, confidence: float, alike: float
+) -> Array:
+    """(n_places, 2): bounds that hold a new score with that confidence. NaN scores do not count.
+
+    So many rows are ``alike`` as to tell no more than one.
+    """
     known, miss = ~np.isnan(scores), 1 - confidence
     n_known = int(known.sum())
-    n_rows = min(max(n_known / 4, _TAIL_ROWS / miss), 2 * _TAIL_ROWS / miss, n_known)
+    n_rows = min(np.clip(n_known / 4, *np.multiply([1, 2], alike * _TAIL_ROWS / miss)), n_known)
     engine = replace(engine.quiet(), kernel=KERNELS["bisquare"], adaptive=True)
     # A new row may be the most extreme one, which a plain sample quantile ignores.
-    tail = max(miss / 2 - 1 / n_rows, 0.0)
+    tail = max(miss / 2 - np.sqrt(alike) / n_rows, 0.0)
     rows = {"x": np.where(known, scores, 0.0)[:, None], "weight": known.astype(float)}
     bandwidth = round(n_rows * engine.sites.n_counted / n_known)
     local = engine.map(Request(partial(_quantiles, tail), rows, at=at, depth=3), max(bandwidth, 2))

@@ -19,7 +19,7 @@ _PRIOR_ROWS = 1.0
 class LocalTargets:
     """A row of ``z`` is (1, features, targets) times the root of its weight.
 
-    A place's ``own_fold`` names the rows that it may not see; `N_FOLDS` names none.
+    A place's ``own_fold`` names the rows that its window has left out; `N_FOLDS` names none.
     """
 
     # The mean moments of the rows outside each fold, then of all rows.
@@ -35,11 +35,8 @@ class LocalTargets:
         total = others[:, :1, :1]
         return cls(others / np.where(total > 0, total, 1.0), n_features, peak)
 
-    def describe(
-        self, windows: Windows, z: Array, fold: Array, own_x: Array, own_fold: Array
-    ) -> Arrays:
-        visible = windows.gather(fold) != windows.by_tile(own_fold)[..., None]
-        moments = windows.with_weights(windows.weights * visible).moments(z) / self.peak
+    def describe(self, windows: Windows, z: Array, own_x: Array, own_fold: Array) -> Arrays:
+        moments = windows.moments(z) / self.peak
         overall, p = self.overall[own_fold], self.n_features
         total, mean, covariance = mean_and_covariance(moments + _PRIOR_ROWS * overall)
         # Slopes need more rows than a level does: the whole map counts as one for each feature.

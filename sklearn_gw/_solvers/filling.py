@@ -56,6 +56,17 @@ class Filling:
         ]
         return np.hstack(parts, dtype=float)
 
+    def names(
+        self, features: list[str], levels: dict[int, list[str]], *, keep_gaps: bool
+    ) -> list[str]:
+        """Of the columns that a call gives."""
+        names = [features[j] for j in self.numeric]
+        names += (
+            [] if keep_gaps else [f"{features[j]}_missing" for j in self.numeric[self.has_gaps]]
+        )
+        names += [f"{features[j]}_{levels[j][k]}" for j, common in self.dummies for k in common]
+        return names + [f"{features[j]}_mean" for j, means in self.means for _ in means[0, 0]]
+
 
 def _level_means(codes: Array, y: Array, n_levels: int) -> Array:
     overall = y.mean(axis=0) if len(y) else np.zeros(y.shape[1])

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from .._inputs.geometry import geometry_of
-from .._inputs.places import read_places
+from .._inputs.maps import MapPlaces
+from .._inputs.tables import as_pandas, numbers_or_labels
 from .._inputs.vectors import require_aligned, require_length
 from .._typing import Array, Data
 from .._warnings import warn
@@ -54,16 +55,17 @@ def to_raster(
         ) from error
 
     require_aligned(values=values, grid=grid)
-    places, table = read_places(grid), _band_table(values)
-    require_length(places.coords, "grid", len(table))
-    if places.coords.shape[1] != 2:
-        raise ValueError(f"grid must have 2 coordinates; it has {places.coords.shape[1]}.")
+    in_degrees = crs is not None and rasterio.CRS.from_user_input(crs).is_geographic
+    places, table = MapPlaces.read(grid, in_degrees=in_degrees), _band_table(as_pandas(values))
+    require_length(places.xy, "grid", len(table))
+    if places.xy.shape[1] != 2:
+        raise ValueError(f"grid must have 2 coordinates; it has {places.xy.shape[1]}.")
     if crs is not None and places.crs is not None and not places.crs.equals(crs):
         raise ValueError("crs differs from the grid's own. Make the grid in the CRS that you want.")
     if (crs := crs if places.crs is None else places.crs.to_wkt()) is None:
         warn("The grid has no CRS, so a GIS cannot place this raster. Pass crs=.")
     cell_size = cell_size or getattr(grid, "attrs", {}).get("cell_size")
-    lattice = Lattice.of(places.coords.astype(float), cell_size)
+    lattice = Lattice.of(places.xy, cell_size)
     (x, y), (height, width) = lattice.edges, lattice.shape
     transform = rasterio.Affine(np.ptp(x) / width, 0, x[0], 0, -np.ptp(y) / height, y[-1])
     layout = {"driver": "GTiff", "dtype": "float64", "nodata": np.nan, "compress": "deflate"}
@@ -117,10 +119,10 @@ def _band_table(values: Data) -> pd.DataFrame:
 
 
 def _as_numbers(column: pd.Series) -> tuple[Array, dict[str, str]]:
-    if column.dtype.kind in "fiub":
-        return column.to_numpy(dtype=float, na_value=np.nan), {}
-    codes, labels = pd.factorize(column, sort=True)
-    return np.where(codes < 0, np.nan, codes), {str(k): str(name) for k, name in enumerate(labels)}
+    numbers, labels = numbers_or_labels(
+        column.astype("Float64") if column.dtype.kind == "b" else column
+    )
+    return numbers, {str(k): str(name) for k, name in enumerate([] if labels is None else labels)}
 
 
 def _fits(name: str) -> bool:

@@ -10,7 +10,8 @@ from sklearn.utils import check_scalar
 from .._engine.space.metrics import Metric
 from .._engine.space.sites import Sites
 from .._inputs.geometry import geometry_of, shapes_in
-from .._inputs.places import read_places
+from .._inputs.maps import MapPlaces
+from .._inputs.tables import as_pandas
 from .._typing import Array, Data
 
 _MOST_CELLS = 10**8
@@ -37,7 +38,8 @@ def make_grid(
     -------
     grid : DataFrame or GeoDataFrame
         To pass as ``coords``: from the north-west, row by row. Geometry gives points in its CRS,
-        and a DataFrame keeps its column names.
+        and a table keeps its columns' names and order. Across the date line, longitudes run on
+        past 180.
 
     Examples
     --------
@@ -50,34 +52,50 @@ def make_grid(
     check_scalar(
         cell_size, "cell_size", Real, min_val=0, max_val=np.inf, include_boundaries="neither"
     )
-    if hasattr(region, "geom_type") and geometry_of(region) is None:
-        points, shapes, crs = np.reshape(region.bounds, (2, 2)), region, None
-    else:
-        places = read_places(region)
-        points, shapes, crs = places.coords, places.geometry, places.crs
+    region = as_pandas(region)
+    is_shape = hasattr(region, "geom_type") and geometry_of(region) is None
+    places = MapPlaces.read(np.reshape(region.bounds, (2, 2)) if is_shape else region)
+    points, shapes = places.xy, places.shapes
     if points.shape[1] != 2:
         raise ValueError(f"A grid needs 2 coordinates; region has {points.shape[1]}.")
-    series = geometry_of(region)
-    corners = points if series is None else series.total_bounds.reshape(2, 2)
-    xy, shape = _centres(corners, cell_size)
-    keep = np.ones(len(xy), dtype=bool)
-    if shapes is not None and np.all(pd.Series(shapes.geom_type).str.endswith("Polygon")):
-        keep &= _inside(shapes, xy, crs)
-    if mask is not None:
-        keep &= _masked(mask, xy, shape, crs)
+    corners = points if shapes is None else shapes.total_bounds.reshape(2, 2)
     if max_distance is not None:
         check_scalar(max_distance, "max_distance", Real, min_val=0)
-        keep &= Sites(points.astype(float), Metric()).nearest(xy) <= max_distance
+    if places.in_degrees:
+        _require_degrees(
+            np.ptp(corners, axis=0).max(), cell_size=cell_size, max_distance=max_distance
+        )
+    xy, shape = _centres(corners, cell_size)
+    keep = np.ones(len(xy), dtype=bool)
+    area = region if is_shape else shapes
+    if area is not None and pd.Series(area.geom_type).str.endswith("Polygon").all():
+        keep &= _inside(area, xy, places)
+    if mask is not None:
+        keep &= _masked(mask, xy, shape, places)
+    if max_distance is not None:
+        keep &= Sites(points, Metric()).nearest(xy) <= max_distance
     if not keep.any():
         raise ValueError("No cell is left. Use a smaller cell_size, or check the mask's CRS.")
-    if series is None:
-        grid = pd.DataFrame(xy[keep], columns=getattr(region, "columns", ["x", "y"]))
-    else:
+    if shapes is not None:
         import geopandas
 
-        grid = geopandas.GeoDataFrame(geometry=geopandas.points_from_xy(*xy[keep].T, crs=crs))
+        centres = geopandas.points_from_xy(*xy[keep].T, crs=places.crs)
+        grid = geopandas.GeoDataFrame(geometry=centres)
+    else:
+        names = region.columns if isinstance(region, pd.DataFrame) else places.names or ["x", "y"]
+        grid = pd.DataFrame(places.as_given(xy[keep]), columns=names)
     grid.attrs["cell_size"] = float(cell_size)
     return grid
+
+
+def _require_degrees(extent: float, **lengths: float | None) -> None:
+    for name, length in lengths.items():
+        if length is not None and (length > 90 or length >= max(extent, 10)):
+            raise ValueError(
+                f"{name}={length:g} is in degrees, as the coordinates are, and they span only "
+                f"{extent:.3g}. If it is metres, pass about {length / 111_195:.2g}, or project the "
+                "places first, as with to_crs(places.estimate_utm_crs())."
+            )
 
 
 def _centres(points: Array, size: float) -> tuple[Array, tuple[int, int]]:
@@ -92,10 +110,10 @@ def _centres(points: Array, size: float) -> tuple[Array, tuple[int, int]]:
     return np.stack(np.meshgrid(x, y[::-1]), axis=-1).reshape(-1, 2), (len(y), len(x))
 
 
-def _masked(mask: Data, xy: Array, shape: tuple[int, int], crs: Any) -> Array:
+def _masked(mask: Data, xy: Array, shape: tuple[int, int], places: MapPlaces) -> Array:
     if hasattr(mask, "geom_type"):
-        return _inside(mask, xy, crs)
-    keep = np.asarray(mask(xy) if callable(mask) else mask)
+        return _inside(mask, xy, places)
+    keep = np.asarray(mask(places.as_given(xy)) if callable(mask) else mask)
     if keep.dtype != bool or keep.shape not in (shape, (len(xy),)):
         raise ValueError(
             f"mask must be polygons, or give booleans of shape {shape}; got {keep.dtype} of shape "
@@ -104,9 +122,11 @@ def _masked(mask: Data, xy: Array, shape: tuple[int, int], crs: Any) -> Array:
     return keep.ravel()
 
 
-def _inside(polygons: Any, xy: Array, crs: Any) -> Array:
+def _inside(polygons: Any, xy: Array, places: MapPlaces) -> Array:
     import shapely
 
-    area = shapely.union_all(shapely.make_valid(np.asarray(shapes_in(crs, polygons))))
+    area = shapely.union_all(
+        shapely.make_valid(places.aligned(np.asarray(shapes_in(places.crs, polygons))))
+    )
     shapely.prepare(area)
     return shapely.intersects_xy(area, *xy.T)

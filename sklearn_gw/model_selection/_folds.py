@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 from sklearn.model_selection import check_cv
-from sklearn.utils.parallel import Parallel, delayed
 
 from .._engine.run.progress import progress
+from .._engine.run.workers import run_on_workers
 from .._inputs.vectors import require_aligned, require_length
 from .._sklearn_compat import take
 from .._typing import Array, Arrays, Data
@@ -43,13 +43,10 @@ def cross_score(
     verbose: int,
 ) -> Arrays:
     """For trials of (estimator, X, side): each time and test score, (n_trials, n_folds)."""
-    jobs = (
-        delayed(_fit_and_score)(*trial, y, *fold, scoring) for trial in trials for fold in folds
-    )
+    jobs = ((*trial, y, *fold, scoring) for trial in trials for fold in folds)
     results = []
     with progress("Cross-validating", len(trials) * len(folds), verbose) as advance:
-        streamed = "generator" if verbose else "list"
-        for result in Parallel(n_jobs, prefer="threads", return_as=streamed)(jobs):
+        for result in run_on_workers(_fit_and_score, jobs, n_jobs, "threads"):
             results.append(result)
             advance(1)
     shape = (len(trials), len(folds))
@@ -70,9 +67,8 @@ def score(estimator: Any, X: Data, y: Data, side: Side, scoring: Any) -> float:
     return coords_scorer(scoring)(estimator, X, y, **side)
 
 
-def _fit_and_score(
-    estimator: Any, X: Data, side: Side, y: Data, train: Array, test: Array, scoring: dict[str, Any]
-) -> dict[str, float]:
+def _fit_and_score(job: tuple[Any, ...]) -> dict[str, float]:
+    estimator, X, side, y, train, test, scoring = job
     precomputed = any(step.metric == "precomputed" for step in routing.gw_parts(estimator))
 
     def part(rows: Array) -> tuple[Data, Data, Side]:

@@ -1,9 +1,11 @@
 """Handing side inputs to the steps that take them, whether or not metadata routing is on."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from inspect import Parameter, signature
 from typing import Any
 
+from joblib import effective_n_jobs, parallel_config
 from sklearn import get_config
 from sklearn.base import clone, is_classifier
 from sklearn.compose import ColumnTransformer
@@ -104,7 +106,12 @@ def _invoke(
                 f"{type(step).__name__} passes sample_weight on only with "
                 "enable_metadata_routing=True."
             )
-        with offering(side.get("coords")):
+        # Workers would not see the offer.
+        alone = side.get("coords") is not None and effective_n_jobs(step.n_jobs) > 1
+        with (
+            offering(side.get("coords")),
+            parallel_config("sequential") if alone else nullcontext(),
+        ):
             return getattr(step, method)(*args, **options)
     own = accepted(step, method, side, by_default=by_default)
     return getattr(step, method)(*args, **own, **options)
@@ -136,6 +143,12 @@ def fit(estimator: Any, X: Data, y: Data, side: Side) -> Any:
     elif estimator is not None and estimator != "passthrough":
         _invoke(estimator, "fit", X, y, side=side)
     return estimator
+
+
+def fit_transform(estimator: Any, X: Data, y: Data, side: Side) -> Data:
+    if isinstance(estimator, Pipeline):
+        return fit_transformers(estimator, X, y, side, len(estimator))
+    return _fit_transformer(estimator, X, y, side)[0]
 
 
 def call(estimator: Any, method: str, X: Data, *args: Any, side: Side, **options: Any) -> Any:

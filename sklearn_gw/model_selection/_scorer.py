@@ -59,6 +59,10 @@ class CoordsScorer:
         weight = {} if sample_weight is None else {"sample_weight": sample_weight}
         return float(get_scorer(self.scoring)(Bound(estimator, side), X, y, **weight))
 
+    def _accept_sample_weight(self) -> bool:
+        """Without routing, scikit-learn's searches ask this of each of several scorers."""
+        return getattr(get_scorer(self.scoring), "_accept_sample_weight", lambda: False)()
+
     def set_score_request(self, **requests: Any) -> Self:
         """Say which metadata the scorer takes, as for scikit-learn's scorers."""
         self._requests |= requests

@@ -153,12 +153,12 @@ class BandwidthSearchCV(MetaEstimatorMixin, BaseEstimator):
         self : object
             The fitted search.
         """
-        side = {
-            "coords": coords,
-            "sample_weight": sample_weight,
-            "exposure": exposure,
-            "offset": offset,
-        }
+        side = {"coords": coords, "sample_weight": sample_weight}
+        self._search(X, y, side | {"exposure": exposure, "offset": offset}, groups, routing.fit)
+        return self
+
+    def _search(self, X: Data, y: Data, side: Side, groups: Data, refit: Callable[..., Any]) -> Any:
+        """The result is that of ``refit`` for the best candidate."""
         self._check_parameters()
         routing.require_used(self.estimator, side)
         with one_warning():
@@ -170,9 +170,10 @@ class BandwidthSearchCV(MetaEstimatorMixin, BaseEstimator):
             losses = np.where(np.isnan(losses), np.inf, losses)
             best = self._choose(candidates, losses)
             if self.refit:
-                self.best_estimator_ = routing.fit(self._configured(candidates[best]), X, y, side)
+                result = refit(estimator := self._configured(candidates[best]), X, y, side)
+                self.best_estimator_ = estimator
             else:
-                self.__dict__.pop("best_estimator_", None)
+                result = self.__dict__.pop("best_estimator_", None)
         self.best_index_, self.best_params_ = best, candidates[best]
         self.best_bandwidth_ = candidates[best][self._key]
         self.best_score_ = float(results["mean_test_score"][best])
@@ -180,7 +181,7 @@ class BandwidthSearchCV(MetaEstimatorMixin, BaseEstimator):
         self.cv_results_ = (
             self._parameter_columns(candidates) | results | {"rank_test_score": ranks}
         )
-        return self
+        return result
 
     predict = _delegated("predict")
     predict_interval = _delegated("predict_interval")
@@ -198,9 +199,18 @@ class BandwidthSearchCV(MetaEstimatorMixin, BaseEstimator):
 
     @available_if(lambda self: hasattr(self.estimator, "transform"))
     def fit_transform(self, X: Data, y: Data = None, coords: Data = None, **side: Data) -> Any:
-        """Search, and transform the training rows."""
-        with one_warning():
-            return self.fit(X, y, coords, **side).transform(X, coords)
+        """Search, and return the best estimator's own ``fit_transform``."""
+        groups = side.pop("groups", None)
+        output = self._search(X, y, side | {"coords": coords}, groups, routing.fit_transform)
+        self._refitted()
+        return output
+
+    @available_if(lambda self: hasattr(self.estimator, "set_output"))
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """Set the container of the estimator's output, as for any transformer."""
+        for estimator in self.estimator, getattr(self, "best_estimator_", self.estimator):
+            estimator.set_output(transform=transform)
+        return self
 
     @available_if(lambda self: hasattr(self.estimator, "get_feature_names_out"))
     def get_feature_names_out(self, input_features: Data = None) -> Array:

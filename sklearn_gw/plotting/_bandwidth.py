@@ -11,6 +11,8 @@ from sklearn.utils.validation import check_is_fitted
 from .._engine.matrices.operators import weight_matrix
 from .._engine.space.kernels import KERNELS, make_kernel
 from .._estimator.views import ModelView
+from .._inputs.geometry import geometry_of
+from .._inputs.tables import as_pandas
 from .._typing import Array, Data
 from ..model_selection import BandwidthCurve, BandwidthSearchCV
 from ._canvas import Canvas
@@ -152,9 +154,17 @@ def plot_weights(
     canvas, weights = Canvas.of(model, geometry, style.pop("kind", "auto")), window_at(model, place)
     display = canvas.draw(np.where(weights > 0, weights, np.nan), "Kernel weight", ax, **style)
     if isinstance(place, Integral) or geometry is None:
-        centre = canvas.xy[int(place)] if isinstance(place, Integral) else np.ravel(place)[:2]
+        is_row = isinstance(place, Integral)
+        centre = canvas.xy[place] if is_row else canvas.as_coords(_read_place(model, place)[0, :2])
         display.artists_ += display.ax_.plot(*centre, "x", color="black")
     return display
+
+
+def _read_place(model: ModelView, place: Data) -> Array:
+    if isinstance(place, pd.Series) and geometry_of(place) is None:
+        place = place.to_frame().T.infer_objects()
+    is_table = isinstance(place := as_pandas(place), pd.DataFrame | pd.Series)
+    return model.schema.read_places(place if is_table else np.reshape(place, (1, -1))).coords
 
 
 def window_at(model: ModelView, place: Data) -> Array:
@@ -164,7 +174,7 @@ def window_at(model: ModelView, place: Data) -> Array:
             raise ValueError(f"place is row {place}, but the model has {len(model)} rows.")
         at = model.coords[[int(place)]]
     else:
-        at = model.schema.read_places(np.reshape(np.asarray(place), (1, -1))).coords
+        at = _read_place(model, place)
     weights = weight_matrix(model.engine.quiet(), model.bandwidth, at).toarray()[0]
     if not weights.any():
         raise ValueError(

@@ -1,6 +1,6 @@
 """A map of one value for each place."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
 from typing import Any
@@ -15,8 +15,9 @@ from matplotlib.ticker import FuncFormatter
 from .._engine.space.metrics import Metric
 from .._engine.space.sites import Sites
 from .._estimator.views import ModelView
-from .._inputs.geometry import is_geographic
-from .._inputs.places import read_places
+from .._inputs.maps import MapPlaces
+from .._inputs.places import Places
+from .._inputs.tables import as_pandas, numbers_or_labels
 from .._inputs.vectors import require_aligned, require_length
 from .._typing import Array, Data
 from ..grids._lattice import Lattice
@@ -45,6 +46,8 @@ class Canvas:
     kind: str
     resolution: int = 100
     lattice: Lattice | None = None
+    # Whether the model's first coordinate is the map's vertical one.
+    is_north_first: bool = False
 
     @classmethod
     def of(
@@ -63,21 +66,21 @@ class Canvas:
         if n_axes < 2:
             raise ValueError("This model has no map coordinates. Pass geometry=, one for each row.")
         shapes = None if frame.shapes is None else frame.geometry(model.coords)
-        geographic = model.is_in_degrees or str(frame.crs).startswith("GEOG")
-        xy = model.coords[:, :2].astype(float)
-        return cls(xy, shapes, frame.crs, geographic, _kind(kind, shapes), resolution)
+        own = Places(model.coords[:, :2], None, frame.axis_names, shapes)
+        in_degrees = model.is_in_degrees or str(frame.crs).startswith("GEOG")
+        places, kind = MapPlaces.of(own, in_degrees=in_degrees), _kind(kind, shapes)
+        canvas = cls(places.xy, places.shapes, frame.crs, places.in_degrees, kind, resolution)
+        return replace(canvas, is_north_first=places.is_north_first)
 
     @classmethod
     def at(cls, coords: Data, kind: str = "auto", *, geographic: bool = False) -> "Canvas":
         """``geographic`` speaks for coordinates with no CRS. A surface must be a grid."""
-        places = read_places(coords)
-        if places.coords.shape[1] < 2:
+        places = MapPlaces.read(coords, in_degrees=geographic)
+        if places.xy.shape[1] < 2:
             raise ValueError("A map needs 2 coordinates for each row.")
-        xy = places.coords[:, :2].astype(float)
-        geographic = geographic if places.crs is None else is_geographic(places.crs)
+        xy, kind = places.xy[:, :2], _kind(kind, places.shapes)
         lattice = Lattice.of(xy) if kind == "surface" else None
-        kind = _kind(kind, places.geometry)
-        return cls(xy, places.geometry, places.crs, geographic, kind, lattice=lattice)
+        return cls(xy, places.shapes, places.crs, places.in_degrees, kind, lattice=lattice)
 
     @property
     def aspect(self) -> float:
@@ -97,11 +100,15 @@ class Canvas:
         if time is None:
             if self.kind == "surface" and model.has_time:
                 raise ValueError("A surface of a model in space and time needs time=.")
-            return self._grid[0] if self.kind == "surface" else None
+            return self.as_coords(self._grid[0]) if self.kind == "surface" else None
         if not model.has_time:
             raise ValueError("time= needs a model in space and time, such as GTWRRegressor.")
-        places = self._grid[0] if self.kind == "surface" else model.coords[:, :-1]
+        places = self.as_coords(self._grid[0]) if self.kind == "surface" else model.coords[:, :-1]
         return np.column_stack([places, np.repeat(model.read_times([time]), len(places))])
+
+    def as_coords(self, xy: Array) -> Array:
+        """From the map's order of axes to the model's, or back."""
+        return xy[..., ::-1] if self.is_north_first else xy
 
     def draw(
         self,
@@ -120,12 +127,7 @@ class Canvas:
         choices = {
             n: style.pop(n) for n in ("classes", "n_classes", "cmap", "vmin", "vmax") if n in style
         }
-        values, labels = pd.Series(values), None
-        if values.dtype.kind in "fiu":
-            numbers = values.to_numpy(dtype=float, na_value=np.nan)
-        else:
-            numbers, labels = pd.factorize(values, sort=True)
-            numbers = np.where(numbers < 0, np.nan, numbers)
+        numbers, labels = numbers_or_labels(pd.Series(as_pandas(values)))
         if labels is None:
             scale = numeric_scale(numbers if scaled_to is None else scaled_to, **choices)
             ends = numbers.clip(scale.norm.vmin, scale.norm.vmax)
@@ -142,7 +144,9 @@ class Canvas:
             legend(ax, patches, list(labels), loc="upper left", bbox_to_anchor=(1, 1))
         if labels is not None or not colorbar:
             return Display(ax, [artist])
-        return Display(ax, [artist], [_colour_bar(ax, artist, scale, np.isfinite(numbers).any())])
+        return Display(
+            ax, [artist], [_colour_bar(ax, artist, scale, bool(np.isfinite(numbers).any()))]
+        )
 
     def frame(
         self, ax: Axes, title: str, outline: Any = None, scale_bar: bool | str = True

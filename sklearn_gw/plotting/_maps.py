@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._estimator.significance import DEFAULT_CORRECTION
 from .._estimator.views import CoefficientView, ModelView
+from .._inputs.tables import as_pandas
 from .._inputs.vectors import require_aligned
 from .._typing import Data
 from ..grids._lattice import Lattice
@@ -111,7 +112,7 @@ def plot_values(
         The axes, the artist and the colour bar.
     """
     require_aligned(values=values, coords=coords)
-    canvas = Canvas.at(coords, kind, geographic=geographic)
+    values, canvas = as_pandas(values), Canvas.at(coords, kind, geographic=geographic)
     if np.shape(values) != (len(canvas.xy),):
         raise ValueError(
             f"values must have one entry for each of the {len(canvas.xy):,} places; its shape is "

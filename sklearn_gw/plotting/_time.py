@@ -4,10 +4,12 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._estimator.views import CoefficientView
+from .._inputs.tables import as_pandas
 from .._inputs.times import as_dates
-from .._typing import Data
+from .._typing import Array, Data
 from ._display import PLAIN, Display, colours, figure_options, legend, panels
 from ._maps import chosen_terms
 
@@ -40,11 +42,10 @@ def plot_time_course(
     if not model.has_time:
         raise ValueError("plot_time_course needs a model in space and time, such as GTWRRegressor.")
     terms, space, period = chosen_terms(model, terms), model.coords[:, :-1], model.coords[:, -1]
-    places = np.atleast_1d(places)
-    is_position = places.ndim == 1 and places.dtype.kind in "iu"
-    where = space[places] if is_position else np.atleast_2d(places).astype(float)
-    if where.shape[1] != space.shape[1]:
-        raise ValueError(f"places must be row positions, or have {space.shape[1]} coordinates.")
+    is_position = np.ndim(places) < 2 and np.asarray(places).dtype.kind in "iu"
+    if is_position:
+        places = np.atleast_1d(places)
+    where = space[places] if is_position else _read_space(model, as_pandas(places))
     if isinstance(times, Integral):
         when = np.linspace(period.min(), period.max(), int(times))
     else:
@@ -63,3 +64,14 @@ def plot_time_course(
     names = [f"row {k}" for k in places] if is_position else [str(xy.tolist()) for xy in where]
     legend(axes[0], lines[: len(where)], names)
     return Display(axes, lines)
+
+
+def _read_space(model: CoefficientView, places: Data) -> Array:
+    frame = model.schema.frame.without_time()
+    if not isinstance(places, pd.DataFrame | pd.Series):
+        places = np.atleast_2d(places)
+        if places.shape[1] != frame.n_axes:
+            raise ValueError(f"places must be row positions, or have {frame.n_axes} coordinates.")
+    elif frame.names and set(frame.names) <= set(getattr(places, "columns", [])):
+        places = places[frame.names]
+    return frame.read(places, len(model)).coords

@@ -48,6 +48,11 @@ class GWBoostRegressor(GWRegressorMixin, BaseBoosted):
         self._scores = np.full(len(self._y), np.nan)
         self._scores[rows] = (self._y[rows] - blended[:, 0]) / local["std"][rows]
 
+    def _errors_of(self, is_kept: Array, rows: Array, at: Array) -> Array:
+        """The kriging's, less the share by which the blend improves on it."""
+        kriging, *_, blend = self._held_out_losses + 1e-300
+        return BaseBoosted._errors_of(self, is_kept, rows, at) * min(np.sqrt(blend / kriging), 1)
+
     def _scaled_errors(self) -> Array:
         return self._scores
 

@@ -2,12 +2,18 @@
 
 from typing import Any
 
+import numpy as np
+
 from .._estimator.declaration import public_estimator
 from .._estimator.intervals import GWRegressorMixin
 from .._estimator.meta import BaseMeta
 from .._inputs.schema import Rows
 from .._inputs.vectors import set_aside
 from .._typing import Array
+from .._warnings import warn
+
+# How far predictions may lie beyond the training targets, as a share of their range.
+_ROOM = 0.5
 
 
 @public_estimator
@@ -44,14 +50,36 @@ class GWMetaRegressor(GWRegressorMixin, BaseMeta):
         super()._accept(rows)
 
     def _predict(self, query: Rows) -> Array:
-        return self._outputs(query.features, query.places.coords)["outputs"][:, 0]
+        outputs = self._outputs(query.features, query.places.coords)["outputs"]
+        return self._held_back(outputs[:, 0], query.features)
+
+    def _held_back(self, predictions: Array, X: Array) -> Array:
+        """A window's few rows can send a model anywhere. Unusual features earn more room."""
+        if not self._varies:
+            return predictions
+        (low, high), y = self._feature_ranges, self._y[self._precision > 0]
+        beyond = np.nansum(
+            np.abs(X - X.clip(low, high)) / np.where(low < high, high - low, np.inf), 1
+        )
+        room = np.ptp(y) * _ROOM * (1 + 10 * beyond) + 1e-9 * np.abs(y).max()
+        bounded = predictions.clip(y.min() - room, y.max() + room)
+        if count := np.count_nonzero(bounded != predictions):
+            warn(
+                f"{count:,} of {len(bounded):,} predictions were held back, as they lay far "
+                "outside the range of the training targets. Use a wider bandwidth."
+            )
+        return bounded
 
     def _left_out_errors(self) -> Array:
         return self._y - self._left_out()[:, 0]
 
     def _columns(self, at: Array | None) -> dict[str, Any]:
         local = self._outputs_at(at)
-        fitted, columns = local["outputs"][:, 0], self._importance_columns(local)
+        X = self._X if at is None else self._typical_row()[None]
+        fitted, columns = (
+            self._held_back(local["outputs"][:, 0], X),
+            self._importance_columns(local),
+        )
         if at is not None:
             return columns | {"prediction": fitted}
         return columns | {"fitted": fitted, "residual": self._observed - fitted}

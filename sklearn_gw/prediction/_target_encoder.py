@@ -1,12 +1,14 @@
 """The neighbourhood's targets, as features for any model."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from sklearn.utils import Tags
 
-from .._engine.engine import Request
+from .._engine.engine import Engine, Request
 from .._engine.search import Objective
 from .._engine.space.ordering import group_ids
 from .._estimator.declaration import documented, public_estimator, transient
@@ -148,7 +150,30 @@ class GWTargetEncoder(BaseGWTransformer):
         else:
             x = np.zeros((len(at), self._X.shape[1])) if X is None else self._features.squashed(X)
             places |= {"own_x": x, "own_fold": np.full(len(at), N_FOLDS)}
-        return Request(function, self._rows, places, at, share=False, depth=2)
+        return Request(function, {"z": self._rows["z"]}, places, at, share=False)
+
+    def _out_of_fold(
+        self,
+        engine: Engine,
+        request: Request,
+        bandwidths: Sequence[float],
+        subset: Array | None = None,
+    ) -> list[Arrays]:
+        """Windows are cut from the other folds, so that they are as full as a new place's."""
+        rows, folds = np.arange(len(self._y)) if subset is None else subset, self._rows["fold"]
+        own_folds, parts = folds[rows], []
+        for fold in np.unique(own_folds):
+            others = (folds != fold) & (folds < N_FOLDS)
+            # Where all rows are one fold, there is nothing to tell them but the prior.
+            own = request if others.any() else request._replace(rows={"z": 0 * self._rows["z"]})
+            sites = engine.sites.counting(others) if others.any() else engine.sites
+            some = own._replace(subset=rows[own_folds == fold])
+            parts.append(replace(engine, sites=sites).sweep(some, bandwidths))
+        back = np.argsort(np.argsort(own_folds, kind="stable"))
+        return [
+            {name: np.concatenate([part[name] for part in by_fold])[back] for name in by_fold[0]}
+            for by_fold in zip(*parts, strict=True)
+        ]
 
     def _objective(self) -> Objective:
         request = self._request(
@@ -156,7 +181,7 @@ class GWTargetEncoder(BaseGWTransformer):
         )
         n_rows = len(self._y)
         return Objective(
-            self._search_engine().searcher(request),
+            partial(self._out_of_fold, self._search_engine(), request),
             lambda terms: n_rows * float(terms["loss"].mean()),
             4,
             exhaustive_rows=0,
@@ -172,7 +197,8 @@ class GWTargetEncoder(BaseGWTransformer):
 
     def _encode(self, X: Array | None, at: Array | None) -> Array:
         request = self._request(self._targets.describe, X, at)
-        by_scale = self._engine().sweep(request, self.bandwidths_)
+        sweep = partial(self._out_of_fold, self._engine()) if at is None else self._engine().sweep
+        by_scale = sweep(request, self.bandwidths_)
         return np.hstack([local[name] for local in by_scale for name in _RESULTS])
 
     def _output(self, features: Array, encoded: Array) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._estimator.declaration import public_estimator, transient
+from .._estimator.intervals import GWRegressorMixin
 from .._estimator.kriged_regressor import BaseKrigedRegressor
 from .._estimator.summary import Summary
 from .._inputs.schema import Rows
@@ -52,6 +53,8 @@ class VaryingCoefficientRegressor(BaseKrigedRegressor):
     True
     """
 
+    _judges_by_place = True
+
     @transient
     def _learnt(self) -> VaryingCoefficients:
         places = Places(self._sites, self._precision, self._canonical_order)
@@ -90,6 +93,9 @@ class VaryingCoefficientRegressor(BaseKrigedRegressor):
         local = self._kriging.predict(engine, self.bandwidth_, query.features, at, with_std=False)
         self._warn_if_empty(local)
         return local["prediction"][:, 0]
+
+    def _errors_of(self, is_kept: Array, rows: Array, at: Array) -> Array:
+        return GWRegressorMixin._errors_of(self, is_kept, rows, at)
 
     def _add_to_summary(self, summary: Summary) -> None:
         super()._add_to_summary(summary)

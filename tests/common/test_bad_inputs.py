@@ -10,7 +10,7 @@ from sklearn_gw import GTWRRegressor, GWRRegressor
 from sklearn_gw.exceptions import GWWarning
 
 from ..helpers import assert_close, simulate
-from ..registry import BOOSTED, all_but, make, output, target_for
+from ..registry import BOOSTED, every_estimator, make, output, target_for
 
 
 @pytest.fixture
@@ -19,12 +19,25 @@ def data(estimator):
     return pd.DataFrame(X, columns=["a", "b", "c"]), target_for(estimator, y), pd.DataFrame(xy)
 
 
+@pytest.fixture
+def timed(estimator):
+    """Adds a time to coordinates, for the model that needs one."""
+
+    def add_time(coords):
+        if coords is None or not isinstance(estimator, GTWRRegressor):
+            return coords
+        table = coords.to_frame("geometry") if isinstance(coords, pd.Series) else coords
+        return table.assign(t=table.index / 600)
+
+    return add_time
+
+
 def points(xy, crs):
     return geopandas.GeoSeries.from_xy(*np.asarray(xy).T, crs=crs)
 
 
-@all_but(GTWRRegressor)
-def test_bad_rows(estimator, data):
+@every_estimator
+def test_bad_rows(estimator, data, timed):
     X, y, xy = data
     cases = [
         (X.assign(b=X["b"].mask(X.index == 3)), xy, "NaN.*column 'b' of X"),
@@ -38,17 +51,17 @@ def test_bad_rows(estimator, data):
     ]
     for features, coords, message in cases[isinstance(estimator, BOOSTED) :]:
         with pytest.raises(ValueError, match=message):
-            make(estimator, bandwidth=30).fit(features, y, coords=coords)
+            make(estimator, bandwidth=30).fit(features, y, coords=timed(coords))
 
 
-@all_but(GTWRRegressor)
-def test_bad_settings(estimator, data):
+@every_estimator
+def test_bad_settings(estimator, data, timed):
     X, y, xy = data
     for bandwidth in (0, -3, 10.5, np.nan, "best", None, True):
         with pytest.raises(ValueError, match="bandwidth"):
             make(estimator, bandwidth=bandwidth).fit(X, y, coords=xy)
     with pytest.raises(ValueError, match="order is longitude, latitude"):
-        make(estimator, metric="haversine").fit(X, y, coords=xy * 120)
+        make(estimator, metric="haversine").fit(X, y, coords=timed(xy * 120))
     with pytest.raises(ValueError, match="given twice"):
         make(estimator, coord_columns=["b", "c"]).fit(X, y, coords=xy)
     with pytest.raises(ValueError, match="'east', which is not among"):
@@ -57,16 +70,17 @@ def test_bad_settings(estimator, data):
         make(estimator).fit(X, y, coords=xy, sample_weight=-np.ones(60))
 
 
-@all_but(GTWRRegressor)
-def test_geometry(estimator, data):
+@every_estimator
+def test_geometry(estimator, data, timed):
     X, y, xy = data
-    model = make(estimator, bandwidth=40).fit(X, y, coords=points(xy, 4326))
+    degrees, projected, xy = map(timed, (points(xy, 4326), points(xy, 4326).to_crs(3857), xy))
+    model = make(estimator, bandwidth=40).fit(X, y, coords=degrees)
     on_sphere = make(estimator, bandwidth=40, metric="haversine").fit(X, y, coords=xy)
-    assert_close(output(model, X, points(xy, 4326)), output(on_sphere, X, xy))
+    assert_close(output(model, X, degrees), output(on_sphere, X, xy))
     assert model.local_results().crs == "EPSG:4326"
-    assert_close(output(model, X, points(xy, 4326).to_crs(3857)), output(on_sphere, X, xy), 1e-6)
+    assert_close(output(model, X, projected), output(on_sphere, X, xy), 1e-6)
     with pytest.warns(GWWarning, match="geographic CRS"):
-        model.set_params(metric="euclidean").fit(X, y, coords=points(xy, 4326))
+        model.set_params(metric="euclidean").fit(X, y, coords=degrees)
 
 
 def test_bad_target():
@@ -77,11 +91,11 @@ def test_bad_target():
         GWRRegressor().fit(X, y[1:], coords=xy)
 
 
-@all_but(GTWRRegressor)
-def test_results_survive_a_geopackage(estimator, data, tmp_path):
+@every_estimator
+def test_results_survive_a_geopackage(estimator, data, timed, tmp_path):
     X, y, xy = data
     shapes = points(xy, 32617).buffer(0.01)
-    results = make(estimator, bandwidth=50).fit(X, y, coords=shapes).local_results()
+    results = make(estimator, bandwidth=50).fit(X, y, coords=timed(shapes)).local_results()
     results.to_file(tmp_path / "out.gpkg")
     back = geopandas.read_file(tmp_path / "out.gpkg")
     assert back.crs == shapes.crs

@@ -1,5 +1,6 @@
 """The scikit-learn contract."""
 
+import inspect
 import pickle
 
 import numpy as np
@@ -138,3 +139,8 @@ def test_parameters_are_keyword_only_and_documented(estimator):
     with pytest.raises(TypeError):
         type(estimator)(50, 50)
     assert all(name in type(estimator).__doc__ for name in estimator.get_params(deep=False))
+
+
+@every_estimator
+def test_the_source_can_be_shown(estimator):
+    assert f"class {type(estimator).__name__}(" in inspect.getsource(type(estimator))

@@ -46,9 +46,7 @@ def test_coordinate_columns_are_read_by_name(estimator):
         make(estimator, coord_columns=["lat", "lon"], **params).fit(table, target), table
     )
     expected = output(make(estimator, **params).fit(X, target, degrees), X, degrees)
-    assert_close(
-        found, np.c_[expected, degrees[:, ::-1]] if hasattr(estimator, "transform") else expected
-    )
+    assert_close(found, np.c_[expected, degrees] if hasattr(estimator, "transform") else expected)
 
 
 def test_degrees_measured_as_flat_warn_and_stay():

@@ -29,17 +29,23 @@ def test_only_transform_sees_a_rows_own_target():
     assert encoder.fit(X, changed, xy).transform(X, xy)[7, 1] > before + 10
 
 
-@pytest.mark.parametrize("layout", ["plain", "duplicated", "stations"])
-@pytest.mark.parametrize("is_binary", [False, True])
-def test_nothing_is_learnt_from_noise(layout, is_binary):
-    rng = np.random.default_rng(0)
+def score_on_noise(layout, is_binary, seed):
+    rng = np.random.default_rng(seed)
     rows = np.tile(np.arange(300), 3) if layout == "duplicated" else np.arange(900)
     places = rng.random((900, 2))[rows % 30 if layout == "stations" else rows]
     features, noise = rng.normal(size=(900, 2))[rows], rng.normal(size=900)[rows]
     noise = (noise > 0) * 1.0 if is_binary else noise
     encoded = np.c_[GWTargetEncoder().fit_transform(features, noise, places), places]
     forest = RandomForestRegressor(20, min_samples_leaf=5, random_state=0)
-    assert cross_val_score(forest, encoded, noise, groups=rows, cv=GroupKFold(3)).mean() < 0.03
+    return cross_val_score(forest, encoded, noise, groups=rows, cv=GroupKFold(3)).mean()
+
+
+@pytest.mark.parametrize("layout", ["plain", "duplicated", "stations"])
+@pytest.mark.parametrize("is_binary", [False, True])
+@pytest.mark.slow
+def test_nothing_is_learnt_from_noise(layout, is_binary):
+    # One map's score has a spread of 0.07 by chance, so the mean of many must gain nothing.
+    assert np.mean([score_on_noise(layout, is_binary, seed) for seed in range(12)]) < 0
 
 
 def test_it_gives_a_global_model_the_neighbourhood():

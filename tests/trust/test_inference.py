@@ -41,6 +41,7 @@ def test_max_t_equals_a_dense_simulation():
     ],
     ids=lambda model: type(model).__name__,
 )
+@pytest.mark.slow
 def test_a_steep_intercept_makes_no_slope_significant(model):
     found = []
     for seed in range(50):
@@ -239,3 +240,19 @@ def test_a_term_that_cannot_be_tested_has_no_p_value():
     assert monte_carlo_test(model, 9).table["pvalue"].isna().tolist() == expected
     assert local_pvalues(model).isna().all().tolist() == expected
     assert str(model.summary()).count("not testable") == 3
+
+
+@pytest.mark.parametrize(
+    "model",
+    [gw.GWRRegressor(bandwidth=30), gw.GGWRRegressor(family="gamma", bandwidth=30)],
+    ids=str,
+)
+def test_an_unidentified_term_is_explained_at_fit_and_not_again(model):
+    _, X, xy = draw(0, 200, 1)
+    X = np.c_[X, xy[:, 0] > 0.5]
+    with said() as text:
+        model.fit(X, np.exp(xy[:, 1] + X[:, 0] / 9 + X[::-1, 0] / 9), xy).predict(X, xy)
+        table = model.local_results(xy)
+    assert len(text) == 1 and "the intercept makes up for it" in text[0]
+    is_open = table["se_intercept"].isna()
+    assert np.ptp(table["coef_x1"][is_open]) < 1e-6 < 0.1 < np.ptp(table["coef_intercept"][is_open])

@@ -16,8 +16,12 @@ class Results:
         for name, values in block.result.items():
             if name not in self._joined:
                 shape = (self.n_bandwidths * self.n_places, *values.shape[1:])
-                self._joined[name] = np.empty(shape, values.dtype)
+                self._joined[name] = np.zeros(shape, values.dtype)
             joined = self._joined[name]
+            if values.dtype != joined.dtype:
+                # A later block may hold longer text, or fractions after whole numbers.
+                joined = joined.astype(np.result_type(joined, values), copy=False)
+                self._joined[name] = joined
             if joined.ndim > 1 and joined.size and not joined.dtype.hasobject:
                 _as_items(joined).put(positions, _as_items(values.astype(joined.dtype, copy=False)))
             else:

@@ -103,6 +103,14 @@ class Sites:
             sites.as_places = self.as_places[rows]
         return sites
 
+    def counting(self, counted: Array) -> "Sites":
+        """The same rows, of which only some are anybody's neighbours."""
+        sites = Sites(self.points, Metric(), counted)
+        sites.metric, sites.as_places, sites.layout = self.metric, self.as_places, self.layout
+        if self.metric.searchable:
+            sites.tree, sites.cells = self.tree, self.cells
+        return sites
+
     @cached_property
     def undirected(self) -> "Sites":
         """The same rows, with later ones in reach too."""

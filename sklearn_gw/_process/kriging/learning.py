@@ -1,15 +1,18 @@
 """Learning the trend and the covariance, by how well each row follows from its neighbours."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import minimize
 
 from ..._engine.bandwidths import typical_radius
 from ..._engine.engine import Engine
-from ..._typing import Array
+from ..._typing import Array, Arrays
 from .covariance import Covariance
 from .model import KrigingRows, Process
 from .process import LocalProcess
+from .surroundings import count_thinned
 from .trend import Features, fit_trend
 
 # The neighbours that a row is predicted from, and how many rows are, while learning.
@@ -17,7 +20,7 @@ _NEIGHBOURS = 40
 _COVARIANCE_ROWS = 1000
 _TREND_ROWS = 4000
 # The optimiser's steps before each refit of the trend.
-_STEPS = (7, 13)
+_STEPS, _ROUGH_STEPS = (7, 13), (2,)
 # Rows' worth of plain least squares in the trend: neighbours alone say nothing of its level.
 _PLAIN_ROWS = 15.0
 # The prior spread of a parameter's log, and of one feature's slope and length about the others'.
@@ -27,8 +30,34 @@ _SPREAD, _SLOPE_SPREAD, _LENGTH_SPREAD = 1.3, 0.6, 0.45
 _EFFECTIVE_PARAMS = 16
 
 
-def learn(rows: KrigingRows, engine: Engine) -> Process:
+class _Scale(NamedTuple):
+    """Rows that are predicted from each other: all of them, or only the thinned ones."""
+
+    rows: KrigingRows
+    engine: Engine
+    # Their positions among all rows.
+    positions: Array
+
+    def left_out(
+        self, function: Any, covariance: Covariance, z: Array, residual: Array, size: int
+    ) -> Arrays:
+        z, residual = z[self.positions], residual[self.positions]
+        request = self.rows.left_out(function, covariance, z, residual, _NEIGHBOURS)
+        return self.engine.map(request._replace(subset=self.rows.sample(size)), _NEIGHBOURS + 1)
+
+    def whitened(self, covariance: Covariance, z: Array, columns: Array) -> Array:
+        local = self.left_out(LocalProcess.predict, covariance, z, columns, _TREND_ROWS)
+        own = columns[self.positions[self.rows.sample(_TREND_ROWS)]]
+        return (own - local["kriged"]) / np.sqrt(local["variance"])[:, None]
+
+
+def learn(rows: KrigingRows, engine: Engine, *, roughly: bool = False) -> Process:
     engine = engine.nearest()
+    scales = [_Scale(rows, engine, np.arange(len(rows.X)))]
+    # Rows that crowd together say nothing of the distances between their lines or stations.
+    if n_thinned := count_thinned(engine, rows.spread, rows.order):
+        thinned = rows.among(rows.spread[:n_thinned])
+        scales.append(_Scale(thinned, engine.nearest(thinned.sites), rows.spread[:n_thinned]))
     some, root = rows.sample(_TREND_ROWS), np.sqrt(rows.precision)[:, None]
     features, n_linear = Features.of(rows.X[rows.order]), rows.X.shape[1] + 1
     basis, level = features.basis(rows.X), rows.y[rows.order].mean(axis=0)
@@ -37,13 +66,11 @@ def learn(rows: KrigingRows, engine: Engine) -> Process:
     spread = max(spread, 1e-9 * np.abs(rows.y[some]).max()) or 1.0
     both, q = np.hstack([basis, (rows.y - level) / spread]), basis.shape[1]
     plain = (both * root)[some].T @ (both * root)[some] * (_PLAIN_ROWS / len(some))
-    search = _CovarianceSearch(rows, engine, features.squashed(rows.X))
+    search = _CovarianceSearch(scales, features.squashed(rows.X))
     coef = trend.coef / spread
-    for n_steps in _STEPS:
+    for n_steps in _ROUGH_STEPS if roughly else _STEPS:
         covariance = search.improve(both[:, q:] - basis @ coef, n_steps)
-        request = rows.left_out(LocalProcess.predict, covariance, search.z, both, _NEIGHBOURS)
-        local = engine.map(request._replace(subset=some), _NEIGHBOURS + 1)
-        white = (both[some] - local["kriged"]) / np.sqrt(local["variance"])[:, None]
+        white = np.vstack([scale.whitened(covariance, search.z, both) for scale in scales])
         trend = fit_trend(white[:, :q], white[:, q:], n_linear, plain)
         coef = trend.coef
     # The likelihood gives a scale of heavy-tailed errors. Users want their variance.
@@ -52,7 +79,7 @@ def learn(rows: KrigingRows, engine: Engine) -> Process:
     coef = coef * spread
     coef[0] += level
     leverage = np.zeros(len(basis))
-    leverage[some] = trend.leverage.clip(0, 0.9) * (len(some) == len(rows.order))
+    leverage[some] = trend.leverage[: len(some)].clip(0, 0.9) * (len(some) == len(rows.order))
     return Process(
         features,
         covariance,
@@ -62,16 +89,16 @@ def learn(rows: KrigingRows, engine: Engine) -> Process:
         inflation,
         leverage,
         1 + _EFFECTIVE_PARAMS / len(rows.order),
+        n_thinned,
     )
 
 
 class _CovarianceSearch:
     """Moves the parameters' logs, in units of their weak prior."""
 
-    def __init__(self, rows: KrigingRows, engine: Engine, z: Array) -> None:
-        self.rows, self.engine, self.z = rows, engine, z
-        self.places, p = rows.sample(_COVARIANCE_ROWS), z.shape[1]
-        reach = 2 * typical_radius(engine, _NEIGHBOURS, self.places)
+    def __init__(self, scales: list[_Scale], z: Array) -> None:
+        self.scales, self.z, p, (rows, engine, _) = scales, z, z.shape[1], scales[-1]
+        reach = 2 * typical_radius(engine, _NEIGHBOURS, rows.sample(_COVARIANCE_ROWS))
         slopes, lengths = [0.1 / max(p, 1)] * p, [2 * np.sqrt(p)] * p
         self.centre = np.log([0.4, reach, reach, 0.2, reach, 0.3, *slopes, *lengths])
         blocks = [_SPREAD**2 + own**2 * np.eye(p) for own in (_SLOPE_SPREAD, _LENGTH_SPREAD)]
@@ -80,12 +107,12 @@ class _CovarianceSearch:
 
     def improve(self, residual: Array, n_steps: int) -> Covariance:
         def objective(position: Array) -> tuple[float, Array]:
-            request = self.rows.left_out(
-                LocalProcess.likelihood, self._at(position), self.z, residual, _NEIGHBOURS
-            )
-            terms = self.engine.map(request._replace(subset=self.places), _NEIGHBOURS + 1)
-            loss, gradient = terms["loss"].sum(), terms["gradient"].sum(axis=0) @ self.root
-            n_places = len(self.places)
+            arguments = LocalProcess.likelihood, self._at(position), self.z, residual
+            size = _COVARIANCE_ROWS // len(self.scales)
+            terms = [scale.left_out(*arguments, size) for scale in self.scales]
+            loss = sum(own["loss"].sum() for own in terms)
+            gradient = sum(own["gradient"].sum(axis=0) for own in terms) @ self.root
+            n_places = sum(len(own["loss"]) for own in terms)
             return (loss + position @ position / 2) / n_places, (gradient + position) / n_places
 
         options = {"maxfun": n_steps, "maxiter": n_steps, "ftol": 1e-5}

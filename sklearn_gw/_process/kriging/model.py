@@ -13,6 +13,7 @@ from ..._typing import Array, Arrays, Responder
 from ..neighbours import system_request, system_windows
 from .covariance import Covariance
 from .process import LocalProcess
+from .surroundings import N_SURROUNDING, surrounding
 from .trend import Features
 
 
@@ -32,6 +33,8 @@ class Process:
     leverage: Array
     # How much smaller left-out errors are than new ones, as those rows chose the covariance.
     optimism: float
+    # How many thinned rows surround the places; 0 where their nearest rows do.
+    n_thinned: int = 0
 
     def stored(self) -> dict[str, Any]:
         return asdict(self)
@@ -56,9 +59,16 @@ class KrigingRows:
     """
 
     def __init__(
-        self, sites: Sites, X: Array, y: Array, precision: Array, order: Array, groups: Array
+        self,
+        sites: Sites,
+        coords: Array,
+        X: Array,
+        y: Array,
+        precision: Array,
+        order: Array,
+        groups: Array,
     ) -> None:
-        self.metric = sites.metric
+        self.sites, self.coords, self.metric = sites, coords, sites.metric
         self.X, self.y, self.precision, self.order = X, y, precision, order[precision[order] > 0]
         rank = np.empty(len(order))
         rank[order] = np.arange(len(order)) / len(order)
@@ -73,6 +83,17 @@ class KrigingRows:
     def sample(self, size: int) -> Array:
         positions = np.linspace(0, len(self.order) - 1, size).round().astype(int)
         return self.order[np.unique(positions)]
+
+    @cached_property
+    def spread(self) -> Array:
+        """A row at each place, in random order."""
+        order = np.random.default_rng(0).permutation(self.order)
+        return order[np.sort(np.unique(self.sites.place_ids[order], return_index=True)[1])]
+
+    def among(self, some: Array) -> "KrigingRows":
+        ids, arrays = np.arange(len(some)), (self.coords, self.X, self.y, self.precision)
+        coords, X, y, precision = (values[some] for values in arrays)
+        return KrigingRows(self.sites.among(some), coords, X, y, precision, ids, ids)
 
     def left_out(
         self, function: Any, covariance: Covariance, z: Array, residual: Array, limit: int
@@ -92,8 +113,30 @@ class Kriging:
 
     def predict(self, engine: Engine, bandwidth: float, X: Array, at: Array) -> Arrays:
         """The ``prediction``, its ``trend`` and ``std``, and the gap to the ``nearest`` row."""
+        return self.extended(self.predict_in_range(engine, bandwidth, X, at), X)
+
+    def predict_in_range(self, engine: Engine, bandwidth: float, X: Array, at: Array) -> Arrays:
+        """`predict`, with each feature held to its training range."""
         local = self._map(LocalProcess.predict, engine, bandwidth, self._places(X, at), at)
         return self._finish(local, self.process.trend_at(X))
+
+    def extended(self, local: Arrays, X: Array) -> Arrays:
+        """Carry the first target's ``prediction`` and ``std`` beyond the features' ranges."""
+        if not (beyond := self.process.features.beyond(X)).any():
+            return local
+        slopes, variances = self._outer_slopes
+        change = (beyond * np.where(beyond < 0, *slopes)).sum(axis=1, keepdims=True)
+        std = np.sqrt(np.square(local["std"]) + np.square(beyond) @ variances)
+        return local | {"prediction": local["prediction"] + change, "std": std}
+
+    @cached_property
+    def _outer_slopes(self) -> tuple[Array, Array]:
+        """Each feature's slope below and above its range, and the variance of the true one."""
+        process, X = self.process, self.rows.X[self.rows.sample(4000)]
+        line = self._straight_part[1:]
+        errors = process.unit * np.einsum("ja,ab,jb->j", line, process.trend_covariance, line)
+        slopes, doubts = process.features.outer_slopes(X, process.trend[:, 0], errors)
+        return slopes, doubts + errors + process.unit * process.covariance.slopes
 
     def left_out(self, engine: Engine, bandwidth: float, subset: Array | None = None) -> Arrays:
         """`predict` for training rows, as if each had been left out."""
@@ -121,7 +164,7 @@ class Kriging:
         variance = local["coef_variance"] + np.diag(line @ process.trend_covariance @ line.T)
         # What is left of the signal's variance, in nuggets, is a row's weight in its own fit.
         leverage = local["variance"] / (process.covariance.nugget * own["own_noise"]) - 1
-        return self._finish(local, process.trend_at(X)) | {
+        return self.extended(self._finish(local, process.trend_at(X)), X) | {
             "coef": line @ process.trend[:, 0] + process.spread * local["coef"][:, :, 0],
             "se": np.sqrt(process.unit * variance),
             "leverage": leverage.clip(0, 1),
@@ -167,8 +210,18 @@ class Kriging:
         **rows: Array,
     ) -> Arrays:
         engine, bandwidth, limit = system_windows(engine, bandwidth)
-        process = LocalProcess(self.process.covariance, self.rows.metric, limit, engine.kernel.peak)
-        request = system_request(partial(function, process), self.arrays | rows, own, at, limit)
+        rows, thinned, size = self.arrays | rows, None, limit
+        if count := self.process.n_thinned:
+            some, size = self.rows.spread[:count], limit + N_SURROUNDING
+            if at is None:
+                chosen = slice(None) if subset is None else subset
+                own = {name: values[chosen] for name, values in own.items()}
+                at, subset = self.rows.coords[chosen], None
+            own = own | surrounding(engine, some, rows, own, at)
+            thinned = {name: values[some] for name, values in rows.items()}
+        covariance, peak = self.process.covariance, engine.kernel.peak
+        process = LocalProcess(covariance, self.rows.metric, limit, peak, thinned)
+        request = system_request(partial(function, process), rows, own, at, size)
         return engine.map(request._replace(subset=subset), bandwidth)
 
     def _finish(self, local: Arrays, trend: Array) -> Arrays:

@@ -3,7 +3,8 @@
 Rows are ``z`` (features), ``residual`` (from the trend, a column for each target), ``noise``
 (the multiple of the nugget), ``points`` and ``sites`` (as the metric takes them), ``rank`` (which
 breaks ties) and ``group`` (rows that are left out together). A place's own have the prefix
-``own_``; with ``own_group`` it is a training row, and is left out.
+``own_``; with ``own_group`` it is a training row, and is left out. Those with ``far_`` list its
+surrounding rows among the thinned ones.
 """
 
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from ..._engine.algebra.solve import apply, dot
 from ..._engine.space.metrics import Metric
 from ..._engine.windows import Windows
 from ..._typing import Array, Arrays
-from ..neighbours import FAR, nearest
+from ..neighbours import FAR, Neighbours, nearest
 from .covariance import Covariance, Parts
 
 # The degrees of freedom of the Student-t likelihood, which keeps outliers from setting the ranges.
@@ -25,7 +26,7 @@ _DEGREES = 6.0
 class System(NamedTuple):
     """Each place, then its neighbours: arrays of shape (n_places, 1 + n_neighbours, ...)."""
 
-    rows: Array
+    residual: Array
     distances: Array
     z: Array
     noise: Array
@@ -41,12 +42,13 @@ class LocalProcess:
     metric: Metric
     n_neighbours: int
     peak: float
+    # The row arrays of the thinned rows, if the places have some of those as neighbours too.
+    thinned: Arrays | None = None
 
     def likelihood(self, windows: Windows, **arrays: Array) -> Arrays:
         """Each training row's negative log-likelihood given its neighbours, with the gradient."""
         system = self._system(windows, arrays)
-        residual = arrays["residual"][system.rows]
-        solved = self._solve(system, residual)
+        residual, solved = system.residual, self._solve(system, system.residual)
         weights = np.column_stack([np.ones(len(solved)), -solved[:, :, 0]])
         variance = self._variance(system, solved[:, :, 0])[:, None]
         error = arrays["own_residual"] - np.einsum("nk,nkt->nt", solved[:, :, 0], residual)
@@ -69,7 +71,7 @@ class LocalProcess:
     def predict(self, windows: Windows, **arrays: Array) -> Arrays:
         """The kriged ``residual``, which may have any columns, and its error variance."""
         system = self._system(windows, arrays)
-        return self._predictions(system, self._solve(system)[:, :, 0], arrays)
+        return self._predictions(system, self._solve(system)[:, :, 0])
 
     def estimate(self, to_user: Array, windows: Windows, **arrays: Array) -> Arrays:
         """The kriged level and slopes of each target, combined as the rows of ``to_user``."""
@@ -78,16 +80,16 @@ class LocalProcess:
         crossed = np.dstack([system.parts.level[:, 0, 1:], slopes]) @ to_user.T
         solved = self._solve(system, crossed)
         prior = np.square(to_user) @ np.append(covariance.level, covariance.slopes)
-        return self._predictions(system, solved[:, :, 0], arrays) | {
-            "coef": solved[:, :, 1:].swapaxes(1, 2) @ arrays["residual"][system.rows],
+        return self._predictions(system, solved[:, :, 0]) | {
+            "coef": solved[:, :, 1:].swapaxes(1, 2) @ system.residual,
             "coef_variance": (prior - np.einsum("nkp,nkp->np", solved[:, :, 1:], crossed)).clip(
                 min=0
             ),
         }
 
-    def _predictions(self, system: System, weights: Array, arrays: Arrays) -> Arrays:
+    def _predictions(self, system: System, weights: Array) -> Arrays:
         return {
-            "kriged": (weights[:, None] @ arrays["residual"][system.rows])[:, 0],
+            "kriged": (weights[:, None] @ system.residual)[:, 0],
             "variance": self._variance(system, weights),
             "n_rows": system.present.sum(axis=1),
             "nearest": np.where(system.present, system.distances[:, 0, 1:], FAR).min(axis=1),
@@ -106,6 +108,8 @@ class LocalProcess:
 
     def _system(self, windows: Windows, arrays: Arrays) -> System:
         near = nearest(windows, self.metric, self.n_neighbours, arrays)
+        if self.thinned is not None:
+            near, arrays = _with_surroundings(near, arrays, self.thinned, self.peak)
         distances = near.distances_among(self.metric, arrays["points"], arrays["sites"])
         z = np.hstack([arrays["own_z"][:, None], arrays["z"][near.rows]])
         noise = np.column_stack([arrays["own_noise"], near.noise(arrays["noise"], self.peak)])
@@ -113,4 +117,24 @@ class LocalProcess:
         matrix = parts.level + parts.slopes
         matrix += parts.likeness
         np.einsum("nii->ni", matrix)[:] += self.covariance.nugget * noise
-        return System(near.rows, distances, z, noise, parts, matrix, near.weights > 0)
+        return System(
+            arrays["residual"][near.rows], distances, z, noise, parts, matrix, near.weights > 0
+        )
+
+
+def _with_surroundings(
+    near: Neighbours, arrays: Arrays, thinned: Arrays, peak: float
+) -> tuple[Neighbours, Arrays]:
+    """Both lists of neighbours as one, with row arrays that hold just them."""
+    far, ranks = arrays["far_rows"], np.where(near.weights > 0, arrays["rank"][near.rows], -1)
+    is_new = (thinned["rank"][far][:, :, None] != ranks[:, None]).all(axis=2)
+    weights = np.hstack([near.weights, peak * (arrays["far_weights"] & is_new)])
+    rows = {
+        name: np.concatenate([arrays[name][near.rows], values[far]], axis=1).reshape(
+            weights.size, *values.shape[1:]
+        )
+        for name, values in thinned.items()
+    }
+    distances = np.hstack([near.distances, arrays["far_distances"]])
+    positions = np.arange(weights.size).reshape(weights.shape)
+    return Neighbours(positions, weights, distances), arrays | rows

@@ -12,6 +12,9 @@ _N_KNOTS = 7
 _PENALTIES = np.geomspace(1e5, 1e-3, 17)
 # Standardised features bend toward this size, so that one wild value cannot rule a window.
 _SQUASH = 4.0
+# A curve is followed beyond the data as far as a line explains it, from the first share to the
+# second. Even so, its slope there is in doubt by the last share.
+_STRAIGHT, _DOUBT = (0.8, 0.95), 0.15
 
 
 @dataclass(frozen=True)
@@ -46,13 +49,39 @@ class Features:
     def squashed(self, X: Array) -> Array:
         return _SQUASH * np.tanh(self.linear(X) / _SQUASH)
 
+    def beyond(self, X: Array) -> Array:
+        """What `linear` cuts off. A constant feature has no slope to follow."""
+        return (X - X.clip(self.low, self.high)) / self.scale * (self.low < self.high)
+
     def basis(self, X: Array) -> Array:
         """1, the squashed features, then a ramp between each two distinct knots."""
-        widths = np.diff(self.knots, axis=0)
-        has_curve = np.count_nonzero(widths, axis=0) > 1
-        step, feature = np.nonzero((widths > 0) & has_curve)
-        ramps = ((X[:, feature] - self.knots[step, feature]) / widths[step, feature]).clip(0, 1)
+        step, feature = self._ramps
+        start, end = self.knots[step, feature], self.knots[step + 1, feature]
+        ramps = ((X[:, feature] - start) / (end - start)).clip(0, 1)
         return np.column_stack([np.ones(len(X)), self.squashed(X), ramps])
+
+    @property
+    def _ramps(self) -> tuple[Array, ...]:
+        widths = np.diff(self.knots, axis=0)
+        return np.nonzero((widths > 0) & (np.count_nonzero(widths, axis=0) > 1))
+
+    def outer_slopes(self, X: Array, coef: Array, errors: Array) -> tuple[Array, Array]:
+        """The slopes to follow below and above the range, and the variance that doubt adds.
+
+        ``errors`` are the variances of the slopes inside it.
+        """
+        p, x = X.shape[1], self.linear(X)
+        owners = np.append(np.arange(p), self._ramps[1])[:, None] == np.arange(p)
+        curves = self.basis(X)[:, 1:] @ (coef[1:, None] * owners)
+        curves, x = curves - curves.mean(axis=0), x - x.mean(axis=0)
+        size, spread = np.square(curves).mean(axis=0), np.square(x).mean(axis=0) + 1e-300
+        slopes = (curves * x).mean(axis=0) / spread
+        straight = np.interp(np.square(slopes) * spread / (size + 1e-300), _STRAIGHT, [0, 1])
+        clear = straight * slopes**4 / (slopes**4 + np.square(4 * errors) + 1e-300)
+        # A long tail's few rows do not show that the line holds out there.
+        ends = np.abs(self.linear(np.array([self.low, self.high])))
+        followed = clear * (2 - ends / _SQUASH).clip(0, 1)
+        return slopes * followed, size * np.square(_DOUBT + 1 - clear)
 
 
 class TrendFit(NamedTuple):

@@ -1,7 +1,7 @@
 """The window functions of least squares, which correct the global fit.
 
 Windows fit the global model's residuals. A full-rank window gives the usual estimate; in any
-other, what cannot be identified keeps its global value.
+other, a slope that cannot be identified keeps its global value, and the intercept makes up for it.
 """
 
 from dataclasses import dataclass
