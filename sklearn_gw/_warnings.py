@@ -1,36 +1,41 @@
 """One warning per call, however many things the call has to say."""
 
 import inspect
-import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
-from typing import Any
+from typing import Any, NamedTuple
 
 from sklearn.exceptions import ConvergenceWarning
 
 from .exceptions import GWConvergenceWarning, GWWarning
 
-Notes = dict[str, type[Warning]]
 
+class Figure(NamedTuple):
+    """Words of a message that differ from fit to fit, and what stands for them among many fits."""
+
+    exact: str
+    general: str
+
+
+def some(count: Any, total: int | None = None) -> Figure:
+    return Figure(f"{count:,}" + (f" of {total:,}" if total else ""), "Some")
+
+
+Notes = dict[tuple[str | Figure, ...], type[Warning]]
+
+# Pipelines and other wrappers lie between a call and its steps, and pass no argument on.
 _notes: ContextVar[Notes | None] = ContextVar("notes", default=None)
 _folded: set[tuple[str, Any]] = set()
 _PLUMBING = ("sklearn_gw", "contextlib")
-_FIGURES = {
-    r"^[\d,]+( of [\d,]+)? (?=windows|predictions|places|rows are exact)": "Some ",
-    r"^In [\d,]+ ": "In some ",
-    r" \([\d,]+\)(?=[,.])": "",
-    r"[\d.e+]+ times as much as": "more than",
-    r"(?<=^The best bandwidth), .*,(?= is the smallest)": "",
-}
 
 
-def warn(message: str, category: type[Warning] = GWWarning) -> None:
+def warn(*parts: str | Figure, category: type[Warning] = GWWarning) -> None:
     """Warn from the line that called into the package, unless warnings are being held."""
     if (notes := _notes.get()) is not None:
-        notes[message] = category
+        notes[parts] = category
         return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _PLUMBING:
@@ -38,8 +43,9 @@ def warn(message: str, category: type[Warning] = GWWarning) -> None:
     if issubclass(category, ConvergenceWarning):
         category = GWConvergenceWarning
     if frame and _is_among_many_fits(frame):
-        _warn_folded(_without_figures(message), category, frame)
+        _warn_folded("".join(getattr(part, "general", part) for part in parts), category, frame)
     else:
+        message = "".join(getattr(part, "exact", part) for part in parts)
         warnings.warn(message, category, stacklevel=level)
 
 
@@ -57,16 +63,10 @@ def _warn_folded(message: str, category: type[Warning], frame: FrameType) -> Non
 
 
 def _is_among_many_fits(frame: FrameType | None) -> bool:
+    """Only the stack shows this: scikit-learn's searches tell an estimator nothing."""
     while frame and not frame.f_globals.get("__name__", "").startswith("sklearn.model_selection"):
         frame = frame.f_back
     return frame is not None
-
-
-def _without_figures(message: str) -> str:
-    """Counts differ from fold to fold, and would stop Python's filter from folding repeats."""
-    for pattern, words in _FIGURES.items():
-        message = re.sub(pattern, words, message, flags=re.MULTILINE)
-    return message
 
 
 @contextmanager
@@ -85,7 +85,8 @@ def one_warning() -> Iterator[None]:
     with held_warnings() as notes:
         yield
     if notes:
+        lines = [part for parts in notes for part in ("\n", *parts)][1:]
         warn(
-            "\n".join(notes),
-            ConvergenceWarning if ConvergenceWarning in notes.values() else GWWarning,
+            *lines,
+            category=ConvergenceWarning if ConvergenceWarning in notes.values() else GWWarning,
         )

@@ -2,23 +2,14 @@
 
 from typing import Any
 
-import numpy as np
 from scipy import sparse
 
-from ._engine.engine import Engine
-from ._engine.matrices.operators import count_pairs, weight_matrix
-from ._engine.run.resources import require_memory
-from ._engine.space.kernels import make_kernel
-from ._engine.space.sites import Sites
 from ._inputs.parameters import resolve_bandwidth
-from ._inputs.places import Frame, read_places
 from ._typing import Data, KernelLike, MetricLike
+from ._views.neighbourhoods import Neighbourhoods
 from ._warnings import one_warning
 
 __all__ = ["kernel_weights"]
-
-# A weight and its column, in the blocks, in their concatenation and in the reordered result.
-_BYTES_PER_WEIGHT = 3 * 12
 
 
 def kernel_weights(
@@ -59,16 +50,7 @@ def kernel_weights(
     if isinstance(bandwidth, str):
         raise ValueError("bandwidth must be a number here: pass a fitted model's bandwidth_.")
     with one_warning():
-        frame, rows = Frame.learn(read_places(coords, metric), metric, None, metric_params)
-        at = None if query is None else frame.read(query, len(rows.coords)).coords
-    bandwidth = resolve_bandwidth(bandwidth, adaptive, len(rows.coords))
-    sites = Sites(rows.coords, frame.make_metric(metric_params))
-    engine = Engine(sites, make_kernel(kernel), adaptive, n_jobs)
-    n_weights = count_pairs(engine, bandwidth, at)
-    require_memory(
-        _BYTES_PER_WEIGHT * n_weights,
-        f"A matrix of about {np.round(n_weights):,.0f} weights",
-        "Use a compact kernel such as 'bisquare' with a smaller bandwidth, or pass a few places "
-        "at a time as query. The estimators themselves never store this matrix.",
-    )
-    return weight_matrix(engine, bandwidth, at)
+        around = Neighbourhoods.around(coords, metric, metric_params)[0]
+        at = None if query is None else around.read(query).coords
+    bandwidth = resolve_bandwidth(bandwidth, adaptive, around.n_counted)
+    return around.with_windows(kernel, adaptive, n_jobs).weights(bandwidth, at)

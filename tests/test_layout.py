@@ -11,12 +11,13 @@ ROOT = Path(sklearn_gw.__file__).parent
 # From the bottom up. A layer may import those below it, and itself.
 LAYERS = [
     {"_typing", "_sklearn_compat", "exceptions"},
-    {"_warnings"},
+    {"_warnings", "_progress"},
     {"_engine"},
     {"_solvers", "_inputs"},
     {"_process"},
     {"_estimator"},
     {"regression", "glm", "multivariate", "prediction", "base"},
+    {"_views"},
     {"diagnostics", "model_selection", "datasets", "grids", "weights"},
     {"plotting"},
 ]
@@ -54,8 +55,19 @@ def test_imports_point_down():
 
 @pytest.mark.parametrize("part", ["_engine", "_solvers", "_process"])
 def test_the_numerics_know_no_tables_or_estimators(part):
-    imported = set().union(*(imports(path)[1] for path in FILES if part_of(path) == part))
+    imported = set().union(*(imports(path)[1] for path in FILES if part in path.parts))
     assert not imported & {"pandas", "sklearn", "concurrent", "multiprocessing"}
+
+
+def test_tools_reach_the_numerics_only_through_the_views():
+    direct = [
+        path.name
+        for path in FILES
+        if LEVEL[part_of(path)] > LEVEL["_views"]
+        and imports(path)[0] & {"_engine", "_solvers", "_process"}
+    ]
+    # Cross-validation runs its fits on the engine's workers.
+    assert direct == ["_folds.py"]
 
 
 def test_tools_touch_nothing_private():

@@ -5,10 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._typing import Array, Arrays
-from .engine import Engine, Request
-from .space.kernels import KERNELS
-from .windows import Windows
+from .._typing import Array
+from .engine import Engine
 
 
 @dataclass(frozen=True)
@@ -41,9 +39,7 @@ def bandwidth_range(engine: Engine, fewest_neighbours: int) -> BandwidthRange:
         return BandwidthRange(low, max(n_rows, low), True, lambda k: min(k, n_rows))
 
     counts = np.unique(np.geomspace(max(fewest, 2), n_rows, 8).round())
-    request = Request(_radius, {}, subset=engine.sites.order[:: n_rows // 128 + 1])
-    counting = Engine(engine.sites, KERNELS["boxcar"], True, engine.n_jobs)
-    radii = np.array([terms["radius"] for terms in counting.sweep(request, list(counts))])
+    radii = engine.radii(list(counts), subset=engine.sites.order[:: n_rows // 128 + 1])
     if not radii.any():
         return BandwidthRange(1.0, 1.0, False, lambda bandwidth: n_rows)
     nearest = next(row[row > 0] for row in radii if row.any())
@@ -56,15 +52,10 @@ def bandwidth_range(engine: Engine, fewest_neighbours: int) -> BandwidthRange:
     )
 
 
-def _radius(windows: Windows) -> Arrays:
-    return {"radius": windows.radius}
-
-
 def typical_radius(engine: Engine, n_neighbours: int, rows: Array) -> float:
     """The median radius of some rows' windows; wider where their neighbours share an address."""
-    counting = engine.nearest()
     for k in (n_neighbours, n_neighbours * engine.sites.crowding, len(engine.sites)):
-        radii = counting.map(Request(_radius, {}, subset=rows), round(k))["radius"]
+        radii = engine.radii([round(k)], subset=rows)[0]
         if radii.any():
             return float(np.median(radii[radii > 0]))
     return 1.0

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from joblib import effective_n_jobs
 
+from .._progress import progress
 from .._typing import Array, Arrays
 from .cores import is_sums_only, sums_only
-from .run.progress import progress
 from .run.resources import single_threaded_blas
 from .run.results import Results
 from .run.task import BLOCK_PAIRS, STACK_FLOATS, Block, Task
@@ -169,6 +169,13 @@ class Engine:
         sites = self.sites if sites is None else sites
         return replace(self, sites=sites, kernel=KERNELS["boxcar"], adaptive=True, verbose=0)
 
+    def radii(
+        self, counts: Sequence[float], at: Array | None = None, subset: Array | None = None
+    ) -> Array:
+        """(n_counts, n_places): the distance to each place's k-th nearest row."""
+        found = self.nearest().sweep(Request(_radius, {}, at=at, subset=subset), counts)
+        return np.array([local["radius"] for local in found])
+
     def in_runs(self, function: Callable[[Array], Any], rows: Array, label: str) -> Iterator[Any]:
         """Yield a function of each run of some rows, in order: for work that needs no windows."""
         runs = np.array_split(rows, -(-len(rows) // _RUN_ROWS) or 1)
@@ -312,6 +319,10 @@ class _Planner:
             counted,
             rows,
         )
+
+
+def _radius(windows: Windows) -> Arrays:
+    return {"radius": windows.radius}
 
 
 def _with_radius(function: Callable[..., Arrays], windows: Windows, **arrays: Array) -> Arrays:

@@ -1,7 +1,7 @@
 """Choosing a model's bandwidth, and saying when the choice is not to be trusted."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from .._engine.bandwidths import bandwidth_range
 from .._engine.search import SearchResult, search
 from .._inputs.repeats import repeated_share
 from .._typing import Data
-from .._warnings import warn
+from .._warnings import Figure, warn
 
 # With fewer rows than this at repeated places, a criterion is not suspected of being fooled.
 _MANY_REPEATS = 0.3
@@ -97,8 +97,10 @@ class BandwidthChoice:
         elif result.best == result.smallest:
             best = self.model._describe_bandwidth(self.from_basis(result.best))
             warn(
-                f"The best bandwidth, {best}, is the smallest one allowed, so the model may be "
-                "fitting noise. Look for repeated rows, or try another criterion."
+                "The best bandwidth",
+                Figure(f", {best},", ""),
+                " is the smallest one allowed, so the model may be "
+                "fitting noise. Look for repeated rows, or try another criterion.",
             )
 
 
@@ -107,12 +109,13 @@ def _stretched(bandwidth: float, stretch: float) -> float:
     return bandwidth if is_kept else float(max(round(bandwidth * stretch), 2))
 
 
-class Probe(str):
-    """As a bandwidth, it stops `fit` with `Probed` once the rows are read.
+class RowsOnly(str):
+    """As a bandwidth, it makes `fit` stop once the rows are read, and leave them here.
 
-    That shows a tool the rows as they reach a GW step, through any meta-estimator or subclass.
+    That shows a tool the rows as they reach a GW step, through any wrapper or subclass.
     """
 
+    model: Any = None
 
-class Probed(BaseException):
-    """Carries the model with its rows. It is no Exception, so that nothing on the way stops it."""
+    def __sklearn_clone__(self) -> Self:
+        return self

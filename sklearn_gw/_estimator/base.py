@@ -10,7 +10,6 @@ from sklearn.base import is_classifier
 from sklearn.utils.validation import check_is_fitted
 
 from .._engine.engine import Engine, Request
-from .._engine.run.progress import one_bar
 from .._engine.run.resources import single_threaded_blas
 from .._engine.search import Objective
 from .._engine.space.kernels import KERNELS
@@ -18,10 +17,11 @@ from .._engine.space.metrics import METRICS
 from .._inputs.index import restore_index
 from .._inputs.parameters import would_lose
 from .._inputs.schema import Given, Roles, Rows, Schema
+from .._progress import one_bar
 from .._sklearn_compat import StrOptions, column_dropping_caller
 from .._typing import Array, Arrays, Data, KernelLike, MetricLike
 from .._warnings import held_warnings, one_warning, warn
-from .bandwidth import BandwidthChoice, Probe, Probed
+from .bandwidth import BandwidthChoice, RowsOnly
 from .declaration import documented, forget_transients, parameters
 from .summary import Summary, format_number
 from .tables import result_table
@@ -110,7 +110,7 @@ class BaseGW(TrainingRows):
         check_is_fitted(self)
         with one_warning():
             if coords is None:
-                geometry = self._schema.frame.geometry(self._coords)
+                geometry = self._schema.system.geometry(self._coords)
                 return result_table(columns(None), restore_index(self._stored_index), geometry)
             places = self._schema.read_places(coords)
             return result_table(columns(places.coords), places.index, places.geometry)
@@ -134,7 +134,7 @@ class BaseGW(TrainingRows):
         if self._search_scores:
             facts["Chosen by"] = "forecast error" if self._is_past_only else self._params.criterion
         if self._metric == "spacetime":
-            unit = "day" if self._schema.frame.is_dated else "unit of time"
+            unit = "day" if self._schema.system.is_dated else "unit of time"
             facts["Time scale"] = f"{format_number(self.time_scale_)} for each {unit}"
         summary = Summary(type(self).__name__, facts)
         with one_warning():
@@ -147,8 +147,9 @@ class BaseGW(TrainingRows):
             self._search_scores: dict[float, float] = {}
             if self._metric == "spacetime":
                 self._settle_time()
-            if isinstance(self._params.bandwidth, Probe):
-                raise Probed(self._variant(bandwidth="auto"))
+            if isinstance(self.bandwidth, RowsOnly):
+                self.bandwidth.model = self._variant(bandwidth="auto")
+                return self
             self.bandwidth_ = self._choose_bandwidth()
             self._calibrate()
         return self
@@ -266,4 +267,4 @@ class BaseGW(TrainingRows):
             return "infinite: this is the global model"
         if self._params.adaptive:
             return f"{bandwidth:.0f} neighbours"
-        return format_number(bandwidth) + (" km" if self._schema.frame.on_sphere else "")
+        return format_number(bandwidth) + (" km" if self._schema.system.on_sphere else "")

@@ -14,9 +14,9 @@ from .._inputs.parameters import unique_names
 from .._sklearn_compat import Interval
 from .._solvers.design import Design
 from .._solvers.linear.least_squares import LeastSquares
-from .._solvers.restraint import Restraint, uneven
+from .._solvers.shrinkage import Shrinkage, uneven
 from .._typing import Array, Arrays, Data, Responder
-from .._warnings import warn
+from .._warnings import Figure, some, warn
 from .base import BaseGW
 from .correlated import CorrelatedErrors, LinearForm
 from .declaration import parameters, transient
@@ -173,9 +173,9 @@ class BaseCoefficientModel(BaseGW):
         """The terms that not even the global model identifies."""
         return self._design.unidentified(*self._global_moments)[0]
 
-    def _restraint_for(
+    def _shrinkage_for(
         self, X: Array | None, at: Array | None, bandwidth: float
-    ) -> Restraint | None:
+    ) -> Shrinkage | None:
         if (
             self._params.max_leverage == np.inf
             or self._is_global_at(bandwidth)
@@ -185,7 +185,7 @@ class BaseCoefficientModel(BaseGW):
         # A training row supports its own fit, unless it weighs less than its neighbours.
         if at is None and np.ptp(self._row_weights()) == 0:
             return None
-        return Restraint(
+        return Shrinkage(
             self._params.max_leverage, self._engine().kernel.peak, self._design.anchored
         )
 
@@ -199,16 +199,16 @@ class BaseCoefficientModel(BaseGW):
     def _uneven_rows(self) -> Arrays:
         return uneven(self._precision)
 
-    def _pull(
+    def _shrunk_part(
         self, X: Array | None, at: Array | None, bandwidth: float, **places: Array
     ) -> Array | None:
         """The standardised part of each query that its window cannot support."""
-        if (restraint := self._restraint_for(X, at, bandwidth)) is None:
+        if (shrinkage := self._shrinkage_for(X, at, bandwidth)) is None:
             return None
         rows = {"z": self._weighted_columns} | self._uneven_rows
         places["x"] = self._design.standardise(self._X if X is None else X)
-        request = Request(restraint.measure, rows, places, at, share="penalty" not in places)
-        return self._engine().quiet().map(request, bandwidth)["pull"]
+        request = Request(shrinkage.measure, rows, places, at, share="penalty" not in places)
+        return self._engine().quiet().map(request, bandwidth)["shrunk"]
 
     @property
     def _term_names(self) -> list[str]:
@@ -269,9 +269,10 @@ class BaseCoefficientModel(BaseGW):
         held = estimates.get("held", np.zeros(0))
         if (count := np.count_nonzero(held)) >= max(_FEW_HELD, _FEW_HELD_SHARE * len(held)):
             warn(
-                f"{count:,} of {len(held):,} predictions were held back toward the global model, "
+                some(count, len(held)),
+                " predictions were held back toward the global model, "
                 "as their windows have too few rows like them (a leverage above max_leverage). "
-                "Use a wider or an adaptive bandwidth."
+                "Use a wider or an adaptive bandwidth.",
             )
 
     def _warn_unidentified(self, estimates: Arrays) -> None:
@@ -284,14 +285,18 @@ class BaseCoefficientModel(BaseGW):
             unidentified = unidentified & (~self._open_terms | (estimates["rank"] == 0)[:, None])
         if not unidentified.any():
             return
-        counts = unidentified.sum(axis=0)
-        listed = [f"{name} ({n:,})" for name, n in zip(self._term_names, counts, strict=True) if n]
+        counts = {
+            name: n for name, n in zip(self._term_names, unidentified.sum(axis=0), strict=True) if n
+        }
+        listed = ", ".join(f"{name} ({n:,})" for name, n in counts.items())
         warn(
-            f"{unidentified.any(axis=1).sum():,} of {len(unidentified):,} windows are "
-            f"rank-deficient and cannot identify: {', '.join(listed)}. Such a slope keeps the "
+            some(unidentified.any(axis=1).sum(), len(unidentified)),
+            " windows are rank-deficient and cannot identify: ",
+            Figure(listed, ", ".join(counts)),
+            ". Such a slope keeps the "
             "global model's value, the intercept makes up for it, and neither has a standard "
             "error; see the 'rank' column of local_results. A window of no rows is the global "
-            "model. Use a wider bandwidth, or drop constant or collinear features."
+            "model. Use a wider bandwidth, or drop constant or collinear features.",
         )
 
     def _coefficient_names(self) -> list[str]:

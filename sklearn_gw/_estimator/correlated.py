@@ -8,9 +8,9 @@ import numpy as np
 
 from .._engine.engine import Request
 from .._engine.matrices.operators import count_pairs
-from .._engine.run.progress import one_bar
 from .._engine.run.resources import single_threaded_blas
 from .._process.null import CorrelatedNull
+from .._progress import one_bar
 from .._solvers.means import window_means
 from .._typing import Array, Responder
 

@@ -13,7 +13,7 @@ from .._process.kriging.learning import learn
 from .._process.kriging.model import Kriging, KrigingRows, Process
 from .._process.neighbours import MOST_NEIGHBOURS
 from .._typing import Array, Arrays, KernelLike
-from .._warnings import warn
+from .._warnings import some, warn
 from .base import BaseGW
 from .declaration import parameters, transient
 
@@ -130,6 +130,7 @@ class BaseKriged(BaseGW):
     def _warn_if_empty(self, local: Arrays) -> None:
         if count := np.count_nonzero(local["n_rows"] == 0):
             warn(
-                f"{count:,} of {len(local['n_rows']):,} windows hold no row, and use the global "
-                "trend alone. Use a wider or an adaptive bandwidth."
+                some(count, len(local["n_rows"])),
+                " windows hold no row, and use the global "
+                "trend alone. Use a wider or an adaptive bandwidth.",
             )

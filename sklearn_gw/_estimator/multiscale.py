@@ -2,7 +2,7 @@
 
 from copy import deepcopy
 from numbers import Integral, Real
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,9 +17,10 @@ from .._solvers.design import Design
 from .._solvers.linear.backfitting import Backfitter
 from .._solvers.linear.least_squares import LeastSquares
 from .._solvers.linear.scales import ScaleSearch, support
-from .._solvers.restraint import is_held
+from .._solvers.shrinkage import is_held
 from .._typing import Array, Arrays, Data, Responder
 from .._warnings import warn
+from .bandwidth import BandwidthChoice
 from .coefficients import BaseCoefficientModel
 from .declaration import parameters, transient
 from .significance import Part
@@ -36,6 +37,12 @@ MULTISCALE_CONSTRAINTS = {
 }
 
 
+class Scales(NamedTuple):
+    bandwidths: list[float]
+    n_rounds: int
+    settled: bool
+
+
 @parameters
 class BaseMultiscale(BaseCoefficientModel):
     """A subclass gives `_search`, and the `_problem` whose columns are backfitted."""
@@ -49,9 +56,22 @@ class BaseMultiscale(BaseCoefficientModel):
     # Whether a list of one bandwidth gives the basic model.
     _has_joint_form: ClassVar[bool] = False
 
-    def _search(self, bandwidths: list[float], free: list[int]) -> int:
-        """Choose the free bandwidths in place, and return the number of rounds."""
+    def _search(self, choice: BandwidthChoice, given: list[float], free: list[int]) -> Scales:
+        """Choose the free bandwidths, on the choice's basis."""
         raise NotImplementedError
+
+    def _score_fit(self) -> float:
+        """Fit at ``bandwidths_``, and return the criterion."""
+        raise NotImplementedError
+
+    def _score_bandwidths(self, bandwidths: Data) -> list[tuple[Data, float]]:
+        scored = []
+        for given in ["auto"] if bandwidths is None else bandwidths:
+            trial = self._weighted_rows()._variant(bandwidth=given)
+            trial.bandwidth_ = trial._choose_bandwidth()
+            score = trial._score_fit()
+            scored.append((trial._as_listed() if bandwidths is None else given, score))
+        return scored
 
     def _choose_bandwidth(self) -> Data:
         n_terms = len(self._design)
@@ -71,7 +91,15 @@ class BaseMultiscale(BaseCoefficientModel):
         free = [k for k, value in enumerate(given) if isinstance(value, str) and value == "auto"]
         bandwidths = [np.inf if k in free else self._resolve(b) for k, b in enumerate(given)]
         self._searched, self.backfitted_ = bool(free), not is_joint
-        self.n_iter_ = self._search(bandwidths, free) if free else 1
+        self.n_iter_ = 1
+        if free:
+            choice = BandwidthChoice(self)
+            found = self._search(choice, list(map(choice.to_basis, bandwidths)), free)
+            self.n_iter_ = found.n_rounds
+            if not found.settled:
+                warn("The bandwidths had not settled. Raise max_iter.", category=ConvergenceWarning)
+            for column in free:
+                bandwidths[column] = choice.from_basis(found.bandwidths[column])
         self._warn_if_unsupported(bandwidths, free)
         self.bandwidths_ = np.array(bandwidths, dtype=float)[np.argsort(self._design.order)]
         if not self.backfitted_:
@@ -164,7 +192,7 @@ class BaseMultiscale(BaseCoefficientModel):
         if not converged:
             warn(
                 "Backfitting did not converge. Use wider bandwidths, or drop collinear features.",
-                ConvergenceWarning,
+                category=ConvergenceWarning,
             )
         if self._is_small:
             inference = fitter.exact_inference(bandwidths)
@@ -186,7 +214,7 @@ class BaseMultiscale(BaseCoefficientModel):
         """The coefficients; where the features are known, also the linear ``prediction``."""
         design, bandwidths = self._design, self._column_bandwidths
         fitter = fitter or Backfitter(self._engine(), self._problem)
-        overall = self._problem.global_fit.coef[:, 0]
+        overall = self._problem.solvers.coef[:, 0]
         local = [
             fitter.smooth(k, b, self._partial_residuals[:, k], at) for k, b in enumerate(bandwidths)
         ]
@@ -195,22 +223,22 @@ class BaseMultiscale(BaseCoefficientModel):
         )
         empty = totals == np.inf
         x = self._problem.x if at is None else 0 * change if X is None else design.standardise(X)
-        pull = np.zeros(x.shape)
-        if (restraint := self._restraint_for(X, at, self.bandwidths_.min())) is not None:
-            unit = restraint.peak * self._problem.weight[self._precision > 0].mean()
+        shrunk = np.zeros(x.shape)
+        if (shrinkage := self._shrinkage_for(X, at, self.bandwidths_.min())) is not None:
+            unit = shrinkage.peak * self._problem.weight[self._precision > 0].mean()
             leverage = np.where(np.isinf(bandwidths), 0.0, unit * x * x / totals)
             # The level stays local, as in the other models.
             leverage[:, : int(design.anchored)] = 0.0
-            pull = x * restraint.yielded(leverage / 2)
+            shrunk = x * shrinkage.yielded(leverage / 2)
         estimates = {
             "coef": (overall + change) @ design.to_user.T,
             "rank": np.minimum((~empty).sum(axis=1), self._global_rank),
             "unidentified": empty[:, np.argsort(design.order)] | self._untestable,
-            "prediction": x @ overall + dot(x - pull, change),
-            "held": is_held(pull),
+            "prediction": x @ overall + dot(x - shrunk, change),
+            "held": is_held(shrunk),
         }
         if with_variances and at is not None:
-            estimates |= fitter.variances_at(bandwidths, self._responses, at, x, pull)
+            estimates |= fitter.variances_at(bandwidths, self._responses, at, x, shrunk)
         return estimates
 
     def _scores_by_term(self, criterion: str) -> dict[str, tuple[float, Objective]]:

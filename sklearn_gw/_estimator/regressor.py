@@ -10,7 +10,7 @@ from .._engine.engine import Request
 from .._inputs.schema import Rows
 from .._inputs.vectors import set_aside
 from .._solvers.means import explained_share, fill_empty, window_means
-from .._solvers.restraint import is_held
+from .._solvers.shrinkage import is_held
 from .._typing import Array, Arrays
 from .coefficients import BaseCoefficientModel
 from .declaration import parameters, transient
@@ -52,13 +52,13 @@ class BaseGWRegressor(GWRegressorMixin, BaseCoefficientModel):
         prediction = intercept + np.einsum("ni,ni->n", coef, self._X if X is None else X)
         return estimates | {"prediction": prediction}
 
-    def _held_back(self, estimates: Arrays, pull: Array | None, overall: Array) -> Arrays:
-        """Leave the standardised part ``pull`` of the queries to the coefficients ``overall``."""
-        if pull is None:
+    def _held_back(self, estimates: Arrays, shrunk: Array | None, overall: Array) -> Arrays:
+        """Leave the standardised part ``shrunk`` of the queries to the coefficients ``overall``."""
+        if shrunk is None:
             return estimates
         change = np.linalg.solve(self._design.to_user, (estimates["coef"] - overall).T).T
-        prediction = estimates["prediction"] - np.einsum("ni,ni->n", pull, change)
-        return estimates | {"prediction": prediction, "held": is_held(pull)}
+        prediction = estimates["prediction"] - np.einsum("ni,ni->n", shrunk, change)
+        return estimates | {"prediction": prediction, "held": is_held(shrunk)}
 
     def _left_out_errors(self) -> Array:
         """Each training row's error, had it been left out."""

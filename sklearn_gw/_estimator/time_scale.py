@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._engine.search import descend, search
-from .._inputs.places import Frame
+from .._inputs.places import CoordinateSystem
 from .._typing import Array
 
 # Multiples of the natural scale that are compared first; the gaps by the best are then halved.
@@ -16,9 +16,9 @@ _REFINEMENTS = (2.0, 2**0.5)
 _MOST_PLACES = 3000
 
 
-def natural_time_scale(frame: Frame, coords: Array) -> float:
+def natural_time_scale(system: CoordinateSystem, coords: Array) -> float:
     """The scale at which the rows' span in time is as long as their map is wide."""
-    width = 0.0 if frame.extent is None else float(np.linalg.norm(np.ptp(frame.extent, axis=0)))
+    width = 0.0 if system.extent is None else float(np.linalg.norm(np.ptp(system.extent, axis=0)))
     return (width or 1.0) / (float(np.ptp(coords[:, -1])) or 1.0)
 
 

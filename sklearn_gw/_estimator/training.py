@@ -14,7 +14,7 @@ from .._inputs.parameters import resolve_bandwidth, unique_names
 from .._inputs.repeats import find_copies
 from .._inputs.schema import Rows, Schema
 from .._typing import Array, Data, MetricLike
-from .._warnings import held_warnings, warn
+from .._warnings import held_warnings, some, warn
 from .declaration import transient
 from .state import FittedState
 from .time_scale import natural_time_scale
@@ -47,7 +47,7 @@ class TrainingRows(FittedState):
         if self._metric == "spacetime":
             given = self._metric_params().get("time_scale", "auto")
             self.time_scale_ = (
-                natural_time_scale(schema.frame, self._coords[rows.weight > 0])
+                natural_time_scale(schema.system, self._coords[rows.weight > 0])
                 if given == "auto"
                 else given
             )
@@ -68,14 +68,14 @@ class TrainingRows(FittedState):
 
     @property
     def _metric(self) -> MetricLike:
-        return self._schema.frame.metric
+        return self._schema.system.metric
 
     @transient
     def _sites(self) -> Sites:
         params = self._metric_params()
         if self._metric == "spacetime":
             params["time_scale"] = self.time_scale_
-        return Sites(self._coords, self._schema.frame.make_metric(params), self._counted)
+        return Sites(self._coords, self._schema.system.make_metric(params), self._counted)
 
     def _metric_params(self) -> dict[str, Any]:
         return dict(self._params.metric_params or {})
@@ -125,7 +125,7 @@ class TrainingRows(FittedState):
             typical[j] = X[j].mode().min()
         return typical
 
-    def _deal(self, groups: Array, n_folds: int) -> Array:
+    def _assign_folds(self, groups: Array, n_folds: int) -> Array:
         """A fold for each row, shared within ``groups``; ``n_folds`` for rows of weight zero."""
         order = self._canonical_order[self._precision[self._canonical_order] > 0]
         folds = np.full(len(groups), n_folds)
@@ -199,8 +199,9 @@ class TrainingRows(FittedState):
         copies = find_copies(self._coords, given, outcome)
         if copies is not None:
             warn(
-                f"{copies.sum():,} of {len(copies):,} rows are exact duplicates of others, as a "
+                some(copies.sum(), len(copies)),
+                " rows are exact duplicates of others, as a "
                 "join makes them. An automatic bandwidth counts each once, but the fit counts them "
-                "all, so standard errors and criteria are too small. Use drop_duplicates first."
+                "all, so standard errors and criteria are too small. Use drop_duplicates first.",
             )
         return copies

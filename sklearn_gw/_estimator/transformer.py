@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._inputs.schema import Given, Rows
 from .._typing import Array, Data
-from .._warnings import one_warning, warn
+from .._warnings import one_warning, some, warn
 from .base import BaseGW
 from .declaration import documented, parameters
 
@@ -97,6 +97,7 @@ class BaseGWTransformer(TransformerMixin, BaseGW):
 def warn_if_empty(empty: Array) -> None:
     if empty.any():
         warn(
-            f"{empty.sum():,} of {len(empty):,} windows hold no row, and use the global "
-            "estimates. Use a wider or an adaptive bandwidth."
+            some(empty.sum(), len(empty)),
+            " windows hold no row, and use the global "
+            "estimates. Use a wider or an adaptive bandwidth.",
         )

@@ -1,4 +1,4 @@
-"""Reading coordinates, and the frame of reference that later ones must fit."""
+"""Reading coordinates, and the coordinate system that later ones must fit."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._engine.space.metrics import Metric, make_metric
 from .._typing import Array, Data, MetricLike
-from .._warnings import warn
+from .._warnings import some, warn
 from .geometry import (
     centroids,
     degrees_per_unit,
@@ -44,7 +44,7 @@ class Places:
 
 
 def read_places(coords: Data, metric: MetricLike = "auto", *, is_time_last: bool = False) -> Places:
-    """Coordinates as they stand. `Frame` puts them into a model's terms."""
+    """Coordinates as they stand. `CoordinateSystem` puts them into a model's terms."""
     coords = as_pandas(coords)
     index = coords.index if isinstance(coords, pd.DataFrame | pd.Series) else None
     if metric == "spacetime":
@@ -85,7 +85,7 @@ def _named_axes(names: list[str] | None, axes: tuple[set[str], set[str]]) -> lis
 
 
 @dataclass(frozen=True)
-class Frame:
+class CoordinateSystem:
     """How a model's coordinates are to be read, in built-in types."""
 
     metric: MetricLike
@@ -116,43 +116,43 @@ class Frame:
         counted: Array | None = None,
         metric_params: dict[str, Any] | None = None,
     ) -> tuple[Self, Places]:
-        """The frame of some training places, and those places in it."""
-        crs, frame = places.crs, cls(metric, places.coords.shape[1], places.names)
+        """The coordinate system of some training places, and those places in it."""
+        crs, system = places.crs, cls(metric, places.coords.shape[1], places.names)
         if metric == "spacetime":
-            frame = replace(
-                frame,
+            system = replace(
+                system,
                 space=_resolve_space(metric_params or {}, places),
                 is_dated=places.is_dated,
                 period=[float(places.coords[:, -1].min()), float(places.coords[:, -1].max())],
                 time_position=places.time_position,
             )
-            if frame.n_axes < 3 and not places.is_dated:
+            if system.n_axes < 3 and not places.is_dated:
                 warn(
                     "The last coordinate is read as time, which leaves no plane. Unless the places "
                     "lie on a line, pass three columns: x, y and the time."
                 )
         else:
-            frame = replace(frame, metric=_resolve_metric(metric, places))
+            system = replace(system, metric=_resolve_metric(metric, places))
         if places.geometry is not None:
-            frame = replace(frame, is_geometry=True, shapes=shapes_to_store(places.geometry))
+            system = replace(system, is_geometry=True, shapes=shapes_to_store(places.geometry))
             if has_heights(places.geometry):
                 warn(
                     "The geometry has heights, which are ignored. To use them, pass "
                     "coords=geometry.get_coordinates(include_z=True), all in one unit."
                 )
         if crs is not None:
-            frame = replace(frame, crs=crs.to_wkt(), crs_name=crs.to_string())
-        if frame.on_sphere:
+            system = replace(system, crs=crs.to_wkt(), crs_name=crs.to_string())
+        if system.on_sphere:
             latitude_first = degree_axes(places.names) == [1, 0]
-            frame = replace(
-                frame, latitude_first=latitude_first, degrees_per_unit=degrees_per_unit(crs)
+            system = replace(
+                system, latitude_first=latitude_first, degrees_per_unit=degrees_per_unit(crs)
             )
-        places = frame._convert(places, bool(frame.latitude_first))
-        frame._check_for_metric(places.coords, len(places.coords))
-        if (points := frame._embed(places.coords)) is not None:
+        places = system._convert(places, bool(system.latitude_first))
+        system._check_for_metric(places.coords, len(places.coords))
+        if (points := system._embed(places.coords)) is not None:
             axes = (points if counted is None else points[counted]).T
-            frame = replace(frame, extent=np.array([[a.min(), a.max()] for a in axes]).T)
-        return frame, places
+            system = replace(system, extent=np.array([[a.min(), a.max()] for a in axes]).T)
+        return system, places
 
     @property
     def on_sphere(self) -> bool:
@@ -165,7 +165,7 @@ class Frame:
         return [*names[1::-1], *names[2:]] if self.latitude_first else names
 
     def read(self, coords: Data, n_training_rows: int) -> Places:
-        """New places, in this frame."""
+        """New places, in this system."""
         coords, is_matched = self._in_fitted_order(as_pandas(coords))
         geometry = geometry_of(coords)
         if geometry is None or (crs := self._crs_to_convert_to(geometry.crs)) is None:
@@ -188,9 +188,10 @@ class Frame:
         self._check_for_metric(places.coords, n_training_rows)
         if count := np.count_nonzero(self._remoteness(places.coords) > 1):
             warn(
-                f"{count:,} of {len(places.coords):,} places lie far outside the training places: "
+                some(count, len(places.coords)),
+                " places lie far outside the training places: "
                 "farther than the map is wide. Check that coords has the units, the CRS and the "
-                "order of axes that it had in fit."
+                "order of axes that it had in fit.",
             )
         return places
 

@@ -13,7 +13,7 @@ from .._warnings import warn
 from .ambient import offered_coords
 from .categories import encode_categories, find_categories
 from .parameters import resolve_columns, unique_names, would_lose
-from .places import Frame, Places, degree_axes, read_places
+from .places import CoordinateSystem, Places, degree_axes, read_places
 from .tables import as_matrix, as_pandas
 from .vectors import (
     as_labels,
@@ -30,13 +30,13 @@ _FAR_FEATURE = 10.0
 
 @dataclass(frozen=True)
 class Given:
-    """The arguments of a call, as they came. ``side`` is an exposure or an offset."""
+    """The arguments of a call, as they came. ``offset`` may be an exposure."""
 
     X: Data
     coords: Data = None
     y: Data = None
     sample_weight: Data = None
-    side: Data = None
+    offset: Data = None
 
 
 @dataclass(frozen=True)
@@ -47,9 +47,9 @@ class Roles:
     coord_columns: Data = None
     # "numbers", "labels", "either", or None for no target.
     target: str | None = None
-    # The name of the side input, and the column of X that may hold it instead.
-    side: str | None = None
-    side_column: Data = None
+    # "exposure" or "offset", and the column of X that may hold it instead.
+    offset_name: str | None = None
+    offset_column: Data = None
     # Whether X may have missing values and categories.
     takes_mixed: bool = False
     metric_params: dict[str, Any] | None = None
@@ -57,30 +57,30 @@ class Roles:
 
 @dataclass(frozen=True)
 class Rows:
-    """Checked rows. In those of weight zero, ``y`` and ``side`` may hold anything."""
+    """Checked rows. In those of weight zero, ``y`` and ``offset`` may hold anything."""
 
     features: Array
     places: Places
     index: pd.Index | None
     weight: Array
     y: Any
-    side: Array | None
+    offset: Array | None
     # The coordinates as the columns of X held them, if they did.
     coord_values: Array | None
 
 
 @dataclass(frozen=True)
 class Schema:
-    """What `fit` learnt of the inputs: the columns' names and roles, and the frame of places."""
+    """What `fit` learnt of the inputs: the columns' names and roles, and the coordinate system."""
 
     names: list[str]
     is_named: bool
     # Columns of X that are not features, by the parameter that claims them.
     reserved: dict[str, list[int]]
     target: str | None
-    side: str | None
+    offset_name: str | None
     n_rows: int
-    frame: Frame
+    system: CoordinateSystem
     # Each feature's least and greatest training value.
     ranges: Array | None = None
     # The levels of each column of categories, if X may have those and missing values.
@@ -96,31 +96,35 @@ class Schema:
                 f"{type(estimator).__name__} requires y to be passed, but the target y is None."
             )
         given = given if roles.target else replace(given, y=None)
-        given = _checked_call(estimator, given, roles.side, roles.coord_columns is not None)
+        given = _checked_call(estimator, given, roles.offset_name, roles.coord_columns is not None)
         categories = find_categories(given.X, roles.coord_columns) if roles.takes_mixed else None
         apart = roles.coord_columns if roles.metric == "spacetime" else None
         values, labels = _read_table(estimator, given, categories, apart, reset=True)
         if len(values) < 2:
             raise ValueError(f"{type(estimator).__name__} needs at least 2 rows; X has 1 sample.")
         names = unique_names(labels or [f"x{j}" for j in range(values.shape[1])])
-        reserved, unknown = _reserve(roles, labels, len(names)), Frame(roles.metric, 0)
-        schema = cls(names, bool(labels), reserved, roles.target, roles.side, len(values), unknown)
+        reserved, unknown = _reserve(roles, labels, len(names)), CoordinateSystem(roles.metric, 0)
+        schema = cls(
+            names, bool(labels), reserved, roles.target, roles.offset_name, len(values), unknown
+        )
         coords = schema._coords_of(values, given)
         rows = schema._rows(values, read_places(coords, roles.metric), given)
         counted = None if rows.weight.all() else rows.weight > 0
-        frame, places = Frame.learn(rows.places, roles.metric, counted, roles.metric_params)
+        system, places = CoordinateSystem.learn(
+            rows.places, roles.metric, counted, roles.metric_params
+        )
         ranges = _ranges(rows.features if counted is None else rows.features[counted])
         order = _documented_order(rows.places, len(schema.coord_columns))
-        schema = replace(schema, frame=frame, ranges=ranges, categories=categories)
+        schema = replace(schema, system=system, ranges=ranges, categories=categories)
         return replace(schema, passed_order=order), replace(rows, places=places)
 
     def read(self, estimator: Any, given: Given) -> Rows:
         """Read rows to predict, transform or score."""
-        given = _checked_call(estimator, given, self.side, bool(self.coord_columns))
-        apart = self.coord_columns if self.frame.metric == "spacetime" else None
+        given = _checked_call(estimator, given, self.offset_name, bool(self.coord_columns))
+        apart = self.coord_columns if self.system.metric == "spacetime" else None
         values, _ = _read_table(estimator, given, self.categories, apart, reset=False)
         rows = self._rows(
-            values, self.frame.read(self._coords_of(values, given), self.n_rows), given
+            values, self.system.read(self._coords_of(values, given), self.n_rows), given
         )
         self._warn_of_far_features(rows.features)
         return rows
@@ -138,7 +142,7 @@ class Schema:
         reserved = {"coord_columns": list(range(width, values.shape[1]))} if axes else {}
         outputs = replace(self, names=[""] * width + axes, reserved=reserved, passed_order=None)
         return outputs._rows(
-            values, self.frame.read(outputs._coords_of(values, given), self.n_rows), given
+            values, self.system.read(outputs._coords_of(values, given), self.n_rows), given
         )
 
     def read_places(self, coords: Data) -> Places:
@@ -146,7 +150,7 @@ class Schema:
         names = [self.names[j] for j in self.coord_columns]
         if names and set(names) <= set(getattr(table := as_pandas(coords), "columns", [])):
             coords = table[names]
-        return self.frame.read(coords, self.n_rows)
+        return self.system.read(coords, self.n_rows)
 
     @property
     def coord_columns(self) -> list[int]:
@@ -179,19 +183,26 @@ class Schema:
             )
 
     def stored(self) -> dict[str, Any]:
-        return vars(self) | {"frame": dict(vars(self.frame))}
+        """In built-in types, under the keys of the stored format."""
+        stored = dict(vars(self))
+        return {
+            "frame": dict(vars(stored.pop("system"))),
+            "side": stored.pop("offset_name"),
+        } | stored
 
     @classmethod
     def restored(cls, stored: dict[str, Any]) -> Self:
-        return replace(cls(**stored), frame=Frame(**stored["frame"]))
+        stored = dict(stored)
+        system, offset_name = CoordinateSystem(**stored.pop("frame")), stored.pop("side")
+        return cls(**stored, system=system, offset_name=offset_name)
 
     def _coords_of(self, values: Array, given: Given) -> Data:
         if not self.coord_columns:
             return given.coords
-        if self.frame.metric == "spacetime" and isinstance(given.X, pd.DataFrame):
+        if self.system.metric == "spacetime" and isinstance(given.X, pd.DataFrame):
             return given.X.iloc[:, self.coord_columns]
         columns = values[:, self.coord_columns]
-        if callable(self.frame.metric) and (columns == columns.round()).all():
+        if callable(self.system.metric) and (columns == columns.round()).all():
             # Node ids that came among the floats of X are whole numbers again.
             columns = columns.astype(np.int64)
         names = [self.names[j] for j in self.coord_columns]
@@ -215,7 +226,7 @@ class Schema:
             given.X.index if isinstance(given.X, pd.DataFrame) else index,
             weight,
             y,
-            self._side_of(values, given.side, weight),
+            self._offset_of(values, given.offset, weight),
             self._coord_values(values, given),
         )
 
@@ -223,23 +234,23 @@ class Schema:
         if not self.coord_columns:
             return None
         columns = values[:, self.passed_columns]
-        if self.frame.metric == "spacetime" and isinstance(given.X, pd.DataFrame):
+        if self.system.metric == "spacetime" and isinstance(given.X, pd.DataFrame):
             table = given.X.iloc[:, self.passed_columns]
             columns = read_places(table, "spacetime", is_time_last=bool(self.passed_order)).coords
         return columns
 
-    def _side_of(self, values: Array, side: Data, weight: Array) -> Array | None:
-        if (column := self.reserved.get(f"{self.side}_column")) is not None:
-            if side is not None:
+    def _offset_of(self, values: Array, offset: Data, weight: Array) -> Array | None:
+        if (column := self.reserved.get(f"{self.offset_name}_column")) is not None:
+            if offset is not None:
+                name = self.offset_name
                 raise ValueError(
-                    f"The {self.side} was given twice, as {self.side} and as {self.side}_column. "
-                    "Leave one out."
+                    f"The {name} was given twice, as {name} and as {name}_column. Leave one out."
                 )
             return values[:, column[0]]
-        if side is None:
+        if offset is None:
             return None
-        side = np.full(len(values), side) if np.isscalar(side) else side
-        return as_vector(side, str(self.side), len(values), weight)
+        offset = np.full(len(values), offset) if np.isscalar(offset) else offset
+        return as_vector(offset, str(self.offset_name), len(values), weight)
 
     def _warn_of_far_features(self, features: Array) -> None:
         if self.ranges is None:
@@ -270,7 +281,9 @@ def _ranges(features: Array) -> Array:
     return np.reshape(bounds, (-1, 2)).T
 
 
-def _checked_call(estimator: Any, given: Given, side: str | None, has_coord_columns: bool) -> Given:
+def _checked_call(
+    estimator: Any, given: Given, offset_name: str | None, has_coord_columns: bool
+) -> Given:
     if given.coords is None and not has_coord_columns:
         given = replace(given, coords=offered_coords())
     if given.coords is None and not has_coord_columns:
@@ -286,7 +299,7 @@ def _checked_call(estimator: Any, given: Given, side: str | None, has_coord_colu
             "coords, or set coord_columns=None."
         )
     inputs = {"y": given.y, "coords": given.coords, "sample_weight": given.sample_weight}
-    require_aligned(X=given.X, **inputs, **{side or "side": given.side})
+    require_aligned(X=given.X, **inputs, **{offset_name or "offset": given.offset})
     if given.X is None and given.coords is not None:
         coords = as_pandas(given.coords)
         return replace(given, X=np.empty((len(coords), 0)), coords=coords)
@@ -323,7 +336,10 @@ def _read_table(
 
 
 def _reserve(roles: Roles, labels: list[Data] | None, width: int) -> dict[str, list[int]]:
-    claims = {"coord_columns": roles.coord_columns, f"{roles.side}_column": roles.side_column}
+    claims = {
+        "coord_columns": roles.coord_columns,
+        f"{roles.offset_name}_column": roles.offset_column,
+    }
     claims = {name: columns for name, columns in claims.items() if columns is not None}
     if claims and (tool := column_dropping_caller()):
         # RFE ranks only the features, so it keeps the last columns in their place.

@@ -67,6 +67,14 @@ def nearest(windows: Windows, metric: Metric, limit: int, arrays: Arrays) -> Nei
     return Neighbours(*(take_columns(a, columns) for a in (candidates, weights, distances)))
 
 
+def listed(metric: Metric, count: int, windows: Windows, **arrays: Array) -> Arrays:
+    """`nearest` as a window function: ``count`` neighbours each, by the rows' ``ids``."""
+    near = nearest(windows, metric, count, arrays)
+    near = near._replace(rows=arrays["ids"][near.rows].astype(np.int32), weights=near.weights > 0)
+    padding = [(0, 0), (0, count - near.rows.shape[1])]
+    return {name: np.pad(values, padding) for name, values in near._asdict().items()}
+
+
 def system_windows(engine: Engine, bandwidth: float) -> tuple[Engine, float, int]:
     """The engine and bandwidth with which to find neighbours, and how many of them to keep."""
     limit = min(MOST_NEIGHBOURS, engine.sites.n_counted)

@@ -9,7 +9,7 @@ from .._engine.engine import Engine, Request
 from .._engine.space.kernels import KERNELS
 from .._engine.windows import Windows
 from .._typing import Array, Arrays
-from .multivariate.statistics import WindowStatistics
+from .statistics import WindowStatistics
 
 # A window holds from this many rows beyond its quantiles, on small data, to twice as many.
 _TAIL_ROWS = 15

@@ -29,7 +29,7 @@ _LEAST_WIDTH = 0.5
 def left_out_gaps(engine: Engine, *, by_place: bool) -> Array:
     """Each row's distance to its nearest other row, or place. All rows must count."""
     sites = engine.sites.undirected
-    by_places = _nearest(engine.nearest(sites.among(sites.residents)), None, 2)[sites.place_ids]
+    by_places = engine.nearest(sites.among(sites.residents)).radii([2])[0, sites.place_ids]
     is_alone = by_place | (np.bincount(sites.place_ids)[sites.place_ids] == 1)
     # The floor keeps new stations, beside repeated ones, apart by their distance.
     return np.where(is_alone, by_places, 1e-4 * np.median(by_places))
@@ -42,18 +42,10 @@ def remoteness(engine: Engine, gaps: Array, at: Array) -> Array:
     nearby = engine.map(Request(window_means, {"values": values}, at=at), _NEARBY_ROWS)
     usual = _USUAL_GAPS * np.nan_to_num(nearby["means"][:, 0]) + 1e-100
     gap, reach = np.log(
-        (np.array([_nearest(engine, at, 1), nearby["radius"]]) / usual).clip(1, 1e12)
+        (np.array([engine.radii([1], at)[0], nearby["radius"]]) / usual).clip(1, 1e12)
     )
     # The end of a line is no nearer than its side, but tells less: so the farther rows count too.
     return (gap + reach * np.minimum(gap, 1)) / 2
-
-
-def _nearest(engine: Engine, at: Array | None, rank: int) -> Array:
-    return engine.map(Request(_radius, {}, at=at), rank)["radius"]
-
-
-def _radius(windows: Windows) -> Arrays:
-    return {"radius": windows.radius}
 
 
 def block_folds(engine: Engine, coords: Array, order: Array) -> Iterator[Array]:

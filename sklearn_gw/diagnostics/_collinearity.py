@@ -6,15 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._engine.algebra.moments import mean_and_covariance
-from .._engine.algebra.solve import diagonal
-from .._engine.engine import Request
-from .._engine.windows import Windows
-from .._estimator.views import CoefficientView
-from .._solvers.collinearity import condition_numbers, singular_values, unit_columns
-from .._solvers.design import Design
-from .._typing import Array, Arrays
-from .._warnings import warn
+from .._views.models import CoefficientView
+from .._warnings import some, warn
 
 
 def local_collinearity(fitted: Any) -> pd.DataFrame:
@@ -46,16 +39,12 @@ def local_collinearity(fitted: Any) -> pd.DataFrame:
     needs = "a fitted GW model with coefficients"
     model = CoefficientView.of(fitted, "local_collinearity", needs)
     model.schema.require_features()
-    X, weight, features = model.features, model.weight[:, None], model.schema.feature_names
-    rows = {
-        "z": Design.of(X, True, model.weight).standardise(X) * np.sqrt(weight),
-        "raw": model.terms() * weight,
-    }
-    local = model.map(Request(_measure, rows, label="Collinearity"))
+    local, features = model.collinearity(), model.schema.feature_names
     if count := np.count_nonzero(np.isinf(local["vif"]).any(axis=1)):
         warn(
-            f"{count:,} windows have a constant or exactly collinear feature. Its VIF is infinite "
-            "there, and a constant's correlations are given as 0."
+            some(count),
+            " windows have a constant or exactly collinear feature. Its VIF is infinite "
+            "there, and a constant's correlations are given as 0.",
         )
     names = {
         "corr": [f"{a}_{b}" for a, b in combinations(features, 2)],
@@ -75,23 +64,3 @@ def local_collinearity(fitted: Any) -> pd.DataFrame:
     }
     columns["condition_number"] = local["condition_number"]
     return pd.DataFrame(columns | flags, index=model.index)
-
-
-def _measure(windows: Windows, z: Array, raw: Array) -> Arrays:
-    _, mean, covariance = mean_and_covariance(windows.moments(z))
-    varies = diagonal(covariance) > 1e-12 * np.square(mean)
-    correlation = unit_columns(covariance * (varies[:, :, None] & varies[:, None, :]))
-    vif = _variance_parts(correlation)[1].sum(axis=2)
-    eigenvalues, parts = _variance_parts(unit_columns(windows.squared().moments(raw)))
-    return {
-        "corr": correlation[:, *np.triu_indices(z.shape[1] - 1, 1)].clip(-1, 1),
-        "vif": np.where(vif < 1e10, vif, np.inf),
-        "vdp": parts[:, :, 0] / parts.sum(axis=2),
-        "condition_number": condition_numbers(singular_values(eigenvalues)),
-    }
-
-
-def _variance_parts(matrices: Array) -> tuple[Array, Array]:
-    """Eigenvalues, and what each adds to each diagonal entry of the inverse."""
-    values, vectors = np.linalg.eigh(matrices)
-    return values, np.square(vectors) / np.maximum(values, 1e-15)[:, None, :]

@@ -8,8 +8,8 @@ import pandas as pd
 from scipy import stats
 from sklearn.utils import check_random_state, check_scalar
 
-from .._estimator.views import CoefficientView
 from .._typing import Data
+from .._views.models import CoefficientView
 from .._warnings import held_warnings
 
 _N_DRAWS = 199

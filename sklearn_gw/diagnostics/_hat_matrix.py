@@ -4,7 +4,7 @@ from typing import Any
 
 from scipy import sparse
 
-from .._estimator.views import SmootherView
+from .._views.models import SmootherView
 
 
 def hat_matrix(fitted: Any) -> sparse.csr_array:

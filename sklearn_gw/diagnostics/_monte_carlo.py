@@ -1,8 +1,7 @@
 """The Monte Carlo test of spatial variation."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from itertools import islice
 from numbers import Integral
 from typing import Any
@@ -11,17 +10,15 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_random_state, check_scalar
 
-from .._engine.engine import Request
-from .._engine.run.progress import progress
-from .._engine.windows import Windows
 from .._estimator.correlated import Variation
 from .._estimator.declaration import published_in
 from .._estimator.summary import Report, Summary
-from .._estimator.views import CoefficientView, ModelView
-from .._typing import Array, Arrays, Data
+from .._progress import progress
+from .._typing import Array, Data
+from .._views.models import CoefficientView, ModelView
 from .._warnings import held_warnings
 
-# Numbers in the permuted copies of the rows that one pass carries.
+# Numbers in the drawn targets that one pass carries.
 _BATCH_FLOATS = 1 << 23
 
 
@@ -192,13 +189,7 @@ def _permute(
     model: Any, n_permutations: int, reselect: bool, rng: np.random.RandomState, verbose: int
 ) -> Array:
     orders = (rng.permutation(len(model)) for _ in range(n_permutations))
-    request = None if reselect else model.surface_request()
-    if request is None:
-        batches: Iterator[Array] = (
-            model.moved(o).refitted_surfaces(reselect)[:, None] for o in orders
-        )
-    else:
-        batches = _with_shared_weights(model, request, orders)
+    batches = model.permuted_surfaces(orders, reselect)
     variances = []
     with progress("Permuting", n_permutations, verbose) as advance:
         for batch in batches:
@@ -211,35 +202,3 @@ def _variance(surfaces: Array) -> Array:
     # About the first place, so that a constant has a variance of exactly 0.
     surfaces = np.nan_to_num(surfaces, nan=0.0)
     return (surfaces - surfaces[0]).var(axis=0)
-
-
-def _with_shared_weights(
-    model: ModelView, request: Request, orders: Iterator[Array]
-) -> Iterator[Array]:
-    """Yield (n_places, n_permutations, n_surfaces), from one pass for many permutations."""
-    size = max(_BATCH_FLOATS // sum(values.size for values in request.rows.values()), 1)
-    widest = max(values[0].size for values in request.rows.values())
-    while batch := [order for _, order in zip(range(size), orders, strict=False)]:
-        stacked = {
-            name: values.take(np.transpose(batch), axis=0) for name, values in request.rows.items()
-        }
-        function = partial(_each_permutation, request.function)
-        footprint = (request.footprint or widest**2) + widest * len(batch)
-        yield model.map(request._replace(function=function, rows=stacked, footprint=footprint))[
-            "surfaces"
-        ]
-
-
-def _each_permutation(
-    function: Callable[..., Arrays], windows: Windows, **stacked: Array
-) -> Arrays:
-    windows = windows.trimmed()
-    # Only this block's rows are copied for each permutation.
-    used, rows = np.unique(windows.rows, return_inverse=True)
-    windows = Windows(windows.weights, rows.reshape(windows.rows.shape), windows.radius, None)
-    by_permutation = {name: values[used].swapaxes(0, 1).copy() for name, values in stacked.items()}
-    surfaces = []
-    for arrays in zip(*by_permutation.values(), strict=True):
-        result = function(windows, **dict(zip(stacked, arrays, strict=True)))
-        surfaces.append(next(iter(result.values())).reshape(len(windows), -1))
-    return {"surfaces": np.stack(surfaces, axis=1)}

@@ -11,11 +11,10 @@ from scipy import sparse, stats
 from sklearn.base import is_regressor
 from sklearn.utils import check_random_state, check_scalar
 
-from .._engine.matrices.operators import weight_matrix
 from .._estimator.declaration import published_in
 from .._estimator.summary import Report, Summary, format_number
-from .._estimator.views import CoefficientView, ModelView, SmootherView
 from .._typing import Array, Data
+from .._views.models import CoefficientView, ModelView, SmootherView
 from .._warnings import held_warnings
 from ._traces import Probes, WeightedSmoother, column_dots
 
@@ -207,8 +206,7 @@ def _neighbour_matrix(model: ModelView, neighbors: Data) -> sparse.csr_array:
     if isinstance(neighbors, Integral):
         if not 1 <= int(neighbors) < n_rows - 1:
             raise ValueError(f"neighbors must be from 1 to {n_rows - 2}; got {neighbors}.")
-        engine = model.engine.nearest()
-        return weight_matrix(engine, int(neighbors) + 1)
+        return model.neighbourhoods.nearest(int(neighbors) + 1)
     given: Any = (
         neighbors
         if isinstance(neighbors, pd.DataFrame)

@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 
 from .._estimator.significance import DEFAULT_CORRECTION
-from .._estimator.views import CoefficientView
 from .._typing import Data
+from .._views.models import CoefficientView
 from .._warnings import one_warning
 
 

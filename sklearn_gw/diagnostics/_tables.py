@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 
 from .._estimator.summary import Summary
-from .._estimator.views import ModelView
 from .._typing import Data
+from .._views.models import ModelView
 
 
 def local_results(fitted: Any, coords: Data = None, **options: Any) -> pd.DataFrame:

@@ -9,8 +9,8 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from sklearn.utils import check_random_state, check_scalar
 
-from .._estimator.views import SmootherView
 from .._typing import Array, Data
+from .._views.models import SmootherView
 
 _EXACT_ROWS = 2000
 _DEFAULT_PROBES = 100

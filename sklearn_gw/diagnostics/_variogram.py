@@ -8,20 +8,14 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_scalar
 
-from .._engine.bandwidths import typical_radius
-from .._engine.engine import Engine, Request
-from .._engine.space.kernels import make_kernel
-from .._engine.space.sites import Sites
 from .._estimator.declaration import published_in
 from .._estimator.summary import Report, Summary, five_numbers, format_number
-from .._estimator.views import ModelView
 from .._inputs.parameters import resolve_bandwidth
-from .._inputs.places import Frame, read_places
 from .._inputs.vectors import as_vector, require_aligned
-from .._solvers.means import window_sums
-from .._solvers.variogram import pair_sums
 from .._typing import Array, Data, KernelLike, MetricLike
-from .._warnings import one_warning, warn
+from .._views.models import ModelView
+from .._views.neighbourhoods import Neighbourhoods
+from .._warnings import one_warning, some, warn
 
 
 @published_in("sklearn_gw.diagnostics")
@@ -104,25 +98,22 @@ def local_variogram(
     """
     with one_warning():
         if hasattr(values, "fit"):
-            z, sites, frame, index = _residuals(values)
+            z, around, index = _residuals(values)
         else:
             if coords is None:
                 raise ValueError("The variogram of a variable needs its coords.")
             require_aligned(values=values, coords=coords)
-            frame, rows = Frame.learn(read_places(coords, metric), metric, None, metric_params)
+            around, rows = Neighbourhoods.around(coords, metric, metric_params)
             z, index = as_vector(values, "values", len(rows.coords)), rows.index
-            sites = Sites(rows.coords, frame.make_metric(metric_params))
-        places = None if query is None else frame.read(query, len(sites))
-        engine = Engine(sites, make_kernel(kernel), adaptive, n_jobs)
-        bandwidth = resolve_bandwidth(bandwidth, adaptive, sites.n_counted)
-        edges = _edges(lags, engine, bandwidth)
-        by_row = pair_sums(engine, z, edges)
-        request = Request(
-            window_sums, {"values": by_row}, at=None if places is None else places.coords
-        )
-        squares, counts = np.split(engine.map(request, bandwidth)["sums"], 2, axis=1)
+        places = None if query is None else around.read(query)
+        around = around.with_windows(kernel, adaptive, n_jobs)
+        bandwidth = resolve_bandwidth(bandwidth, adaptive, around.n_counted)
+        edges = _edges(lags, around, bandwidth, adaptive)
+        by_row = around.pair_sums(z, edges)
+        sums = around.sums(by_row, bandwidth, None if places is None else places.coords)
+        squares, counts = np.split(sums, 2, axis=1)
         if n_empty := np.count_nonzero((counts == 0).any(axis=1)):
-            warn(f"{n_empty:,} windows have no pair at some lag, which is NaN. Use wider lags.")
+            warn(some(n_empty), " windows have no pair at some lag, which is NaN. Use wider lags.")
     middles = pd.Index((edges[1:] + edges[:-1]) / 2, name="lag")
     index = index if places is None else places.index
     all_squares, all_counts = np.split(by_row.sum(axis=0), 2)
@@ -134,23 +125,20 @@ def local_variogram(
     )
 
 
-def _residuals(fitted: Any) -> tuple[Array, Sites, Frame, pd.Index | None]:
+def _residuals(fitted: Any) -> tuple[Array, Neighbourhoods, pd.Index | None]:
     needs = "a variable, or a fitted GW regression"
     model = ModelView.of(fitted, "local_variogram", needs)
     if "residual" not in (table := model.table()):
         raise TypeError(f"local_variogram needs {needs}; got {type(model.estimator).__name__}.")
     residual = np.where(model.weight > 0, table["residual"], 0.0)
-    return residual, model.engine.sites, model.schema.frame, model.index
+    return residual, model.neighbourhoods, model.index
 
 
-def _edges(lags: Data, engine: Engine, bandwidth: float) -> Array:
+def _edges(lags: Data, around: Neighbourhoods, bandwidth: float, adaptive: bool) -> Array:
     if isinstance(lags, Integral):
         check_scalar(lags, "lags", Integral, min_val=1)
-        sample = engine.sites.order[:: len(engine.sites) // 500 + 1]
-        count = min(bandwidth if engine.adaptive else np.inf, 1000, engine.sites.n_counted // 2 + 1)
-        reach = min(
-            typical_radius(engine, int(count), sample), np.inf if engine.adaptive else bandwidth
-        )
+        count = min(bandwidth if adaptive else np.inf, 1000, around.n_counted // 2 + 1)
+        reach = min(around.typical_radius(int(count)), np.inf if adaptive else bandwidth)
         return np.linspace(0, reach, int(lags) + 1)
     edges = np.asarray(lags, dtype=float)
     if edges.ndim != 1 or not (np.diff(edges) > 0).all() or not 0 <= edges[0] < edges[-1] < np.inf:

@@ -7,15 +7,15 @@ from sklearn.utils.class_weight import compute_sample_weight
 
 from .._estimator.classification import GWClassifierMixin
 from .._estimator.declaration import public_estimator
-from .._estimator.glm import BaseGLM
 from .._estimator.summary import Summary
 from .._inputs.parameters import unique_names
 from .._inputs.schema import Rows
 from .._sklearn_compat import StrOptions
-from .._solvers.glm.families import Binomial, Family, Multinomial
-from .._solvers.glm.links import LINKS
 from .._solvers.probabilities import log_probabilities
 from .._typing import Array, Data
+from ._base import BaseGLM
+from ._solvers.families import Binomial, Family, Multinomial
+from ._solvers.links import LINKS
 
 
 @public_estimator

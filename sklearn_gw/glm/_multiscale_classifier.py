@@ -6,9 +6,9 @@ from sklearn.utils import Tags
 
 from .._estimator.declaration import public_estimator
 from .._estimator.multiscale import MULTISCALE_CONSTRAINTS
-from .._estimator.multiscale_glm import BaseMultiscaleGLM
 from .._inputs.schema import Rows
 from ._classifier import GGWRClassifier
+from ._multiscale import BaseMultiscaleGLM
 
 
 @public_estimator

@@ -2,7 +2,7 @@
 
 from .._estimator.declaration import public_estimator
 from .._estimator.multiscale import MULTISCALE_CONSTRAINTS
-from .._estimator.multiscale_glm import BaseMultiscaleGLM
+from ._multiscale import BaseMultiscaleGLM
 from ._poisson import GGWRPoisson
 
 

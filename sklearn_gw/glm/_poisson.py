@@ -6,12 +6,12 @@ from typing import Any, Self
 import numpy as np
 
 from .._estimator.declaration import documented, public_estimator
-from .._estimator.glm_regressor import BaseGLMRegressor
 from .._estimator.lazy import by_partition
 from .._inputs.schema import Given
-from .._solvers.glm.families import Family, Poisson
-from .._solvers.glm.links import LINKS
 from .._typing import Array, Data
+from ._numeric import BaseGLMRegressor
+from ._solvers.families import Family, Poisson
+from ._solvers.links import LINKS
 
 
 @public_estimator
@@ -56,8 +56,8 @@ class GGWRPoisson(BaseGLMRegressor):
         "quasi": ["boolean"],
         "exposure_column": [str, Integral, None],
     }
-    _side = "exposure"
-    _neutral_side = 1
+    _offset_name = "exposure"
+    _neutral_offset = 1
 
     __metadata_request__fit = {"exposure": True}
     __metadata_request__predict = {"exposure": True}
@@ -109,7 +109,7 @@ class GGWRPoisson(BaseGLMRegressor):
         std : ndarray of shape (n_queries,)
             The standard deviation of a new observation about each prediction, if asked for.
         """
-        return self._predict_given(Given(X, coords, side=exposure), return_std)
+        return self._predict_given(Given(X, coords, offset=exposure), return_std)
 
     @documented
     def predict_interval(
@@ -129,7 +129,7 @@ class GGWRPoisson(BaseGLMRegressor):
         bounds : ndarray of shape (n_queries, 2)
             The lower and the upper bound, inside the family's range.
         """
-        return self._interval_given(Given(X, coords, side=exposure), confidence)
+        return self._interval_given(Given(X, coords, offset=exposure), confidence)
 
     @documented
     def score(

@@ -7,16 +7,16 @@ import numpy as np
 from scipy import stats
 
 from .._estimator.declaration import documented, forget_transients, public_estimator
-from .._estimator.glm import BaseGLM
-from .._estimator.glm_regressor import BaseGLMRegressor
 from .._estimator.lazy import by_partition
 from .._estimator.summary import Summary, format_number
 from .._inputs.schema import Given, Rows
 from .._sklearn_compat import Interval, StrOptions
-from .._solvers.glm.families import FAMILIES, Family, NegativeBinomial, likeliest_theta
-from .._solvers.glm.links import LINKS
 from .._typing import Array, Data
 from .._warnings import held_warnings
+from ._base import BaseGLM
+from ._numeric import BaseGLMRegressor
+from ._solvers.families import FAMILIES, Family, NegativeBinomial, likeliest_theta
+from ._solvers.links import LINKS
 
 # Searches at the latest theta, and refits that settle theta at one bandwidth.
 _THETA_ROUNDS = 3
@@ -77,7 +77,7 @@ class GGWRRegressor(BaseGLMRegressor):
         "theta": [Interval(Real, 0, None, closed="neither"), StrOptions({"auto"})],
         "offset_column": [str, Integral, None],
     }
-    _side = "offset"
+    _offset_name = "offset"
 
     __metadata_request__fit = {"offset": True}
     __metadata_request__predict = {"offset": True}
@@ -129,7 +129,7 @@ class GGWRRegressor(BaseGLMRegressor):
         std : ndarray of shape (n_queries,)
             The standard deviation of a new observation about each prediction, if asked for.
         """
-        return self._predict_given(Given(X, coords, side=offset), return_std)
+        return self._predict_given(Given(X, coords, offset=offset), return_std)
 
     @documented
     def predict_interval(
@@ -149,7 +149,7 @@ class GGWRRegressor(BaseGLMRegressor):
         bounds : ndarray of shape (n_queries, 2)
             The lower and the upper bound, inside the family's range.
         """
-        return self._interval_given(Given(X, coords, side=offset), confidence)
+        return self._interval_given(Given(X, coords, offset=offset), confidence)
 
     @documented
     def score(

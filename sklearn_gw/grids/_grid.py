@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_scalar
 
-from .._engine.space.metrics import Metric
-from .._engine.space.sites import Sites
 from .._inputs.geometry import geometry_of, shapes_in
 from .._inputs.maps import MapPlaces
 from .._inputs.tables import as_pandas
 from .._typing import Array, Data
+from .._views.neighbourhoods import distance_to_nearest
 
 _MOST_CELLS = 10**8
 
@@ -73,7 +72,7 @@ def make_grid(
     if mask is not None:
         keep &= _masked(mask, xy, shape, places)
     if max_distance is not None:
-        keep &= Sites(points, Metric()).nearest(xy) <= max_distance
+        keep &= distance_to_nearest(points, xy) <= max_distance
     if not keep.any():
         raise ValueError("No cell is left. Use a smaller cell_size, or check the mask's CRS.")
     if shapes is not None:

@@ -15,7 +15,7 @@ from .._inputs.tables import as_pandas
 from .._typing import Data
 from .._warnings import one_warning, warn
 from ._folds import cross_score, make_folds, means_and_spreads
-from ._routing import Side, gw_parts, unused
+from ._routing import Metadata, gw_parts, unused
 
 
 def compare_models(
@@ -83,11 +83,11 @@ def compare_models(
     if coords_as_features and coords is None:
         raise ValueError("coords_as_features=True needs coords.")
     X = as_pandas(X)
-    side = {"coords": coords, "exposure": exposure, "offset": offset}
-    folds = make_folds(cv, X, y, groups, side, all(map(is_classifier, models.values())))
+    metadata = {"coords": coords, "exposure": exposure, "offset": offset}
+    folds = make_folds(cv, X, y, groups, metadata, all(map(is_classifier, models.values())))
     ordinary = _with_coordinates(X, coords, models) if coords_as_features else X
     trials = [
-        (model, X if gw_parts(model) else ordinary, _side_for(model, side))
+        (model, X if gw_parts(model) else ordinary, _metadata_for(model, metadata))
         for model in models.values()
     ]
     with one_warning():
@@ -105,8 +105,8 @@ def compare_models(
     return pd.DataFrame(means_and_spreads(results), index=pd.Index(list(models), name="model"))
 
 
-def _warn_if_unfair(name: str, model: Any, side: Side) -> None:
-    for lost in unused(model, side | {"coords": None}):
+def _warn_if_unfair(name: str, model: Any, metadata: Metadata) -> None:
+    for lost in unused(model, metadata | {"coords": None}):
         warn(
             f"The model {name!r} cannot take the {lost}, so the comparison is not fair to it. Give "
             f"it the {lost} as a feature, or compare models of rates."
@@ -132,9 +132,9 @@ def _drops_last_columns(model: Any, X: Data, y: Data, n_kept: int) -> bool:
     return pd.DataFrame(before).equals(pd.DataFrame(after))
 
 
-def _side_for(model: Any, side: Side) -> Side:
+def _metadata_for(model: Any, metadata: Metadata) -> Metadata:
     has_own = any(part.coord_columns is not None for part in gw_parts(model))
-    return side | {"coords": None} if has_own else side
+    return metadata | {"coords": None} if has_own else metadata
 
 
 def _with_coordinates(X: Data, coords: Data, models: Mapping[str, Any]) -> Data:

@@ -9,11 +9,10 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from .._engine.bandwidths import bandwidth_range
 from .._estimator.declaration import published_in
 from .._estimator.summary import Report, Summary
-from .._estimator.views import CoefficientView, ModelView
 from .._typing import Data
+from .._views.models import CoefficientView, ModelView
 from .._warnings import held_warnings
 from ._routing import changes, configure, fit, probed, require_gw, require_used
 
@@ -98,20 +97,20 @@ def bandwidth_curve(
     """
     require_gw(estimator, "bandwidth_curve")
     require_used(estimator, fit_params)
-    rows, contributions, side = [], [], {"coords": coords, **fit_params}
+    rows, contributions, metadata = [], [], {"coords": coords, **fit_params}
     by_mode = _bandwidths_by_mode(bandwidths, adaptive, estimator.adaptive)
     kernels = [kernels] if isinstance(kernels, str) or callable(kernels) else kernels
     for kernel, mode in product([estimator.kernel] if kernels is None else kernels, by_mode):
         model = clone(estimator).set_params(**changes(estimator, kernel=kernel, adaptive=mode))
         with held_warnings():
-            rows_held = probed(model, "", X, y, side)
+            rows_held = probed(model, "", X, y, metadata)
             ladder = by_mode[mode]
             if ladder is None:
-                ladder = bandwidth_range(
-                    rows_held.engine, 2 * rows_held.features.shape[1] + 4
+                ladder = rows_held.neighbourhoods.bandwidths(
+                    2 * rows_held.features.shape[1] + 4
                 ).ladder(1.4)
             for bandwidth, score in rows_held.score_bandwidths(ladder):
-                fit(configure(model, bandwidth=bandwidth), X, y, side)
+                fit(configure(model, bandwidth=bandwidth), X, y, metadata)
                 settings = [getattr(kernel, "__name__", kernel), mode, model.bandwidth_]
                 rows.append(
                     dict(zip(_SETTINGS, settings, strict=True)) | {"score": score} | _spreads(model)

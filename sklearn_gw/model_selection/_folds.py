@@ -1,4 +1,4 @@
-"""Held-out scores, with the side inputs split along with the rows."""
+"""Held-out scores, with the metadata split along with the rows."""
 
 import time
 from collections.abc import Sequence
@@ -8,41 +8,43 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.model_selection import check_cv
 
-from .._engine.run.progress import progress
 from .._engine.run.workers import run_on_workers
 from .._inputs.vectors import require_aligned, require_length
+from .._progress import progress
 from .._sklearn_compat import take
 from .._typing import Array, Arrays, Data
 from .._warnings import held_warnings
 from . import _routing as routing
-from ._routing import Side
+from ._routing import Metadata
 from ._scorer import coords_scorer
 
 Folds = list[tuple[Array, Array]]
 
 
-def make_folds(cv: Data, X: Data, y: Data, groups: Data, side: Side, classifier: bool) -> Folds:
-    require_aligned(X=X, y=y, groups=groups, **side)
-    for name, values in {"y": y, **side}.items():
+def make_folds(
+    cv: Data, X: Data, y: Data, groups: Data, metadata: Metadata, classifier: bool
+) -> Folds:
+    require_aligned(X=X, y=y, groups=groups, **metadata)
+    for name, values in {"y": y, **metadata}.items():
         if values is not None:
             require_length(values, name, np.shape(X)[0])
     splitter = check_cv(cv, y, classifier=classifier)
     own_places = any(
         getattr(splitter, name, None) is not None for name in ("coords", "coord_columns")
     )
-    places = {} if own_places else routing.accepted(splitter, "split", side)
+    places = {} if own_places else routing.accepted(splitter, "split", metadata)
     return list(splitter.split(X, y, groups, **places))
 
 
 def cross_score(
-    trials: Sequence[tuple[Any, Data, Side]],
+    trials: Sequence[tuple[Any, Data, Metadata]],
     y: Data,
     folds: Folds,
     scoring: dict[str, Any],
     n_jobs: int | None,
     verbose: int,
 ) -> Arrays:
-    """For trials of (estimator, X, side): each time and test score, (n_trials, n_folds)."""
+    """For trials of (estimator, X, metadata): each time and test score, (n_trials, n_folds)."""
     jobs = ((*trial, y, *fold, scoring) for trial in trials for fold in folds)
     results = []
     with progress("Cross-validating", len(trials) * len(folds), verbose) as advance:
@@ -61,18 +63,18 @@ def means_and_spreads(results: Arrays) -> Arrays:
     }
 
 
-def score(estimator: Any, X: Data, y: Data, side: Side, scoring: Any) -> float:
+def score(estimator: Any, X: Data, y: Data, metadata: Metadata, scoring: Any) -> float:
     if scoring is None:
-        return float(routing.call(estimator, "score", X, y, side=side))
-    return coords_scorer(scoring)(estimator, X, y, **side)
+        return float(routing.call(estimator, "score", X, y, metadata=metadata))
+    return coords_scorer(scoring)(estimator, X, y, **metadata)
 
 
 def _fit_and_score(job: tuple[Any, ...]) -> dict[str, float]:
-    estimator, X, side, y, train, test, scoring = job
+    estimator, X, metadata, y, train, test, scoring = job
     precomputed = any(step.metric == "precomputed" for step in routing.gw_parts(estimator))
 
-    def part(rows: Array) -> tuple[Data, Data, Side]:
-        own = {name: take(v, rows) for name, v in side.items() if v is not None}
+    def part(rows: Array) -> tuple[Data, Data, Metadata]:
+        own = {name: take(v, rows) for name, v in metadata.items() if v is not None}
         if precomputed and "coords" in own:
             own["coords"] = np.asarray(own["coords"])[:, train]
         return take(X, rows), None if y is None else take(y, rows), own

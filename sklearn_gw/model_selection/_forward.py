@@ -105,8 +105,8 @@ def forward_selection(
     require_used(estimator, fit_params)
     template = clone(estimator)
     template.set_params(**changes(estimator, criterion=criterion or estimator.criterion))
-    side = {"coords": coords, **fit_params}
-    schema = probed(template, "", X, y, side).schema
+    metadata = {"coords": coords, **fit_params}
+    schema = probed(template, "", X, y, metadata).schema
     schema.require_features()
     names, X = schema.names, as_pandas(X)
     X = X if isinstance(X, pd.DataFrame) else np.asarray(X)
@@ -125,7 +125,7 @@ def forward_selection(
         model, columns = subset(features)
         with held_warnings():
             candidates = None if isinstance(model.bandwidth, str) else [model.bandwidth]
-            scored = probed(model, "", columns, y, side).score_bandwidths(candidates)
+            scored = probed(model, "", columns, y, metadata).score_bandwidths(candidates)
         bandwidth, score = min(reversed(scored), key=lambda pair: pair[1])
         return {"columns": features, "bandwidth": bandwidth, "score": score}
 
@@ -140,7 +140,7 @@ def forward_selection(
         raise ValueError(f"No model has a finite {template.criterion}. Use a wider bandwidth.")
     model, columns = subset(best["columns"])
     with one_warning():
-        fit(configure(model, bandwidth=best["bandwidth"]), columns, y, side)
+        fit(configure(model, bandwidth=best["bandwidth"]), columns, y, metadata)
     table = pd.DataFrame(rows)
     features = table.pop("columns").map(lambda columns: tuple(names[j] for j in columns))
     labels = pd.DataFrame(

@@ -1,4 +1,4 @@
-"""Handing side inputs to the steps that take them, whether or not metadata routing is on."""
+"""Handing metadata to the steps that take them, whether or not metadata routing is on."""
 
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -14,12 +14,12 @@ from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.utils.metadata_routing import MetadataRequest, get_routing_for_object
 from sklearn.utils.validation import check_memory
 
-from .._estimator.views import ModelView, is_gw, probe
 from .._inputs.ambient import offering
 from .._typing import Data
+from .._views.models import ModelView, is_gw, probe
 
 # Inputs with a value for each row, beside X and y, by argument name.
-Side = dict[str, Data]
+Metadata = dict[str, Data]
 
 
 def gw_steps(estimator: Any) -> dict[str, Any]:
@@ -49,7 +49,7 @@ def changes(estimator: Any, **params: Any) -> dict[str, Any]:
     return {name: value for name, value in params.items() if getattr(estimator, name) != value}
 
 
-def probed(estimator: Any, prefix: str, X: Data, y: Data, side: Side) -> ModelView:
+def probed(estimator: Any, prefix: str, X: Data, y: Data, metadata: Metadata) -> ModelView:
     """One GW step of an estimator, holding the rows as it would receive them."""
 
     def fit_with(bandwidth: Data) -> None:
@@ -58,7 +58,9 @@ def probed(estimator: Any, prefix: str, X: Data, y: Data, side: Side) -> ModelVi
         if "bandwidth" not in step.get_params() and step is not trial:
             raise TypeError(f"{type(step).__name__} must take a bandwidth, for it to be searched.")
         configure(step, bandwidth=bandwidth)
-        fit(trial, X, y, side)
+        # A worker would get a copy of the bandwidth, and leave the rows there.
+        with nullcontext() if step is trial else parallel_config("sequential"):
+            fit(trial, X, y, metadata)
 
     return probe(fit_with)
 
@@ -75,8 +77,10 @@ def steps_of(estimator: Any, prefix: str = "") -> list[tuple[str, Any]]:
     ]
 
 
-def accepted(estimator: Any, method: str, side: Side, *, by_default: bool = True) -> Side:
-    """The side inputs that a method takes, or passes on to a GW estimator inside.
+def accepted(
+    estimator: Any, method: str, metadata: Metadata, *, by_default: bool = True
+) -> Metadata:
+    """The metadata that a method takes, or passes on to a GW estimator inside.
 
     What the estimator has requested or declined by name stands. The rest goes ``by_default``.
     """
@@ -87,106 +91,126 @@ def accepted(estimator: Any, method: str, side: Side, *, by_default: bool = True
         inner = [getattr(part, method, part.fit) for part in gw_parts(estimator)]
         names.update(*(signature(function).parameters for function in inner))
         if not isinstance(routing, MetadataRequest) and get_config()["enable_metadata_routing"]:
-            names.update(routing.consumes(method, list(side)))
-    sources: dict[str, Any] = {name: name for name in side if name in names}
+            names.update(routing.consumes(method, list(metadata)))
+    sources: dict[str, Any] = {name: name for name in metadata if name in names}
     if isinstance(routing, MetadataRequest) and hasattr(routing, method):
         for name, alias in getattr(routing, method).requests.items():
             if alias is not None and (name in parameters or method == "fit_transform"):
                 sources[name] = name if alias is True else alias
-    return {name: side[source] for name, source in sources.items() if side.get(source) is not None}
+    return {
+        name: metadata[source]
+        for name, source in sources.items()
+        if metadata.get(source) is not None
+    }
 
 
 def _invoke(
-    step: Any, method: str, *args: Any, side: Side, by_default: bool = True, **options: Any
+    step: Any, method: str, *args: Any, metadata: Metadata, by_default: bool = True, **options: Any
 ) -> Any:
     passes_nothing = isinstance(step, ColumnTransformer | FeatureUnion)
     if passes_nothing and not get_config()["enable_metadata_routing"]:
-        if gw_parts(step) and side.get("sample_weight") is not None and method.startswith("fit"):
+        if (
+            gw_parts(step)
+            and metadata.get("sample_weight") is not None
+            and method.startswith("fit")
+        ):
             raise TypeError(
                 f"{type(step).__name__} passes sample_weight on only with "
                 "enable_metadata_routing=True."
             )
         # Workers would not see the offer.
-        alone = side.get("coords") is not None and effective_n_jobs(step.n_jobs) > 1
+        alone = metadata.get("coords") is not None and effective_n_jobs(step.n_jobs) > 1
         with (
-            offering(side.get("coords")),
+            offering(metadata.get("coords")),
             parallel_config("sequential") if alone else nullcontext(),
         ):
             return getattr(step, method)(*args, **options)
-    own = accepted(step, method, side, by_default=by_default)
+    own = accepted(step, method, metadata, by_default=by_default)
     return getattr(step, method)(*args, **own, **options)
 
 
-def _fit_transformer(step: Any, X: Data, y: Data, side: Side) -> tuple[Data, Any]:
+def _fit_transformer(step: Any, X: Data, y: Data, metadata: Metadata) -> tuple[Data, Any]:
     is_local = bool(gw_parts(step))
     if hasattr(step, "fit_transform"):
-        return _invoke(step, "fit_transform", X, y, side=side, by_default=is_local), step
-    _invoke(step, "fit", X, y, side=side, by_default=is_local)
-    return _invoke(step, "transform", X, side=side), step
+        return _invoke(step, "fit_transform", X, y, metadata=metadata, by_default=is_local), step
+    _invoke(step, "fit", X, y, metadata=metadata, by_default=is_local)
+    return _invoke(step, "transform", X, metadata=metadata), step
 
 
-def fit_transformers(pipeline: Pipeline, X: Data, y: Data, side: Side, n_steps: int) -> Data:
+def fit_transformers(
+    pipeline: Pipeline, X: Data, y: Data, metadata: Metadata, n_steps: int
+) -> Data:
     """Fit a Pipeline's first steps in place, from its ``memory`` where it has one."""
     fit_one = check_memory(pipeline.memory).cache(_fit_transformer)
     for position, (name, step) in enumerate(pipeline.steps[:n_steps]):
         if isinstance(step, Pipeline):
-            X = fit_transformers(step, X, y, side, len(step))
+            X = fit_transformers(step, X, y, metadata, len(step))
         elif step is not None and step != "passthrough":
-            X, fitted = fit_one(step, X, y, side)
+            X, fitted = fit_one(step, X, y, metadata)
             pipeline.steps[position] = name, fitted
     return X
 
 
-def fit(estimator: Any, X: Data, y: Data, side: Side) -> Any:
+def fit(estimator: Any, X: Data, y: Data, metadata: Metadata) -> Any:
     if isinstance(estimator, Pipeline):
-        fit(estimator[-1], fit_transformers(estimator, X, y, side, len(estimator) - 1), y, side)
+        fit(
+            estimator[-1],
+            fit_transformers(estimator, X, y, metadata, len(estimator) - 1),
+            y,
+            metadata,
+        )
     elif estimator is not None and estimator != "passthrough":
-        _invoke(estimator, "fit", X, y, side=side)
+        _invoke(estimator, "fit", X, y, metadata=metadata)
     return estimator
 
 
-def fit_transform(estimator: Any, X: Data, y: Data, side: Side) -> Data:
+def fit_transform(estimator: Any, X: Data, y: Data, metadata: Metadata) -> Data:
     if isinstance(estimator, Pipeline):
-        return fit_transformers(estimator, X, y, side, len(estimator))
-    return _fit_transformer(estimator, X, y, side)[0]
+        return fit_transformers(estimator, X, y, metadata, len(estimator))
+    return _fit_transformer(estimator, X, y, metadata)[0]
 
 
-def call(estimator: Any, method: str, X: Data, *args: Any, side: Side, **options: Any) -> Any:
+def call(
+    estimator: Any, method: str, X: Data, *args: Any, metadata: Metadata, **options: Any
+) -> Any:
     *transformers, (_, last) = steps_of(estimator)
     for _, step in transformers:
-        X = _invoke(step, "transform", X, side=side)
-    if method == "score" and _scores_without_coords(last, side):
+        X = _invoke(step, "transform", X, metadata=metadata)
+    if method == "score" and _scores_without_coords(last, metadata):
         # A wrapper such as TransformedTargetRegressor passes them to predict, but not to score.
         measure = accuracy_score if is_classifier(last) else r2_score
-        predicted = _invoke(last, "predict", X, side=side)
-        return measure(*args, predicted, sample_weight=side.get("sample_weight"))
-    return _invoke(last, method, X, *args, side=side, **options)
+        predicted = _invoke(last, "predict", X, metadata=metadata)
+        return measure(*args, predicted, sample_weight=metadata.get("sample_weight"))
+    return _invoke(last, method, X, *args, metadata=metadata, **options)
 
 
-def _scores_without_coords(estimator: Any, side: Side) -> bool:
+def _scores_without_coords(estimator: Any, metadata: Metadata) -> bool:
     return hasattr(estimator, "predict") and bool(
-        accepted(estimator, "predict", side).keys() - accepted(estimator, "score", side).keys()
+        accepted(estimator, "predict", metadata).keys()
+        - accepted(estimator, "score", metadata).keys()
     )
 
 
-def unused(estimator: Any, side: Side) -> list[str]:
-    """The side inputs that no step takes."""
+def unused(estimator: Any, metadata: Metadata) -> list[str]:
+    """The metadata that no step takes."""
     steps = [step for _, step in steps_of(estimator)] + gw_parts(estimator)
-    taken = [value for step in steps for value in accepted(step, "fit", side).values()]
-    return [name for name, v in side.items() if v is not None and not any(v is t for t in taken)]
+    taken = [value for step in steps for value in accepted(step, "fit", metadata).values()]
+    return [
+        name for name, v in metadata.items() if v is not None and not any(v is t for t in taken)
+    ]
 
 
-def require_used(estimator: Any, side: Side) -> None:
+def require_used(estimator: Any, metadata: Metadata) -> None:
     """An exposure that no step takes would be dropped without a word."""
-    if names := unused(estimator, side):
+    if names := unused(estimator, metadata):
         raise TypeError(f"{type(estimator).__name__} does not take {names}. Leave that out.")
 
 
 class Bound:
     """A fitted estimator whose prediction methods need only X, as scorers expect."""
 
-    def __init__(self, estimator: Any, side: Side) -> None:
-        self._estimator, self._side = estimator, side
+    def __init__(self, estimator: Any, metadata: Metadata) -> None:
+        self._estimator, self._metadata = estimator, metadata
 
     def __sklearn_tags__(self) -> Any:
         return self._estimator.__sklearn_tags__()
@@ -202,9 +226,9 @@ class Bound:
 
     def _bind(self, name: str) -> Callable[..., Any]:
         def method(X: Data, *args: Any, **options: Any) -> Any:
-            # A scorer that knows of the side inputs passes them itself.
-            side = {key: value for key, value in self._side.items() if key not in options}
-            return call(self._estimator, name, X, *args, side=side, **options)
+            # A scorer that knows of the metadata passes them itself.
+            metadata = {key: value for key, value in self._metadata.items() if key not in options}
+            return call(self._estimator, name, X, *args, metadata=metadata, **options)
 
         method.__name__ = name
         return method

@@ -54,10 +54,10 @@ class CoordsScorer:
         self._requests["sample_weight"] = None
 
     def __call__(
-        self, estimator: Any, X: Data, y: Data = None, sample_weight: Data = None, **side: Data
+        self, estimator: Any, X: Data, y: Data = None, sample_weight: Data = None, **metadata: Data
     ) -> float:
         weight = {} if sample_weight is None else {"sample_weight": sample_weight}
-        return float(get_scorer(self.scoring)(Bound(estimator, side), X, y, **weight))
+        return float(get_scorer(self.scoring)(Bound(estimator, metadata), X, y, **weight))
 
     def _accept_sample_weight(self) -> bool:
         """Without routing, scikit-learn's searches ask this of each of several scorers."""

@@ -13,15 +13,14 @@ from sklearn.utils import Tags, get_tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from .._engine.bandwidths import bandwidth_range
 from .._estimator.declaration import documented, published_in
 from .._estimator.summary import Summary
-from .._estimator.views import ModelView
 from .._typing import Array, Data
+from .._views.models import ModelView
 from .._warnings import held_warnings, one_warning, warn
 from . import _routing as routing
 from ._folds import cross_score, make_folds, means_and_spreads, score
-from ._routing import Side
+from ._routing import Metadata
 
 Params = dict[str, Any]
 _REQUESTS = {"coords": True, "exposure": True, "offset": True}
@@ -29,8 +28,10 @@ _REQUESTS = {"coords": True, "exposure": True, "offset": True}
 
 def _delegated(name: str) -> Callable[..., Any]:
     def method(self: "BandwidthSearchCV", X: Data, coords: Data = None, **options: Any) -> Any:
-        side = {"coords": coords} | {key: options.pop(key, None) for key in ("exposure", "offset")}
-        return routing.call(self._refitted(), name, X, side=side, **options)
+        metadata = {"coords": coords} | {
+            key: options.pop(key, None) for key in ("exposure", "offset")
+        }
+        return routing.call(self._refitted(), name, X, metadata=metadata, **options)
 
     method.__name__ = name
     method.__doc__ = f"Call ``{name}`` of the best estimator, passing ``coords`` and the rest on."
@@ -153,24 +154,26 @@ class BandwidthSearchCV(MetaEstimatorMixin, BaseEstimator):
         self : object
             The fitted search.
         """
-        side = {"coords": coords, "sample_weight": sample_weight}
-        self._search(X, y, side | {"exposure": exposure, "offset": offset}, groups, routing.fit)
+        metadata = {"coords": coords, "sample_weight": sample_weight}
+        self._search(X, y, metadata | {"exposure": exposure, "offset": offset}, groups, routing.fit)
         return self
 
-    def _search(self, X: Data, y: Data, side: Side, groups: Data, refit: Callable[..., Any]) -> Any:
+    def _search(
+        self, X: Data, y: Data, metadata: Metadata, groups: Data, refit: Callable[..., Any]
+    ) -> Any:
         """The result is that of ``refit`` for the best candidate."""
         self._check_parameters()
-        routing.require_used(self.estimator, side)
+        routing.require_used(self.estimator, metadata)
         with one_warning():
             if self.cv is None:
-                candidates, results = self._by_criterion(X, y, side)
+                candidates, results = self._by_criterion(X, y, metadata)
             else:
-                candidates, results = self._by_folds(X, y, side, groups)
+                candidates, results = self._by_folds(X, y, metadata, groups)
             losses = results["mean_test_score"] * (1 if self.cv is None else -1)
             losses = np.where(np.isnan(losses), np.inf, losses)
             best = self._choose(candidates, losses)
             if self.refit:
-                result = refit(estimator := self._configured(candidates[best]), X, y, side)
+                result = refit(estimator := self._configured(candidates[best]), X, y, metadata)
                 self.best_estimator_ = estimator
             else:
                 result = self.__dict__.pop("best_estimator_", None)
@@ -194,14 +197,14 @@ class BandwidthSearchCV(MetaEstimatorMixin, BaseEstimator):
     def inverse_transform(self, X: Data, coords: Data = None) -> Array:
         """Call ``inverse_transform`` of the best estimator, passing ``coords`` on."""
         for _, step in reversed(routing.steps_of(self._refitted())):
-            X = routing.call(step, "inverse_transform", X, side={"coords": coords})
+            X = routing.call(step, "inverse_transform", X, metadata={"coords": coords})
         return X
 
     @available_if(lambda self: hasattr(self.estimator, "transform"))
-    def fit_transform(self, X: Data, y: Data = None, coords: Data = None, **side: Data) -> Any:
+    def fit_transform(self, X: Data, y: Data = None, coords: Data = None, **metadata: Data) -> Any:
         """Search, and return the best estimator's own ``fit_transform``."""
-        groups = side.pop("groups", None)
-        output = self._search(X, y, side | {"coords": coords}, groups, routing.fit_transform)
+        groups = metadata.pop("groups", None)
+        output = self._search(X, y, metadata | {"coords": coords}, groups, routing.fit_transform)
         self._refitted()
         return output
 
@@ -218,11 +221,16 @@ class BandwidthSearchCV(MetaEstimatorMixin, BaseEstimator):
         return self._refitted().get_feature_names_out(input_features)
 
     def score(
-        self, X: Data, y: Data = None, coords: Data = None, sample_weight: Data = None, **side: Data
+        self,
+        X: Data,
+        y: Data = None,
+        coords: Data = None,
+        sample_weight: Data = None,
+        **metadata: Data,
     ) -> float:
         """Score the best estimator by `scoring`, or by its own ``score``."""
-        side |= {"coords": coords, "sample_weight": sample_weight}
-        return score(self._refitted(), X, y, side, self.scoring)
+        metadata |= {"coords": coords, "sample_weight": sample_weight}
+        return score(self._refitted(), X, y, metadata, self.scoring)
 
     def local_results(self, coords: Data = None, **options: Any) -> pd.DataFrame:
         """Return the local results of the best estimator's GW step."""
@@ -292,20 +300,20 @@ class BandwidthSearchCV(MetaEstimatorMixin, BaseEstimator):
             _gw_step(estimator)[1].set_params(criterion=self.criterion)
         return estimator
 
-    def _probed(self, params: Params, X: Data, y: Data, side: Side) -> ModelView:
+    def _probed(self, params: Params, X: Data, y: Data, metadata: Metadata) -> ModelView:
         estimator = self._configured(params)
         prefix, step = _gw_step(estimator)
         routing.configure(
             step, n_jobs=self.n_jobs or step.n_jobs, verbose=self.verbose or step.verbose
         )
-        return routing.probed(estimator, prefix, X, y, side)
+        return routing.probed(estimator, prefix, X, y, metadata)
 
-    def _by_criterion(self, X: Data, y: Data, side: Side) -> tuple[list[Params], Params]:
+    def _by_criterion(self, X: Data, y: Data, metadata: Metadata) -> tuple[list[Params], Params]:
         with held_warnings():
             scored = [
                 (params | {self._key: bandwidth}, value)
                 for params in self._grid()
-                for bandwidth, value in self._probed(params, X, y, side).score_bandwidths(
+                for bandwidth, value in self._probed(params, X, y, metadata).score_bandwidths(
                     self.bandwidths
                 )
             ]
@@ -313,14 +321,16 @@ class BandwidthSearchCV(MetaEstimatorMixin, BaseEstimator):
             "mean_test_score": np.array([v for _, v in scored])
         }
 
-    def _by_folds(self, X: Data, y: Data, side: Side, groups: Data) -> tuple[list[Params], Params]:
-        folds = make_folds(self.cv, X, y, groups, side, is_classifier(self.estimator))
+    def _by_folds(
+        self, X: Data, y: Data, metadata: Metadata, groups: Data
+    ) -> tuple[list[Params], Params]:
+        folds = make_folds(self.cv, X, y, groups, metadata, is_classifier(self.estimator))
 
         def evaluate(candidates: list[Params]) -> Params:
-            trials = [(self._configured(params), X, side) for params in candidates]
+            trials = [(self._configured(params), X, metadata) for params in candidates]
             return cross_score(trials, y, folds, {"score": self.scoring}, self.n_jobs, self.verbose)
 
-        ladders = [(params, self._ladder(params, X, y, side)) for params in self._grid()]
+        ladders = [(params, self._ladder(params, X, y, metadata)) for params in self._grid()]
         candidates = [params | {self._key: b} for params, ladder in ladders for b in ladder[0]]
         results = evaluate(candidates)
         leader = candidates[np.nan_to_num(results["test_score"].mean(axis=1), nan=-np.inf).argmax()]
@@ -337,13 +347,13 @@ class BandwidthSearchCV(MetaEstimatorMixin, BaseEstimator):
         return candidates + closer, splits | means_and_spreads(results)
 
     def _ladder(
-        self, params: Params, X: Data, y: Data, side: Side
+        self, params: Params, X: Data, y: Data, metadata: Metadata
     ) -> tuple[list[Any], dict[float, list[float]]]:
         """The bandwidths to try first, and those to try next around each."""
         if self.bandwidths is not None:
             return list(self.bandwidths), {}
-        step = self._probed(params, X, y, side)
-        span = bandwidth_range(step.engine, step.features.shape[1] + 3)
+        step = self._probed(params, X, y, metadata)
+        span = step.neighbourhoods.bandwidths(step.features.shape[1] + 3)
         coarse = [step.resolve(b) for b in [*span.ladder(1.8), np.inf]]
         between = {
             b: sorted(

@@ -7,15 +7,14 @@ import numpy as np
 from sklearn.model_selection import BaseCrossValidator
 from sklearn.utils import check_random_state, check_scalar
 
-from .._engine.space.metrics import Metric, make_metric
-from .._engine.space.sites import Sites
 from .._estimator.declaration import published_in
 from .._inputs.parameters import resolve_columns
-from .._inputs.places import Frame, read_places
+from .._inputs.places import CoordinateSystem, read_places
 from .._inputs.tables import as_pandas
 from .._inputs.vectors import require_aligned, require_length
 from .._sklearn_compat import take
-from .._typing import Array, Data
+from .._typing import Array, Data, MetricLike
+from .._views.neighbourhoods import compact_parts, distance_to_nearest, embedded
 from .._warnings import held_warnings
 
 
@@ -103,16 +102,18 @@ class SpatialKFold(BaseCrossValidator):
             Row positions.
         """
         places, metric = self._read(X, coords)
-        folds = self._assign(metric.embed(places))
+        folds = self._assign(embedded(places, metric))
         for fold in range(self.n_splits):
             train, test = np.flatnonzero(folds != fold), np.flatnonzero(folds == fold)
             if self.buffer:
-                train = train[Sites(places[test], metric).nearest(places[train]) > self.buffer]
+                train = train[
+                    distance_to_nearest(places[test], places[train], metric) > self.buffer
+                ]
             if not len(train):
                 raise ValueError(f"buffer={self.buffer} leaves a fold no training row. Lower it.")
             yield train, test
 
-    def _read(self, X: Data, coords: Data) -> tuple[Array, Metric]:
+    def _read(self, X: Data, coords: Data) -> tuple[Array, MetricLike]:
         if self.coord_columns is not None and (coords is not None or self.coords is not None):
             raise ValueError("The coordinates were given twice, as coords and as coord_columns.")
         if self.coord_columns is not None:
@@ -129,9 +130,9 @@ class SpatialKFold(BaseCrossValidator):
         if callable(self.metric) or self.metric == "precomputed":
             raise ValueError("SpatialKFold cuts the map by coordinates, so needs a named metric.")
         with held_warnings():
-            frame, places = Frame.learn(read_places(coords, self.metric), self.metric)
+            system, places = CoordinateSystem.learn(read_places(coords, self.metric), self.metric)
         require_length(places.coords, "coords", np.shape(X)[0])
-        return frame.in_space(places.coords), make_metric(frame.space or frame.metric, None)
+        return system.in_space(places.coords), system.space or system.metric
 
     def _assign(self, points: Array) -> Array:
         if self.block_size is not None:
@@ -145,21 +146,7 @@ class SpatialKFold(BaseCrossValidator):
                 f"n_splits={self.n_splits}. Lower n_splits or block_size."
             )
         if self.block_size is None:
-            return _cut(units, sizes, self.n_splits)[unit_of_row.ravel()]
+            return compact_parts(units, sizes, self.n_splits)[unit_of_row.ravel()]
         # In a random order, blocks form a line that is cut into parts of equal size.
         line = check_random_state(self.random_state).permutation(len(units))[:, None]
-        return _cut(line, sizes, self.n_splits)[unit_of_row.ravel()]
-
-
-def _cut(points: Array, sizes: Array, n_parts: int) -> Array:
-    """Split weighted points into compact parts of about equal weight, across the widest axis."""
-    parts = np.zeros(len(points), dtype=int)
-    if n_parts == 1:
-        return parts
-    first = n_parts // 2
-    order = np.argsort(points[:, np.ptp(points, axis=0).argmax()], kind="stable")
-    middle = np.abs(sizes[order].cumsum() - sizes.sum() * first / n_parts).argmin() + 1
-    low, high = np.split(order, [np.clip(middle, first, len(points) - n_parts + first)])
-    parts[low] = _cut(points[low], sizes[low], first)
-    parts[high] = first + _cut(points[high], sizes[high], n_parts - first)
-    return parts
+        return compact_parts(line, sizes, self.n_splits)[unit_of_row.ravel()]

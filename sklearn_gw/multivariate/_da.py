@@ -15,10 +15,10 @@ from .._estimator.declaration import public_estimator, transient
 from .._estimator.summary import Summary, five_numbers
 from .._inputs.schema import Rows
 from .._sklearn_compat import Interval, StrOptions
-from .._solvers.multivariate.discriminant import Discriminant, Whitening
 from .._solvers.probabilities import decision_scores, log_probabilities
 from .._typing import Array, Arrays, Data
-from .._warnings import warn
+from .._warnings import some, warn
+from ._solvers.discriminant import Discriminant, Whitening
 
 
 @public_estimator
@@ -144,9 +144,10 @@ class GWDA(GWClassifierMixin, BaseGW):
         local = self._map(self._request(self._rule.classify, X, at))
         if count := np.count_nonzero(local["fallback"]):
             warn(
-                f"{count:,} of {len(local['fallback']):,} windows have an absent or tiny class, or "
+                some(count, len(local["fallback"])),
+                " windows have an absent or tiny class, or "
                 "a singular covariance, and lean on the global estimates; see the 'fallback' "
-                "column of local_results. A wider bandwidth leaves fewer."
+                "column of local_results. A wider bandwidth leaves fewer.",
             )
         return local
 

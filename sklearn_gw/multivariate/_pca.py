@@ -12,17 +12,16 @@ from sklearn.utils.validation import check_is_fitted
 from .._engine.algebra.solve import apply
 from .._engine.engine import Request
 from .._engine.search import Objective
-from .._engine.space.kernels import KERNELS
 from .._estimator.declaration import documented, public_estimator, transient
 from .._estimator.summary import Summary, five_numbers
 from .._estimator.transformer import BaseGWTransformer, warn_if_empty
 from .._inputs.schema import Given, Rows
 from .._sklearn_compat import Interval
 from .._solvers.means import window_sums
-from .._solvers.multivariate.components import LocalPCA, reconstruction_error
-from .._solvers.multivariate.mcd import global_mcd
 from .._typing import Array, Arrays, Data
-from .._warnings import one_warning, warn
+from .._warnings import one_warning, some, warn
+from ._solvers.components import LocalPCA, reconstruction_error
+from ._solvers.mcd import global_mcd
 
 _SIGN_NEIGHBOURS = 9
 _SIGN_ROUNDS = 20
@@ -206,9 +205,10 @@ class GWPCA(BaseGWTransformer):
         warn_if_empty(local["empty"])
         if count := np.count_nonzero(local["flat"]):
             warn(
-                f"{count:,} windows vary in fewer than {self.n_components_} direction(s); their "
+                some(count),
+                f" windows vary in fewer than {self.n_components_} direction(s); their "
                 "other components follow the global ones. Use a wider bandwidth or fewer "
-                "components."
+                "components.",
             )
         if at is not None:
             local["components"] = self._with_signs_of_nearest(local["components"], 1, at)
@@ -218,7 +218,7 @@ class GWPCA(BaseGWTransformer):
         """The global components cannot sign a local one that lies almost across them."""
         if self.bandwidth_ == np.inf:
             return components
-        engine = replace(self._engine().quiet(), kernel=KERNELS["boxcar"], adaptive=True)
+        engine = self._engine().nearest()
         values = self.components_.reshape(len(self.components_), -1)
         request = Request(window_sums, {"values": values}, at=at, footprint=values.shape[1])
         nearby = engine.map(request, n_rows)["sums"].reshape(components.shape)

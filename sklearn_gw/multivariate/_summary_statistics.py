@@ -16,7 +16,7 @@ from .._estimator.summary import Summary, five_numbers
 from .._estimator.transformer import BaseGWTransformer, warn_if_empty
 from .._inputs.parameters import unique_names
 from .._inputs.schema import Rows
-from .._solvers.multivariate.statistics import (
+from .._solvers.statistics import (
     MOMENT_STATISTICS,
     ORDER_STATISTICS,
     PAIR_STATISTICS,
@@ -26,7 +26,7 @@ from .._solvers.multivariate.statistics import (
     median_error,
 )
 from .._typing import Array, Arrays, Data
-from .._warnings import warn
+from .._warnings import Figure, warn
 
 _STATISTICS = (*MOMENT_STATISTICS, *PAIR_STATISTICS, *ORDER_STATISTICS)
 
@@ -163,8 +163,9 @@ class GWSummaryStatistics(BaseGWTransformer):
         if (undefined := np.isnan(table)).any():
             names = np.array(self._output_names(self._schema.feature_names))[undefined.any(axis=0)]
             warn(
-                f"In {undefined.any(axis=1).sum():,} windows a zero spread or mean leaves these "
-                f"undefined, and they are set to 0: {', '.join(names)}. Use a wider bandwidth."
+                Figure(f"In {undefined.any(axis=1).sum():,}", "In some"),
+                " windows a zero spread or mean leaves these "
+                f"undefined, and they are set to 0: {', '.join(names)}. Use a wider bandwidth.",
             )
         return np.where(undefined, 0.0, table)
 

@@ -8,12 +8,11 @@ import pandas as pd
 from matplotlib.ticker import LogFormatter
 from sklearn.utils.validation import check_is_fitted
 
-from .._engine.matrices.operators import weight_matrix
-from .._engine.space.kernels import KERNELS, make_kernel
-from .._estimator.views import ModelView
 from .._inputs.geometry import geometry_of
 from .._inputs.tables import as_pandas
 from .._typing import Array, Data
+from .._views.models import ModelView
+from .._views.neighbourhoods import KERNEL_NAMES, kernel_curve
 from ..model_selection import BandwidthCurve, BandwidthSearchCV
 from ._canvas import Canvas
 from ._display import PLAIN, Display, colours, figure_options, legend, one_axes, panels
@@ -120,11 +119,11 @@ def plot_kernels(kernels: Data = None, *, ax: Any = None) -> Display:
     display : Display
         A line for each kernel.
     """
-    kernels = getattr(kernels, "kernel", list(KERNELS) if kernels is None else kernels)
+    kernels = getattr(kernels, "kernel", KERNEL_NAMES if kernels is None else kernels)
     kernels = [kernels] if isinstance(kernels, str) or callable(kernels) else kernels
     ax, z, lines = one_axes(ax), np.linspace(0, 2.5, 501), []
     for kernel, colour in zip(kernels, colours(len(kernels)), strict=True):
-        lines += ax.plot(z, make_kernel(kernel).weigh(np.square(z)), color=colour)
+        lines += ax.plot(z, kernel_curve(kernel, z), color=colour)
     ax.set(xlabel="distance / radius", ylabel="weight")
     legend(ax, lines, [getattr(kernel, "__name__", kernel) for kernel in kernels])
     return Display(ax, lines)
@@ -175,7 +174,7 @@ def window_at(model: ModelView, place: Data) -> Array:
         at = model.coords[[int(place)]]
     else:
         at = _read_place(model, place)
-    weights = weight_matrix(model.engine.quiet(), model.bandwidth, at).toarray()[0]
+    weights = model.neighbourhoods.weights(model.bandwidth, at).toarray()[0]
     if not weights.any():
         raise ValueError(
             "No training row has any weight at this place. Choose one nearer the data."

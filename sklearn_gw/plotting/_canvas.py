@@ -12,14 +12,13 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter
 
-from .._engine.space.metrics import Metric
-from .._engine.space.sites import Sites
-from .._estimator.views import ModelView
 from .._inputs.maps import MapPlaces
 from .._inputs.places import Places
 from .._inputs.tables import as_pandas, numbers_or_labels
 from .._inputs.vectors import require_aligned, require_length
 from .._typing import Array, Data
+from .._views.models import ModelView
+from .._views.neighbourhoods import distance_to_nearest
 from ..grids._lattice import Lattice
 from ._display import GREY, PLAIN, Display, colours, legend, one_axes
 from ._furniture import add_outline, add_scale_bar
@@ -53,8 +52,8 @@ class Canvas:
     def of(
         cls, model: ModelView, geometry: Data = None, kind: str = "auto", resolution: int = 100
     ) -> "Canvas":
-        frame = model.schema.frame
-        n_axes = 0 if frame.metric == "precomputed" else frame.n_axes - model.has_time
+        system = model.schema.system
+        n_axes = 0 if system.metric == "precomputed" else system.n_axes - model.has_time
         if kind == "surface" and (n_axes != 2 or geometry is not None):
             raise ValueError("A surface is drawn in the model's own 2 coordinates. Use points.")
         if geometry is not None:
@@ -65,11 +64,11 @@ class Canvas:
             return canvas
         if n_axes < 2:
             raise ValueError("This model has no map coordinates. Pass geometry=, one for each row.")
-        shapes = None if frame.shapes is None else frame.geometry(model.coords)
-        own = Places(model.coords[:, :2], None, frame.axis_names, shapes)
-        in_degrees = model.is_in_degrees or str(frame.crs).startswith("GEOG")
+        shapes = None if system.shapes is None else system.geometry(model.coords)
+        own = Places(model.coords[:, :2], None, system.axis_names, shapes)
+        in_degrees = model.is_in_degrees or str(system.crs).startswith("GEOG")
         places, kind = MapPlaces.of(own, in_degrees=in_degrees), _kind(kind, shapes)
-        canvas = cls(places.xy, places.shapes, frame.crs, places.in_degrees, kind, resolution)
+        canvas = cls(places.xy, places.shapes, system.crs, places.in_degrees, kind, resolution)
         return replace(canvas, is_north_first=places.is_north_first)
 
     @classmethod
@@ -188,12 +187,11 @@ class Canvas:
     def _grid(self) -> tuple[Array, tuple[Array, ...]]:
         """The centres of the cells that are near data, and those cells' rows and columns."""
         edges, xy = cell_edges(self.xy, self.resolution), np.unique(self.xy, axis=0)
-        sites = Sites(xy, Metric())
         centres = np.stack(np.meshgrid(*((edge[1:] + edge[:-1]) / 2 for edge in edges)), axis=-1)
-        gaps = sites.nearest(xy[:: len(xy) // 5000 + 1], k=min(3, len(xy)))
+        gaps = distance_to_nearest(xy, xy[:: len(xy) // 5000 + 1], k=min(3, len(xy)))
         cell, extent = edges[0][1] - edges[0][0], np.ptp(xy, axis=0).max()
         reach = max(np.quantile(gaps, 0.9), 1.5 * cell, 0.015 * extent)
-        near = sites.nearest(centres.reshape(-1, 2)).reshape(centres.shape[:2]) <= reach
+        near = distance_to_nearest(xy, centres.reshape(-1, 2)).reshape(centres.shape[:2]) <= reach
         return centres[near], np.nonzero(near)
 
 

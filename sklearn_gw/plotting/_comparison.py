@@ -7,8 +7,8 @@ from matplotlib.cbook import normalize_kwargs
 from matplotlib.lines import Line2D
 from scipy.special import ndtri
 
-from .._estimator.views import ModelView
 from .._typing import Data
+from .._views.models import ModelView
 from ..diagnostics import LocalVariogram
 from ._display import (
     GREY,

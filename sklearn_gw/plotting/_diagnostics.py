@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._estimator.views import ModelView
+from .._views.models import ModelView
 from ..diagnostics import MonteCarloTest, local_collinearity
 from ..model_selection import ForwardSelection
 from ._canvas import Canvas, add_note

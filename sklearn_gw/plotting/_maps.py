@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from .._estimator.significance import DEFAULT_CORRECTION
-from .._estimator.views import CoefficientView, ModelView
 from .._inputs.tables import as_pandas
 from .._inputs.vectors import require_aligned
 from .._typing import Data
+from .._views.models import CoefficientView, ModelView
 from ..grids._lattice import Lattice
 from ._canvas import Canvas, add_note
 from ._display import Display, figure_options, panels

@@ -10,8 +10,8 @@ from matplotlib.lines import Line2D
 from matplotlib.path import Path
 
 from .._estimator.classification import GWClassifierMixin
-from .._estimator.views import ModelView
 from .._typing import Array, Data
+from .._views.models import ModelView
 from ..multivariate._pca import GWPCA
 from ._bandwidth import window_at
 from ._canvas import Canvas

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._estimator.views import CoefficientView
 from .._inputs.tables import as_pandas
 from .._inputs.times import as_dates
 from .._typing import Array, Data
+from .._views.models import CoefficientView
 from ._display import PLAIN, Display, colours, figure_options, legend, panels
 from ._maps import chosen_terms
 
@@ -51,7 +51,7 @@ def plot_time_course(
     else:
         when = np.sort(model.read_times(times))
     table = model.table(np.column_stack([where.repeat(len(when), 0), np.tile(when, len(where))]))
-    x = as_dates(when) if model.schema.frame.is_dated else when
+    x = as_dates(when) if model.schema.system.is_dated else when
     axes, lines = panels(ax, len(terms)), []
     for panel, term in zip(axes, terms, strict=True):
         coef = table[f"coef_{term}"].to_numpy().reshape(len(where), -1)
@@ -67,11 +67,11 @@ def plot_time_course(
 
 
 def _read_space(model: CoefficientView, places: Data) -> Array:
-    frame = model.schema.frame.without_time()
+    system = model.schema.system.without_time()
     if not isinstance(places, pd.DataFrame | pd.Series):
         places = np.atleast_2d(places)
-        if places.shape[1] != frame.n_axes:
-            raise ValueError(f"places must be row positions, or have {frame.n_axes} coordinates.")
-    elif frame.names and set(frame.names) <= set(getattr(places, "columns", [])):
-        places = places[frame.names]
-    return frame.read(places, len(model)).coords
+        if places.shape[1] != system.n_axes:
+            raise ValueError(f"places must be row positions, or have {system.n_axes} coordinates.")
+    elif system.names and set(system.names) <= set(getattr(places, "columns", [])):
+        places = places[system.names]
+    return system.read(places, len(model)).coords

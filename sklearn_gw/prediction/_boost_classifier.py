@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from .._estimator.boosted import BaseBoosted
 from .._estimator.classification import GWClassifierMixin
 from .._estimator.declaration import public_estimator
 from .._inputs.schema import Rows
-from .._solvers.blending import best_power, sharpened
 from .._solvers.probabilities import decision_scores
 from .._typing import Array, Arrays
+from ._boosted import BaseBoosted
+from ._solvers.blending import best_power, sharpened
 
 
 @public_estimator

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from .._estimator.boosted import BaseBoosted
 from .._estimator.declaration import public_estimator
 from .._estimator.intervals import GWRegressorMixin
 from .._inputs.schema import Rows
 from .._inputs.vectors import set_aside
 from .._typing import Array, Arrays
+from ._boosted import BaseBoosted
 
 
 @public_estimator

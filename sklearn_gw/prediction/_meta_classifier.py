@@ -6,10 +6,10 @@ import numpy as np
 
 from .._estimator.classification import GWClassifierMixin
 from .._estimator.declaration import public_estimator
-from .._estimator.meta import BaseMeta
 from .._inputs.schema import Rows
 from .._solvers.probabilities import decision_scores
 from .._typing import Array
+from ._meta import BaseMeta
 
 # No class is ruled out merely because no row nearby has it.
 _LEAST_PROBABILITY = 1e-4

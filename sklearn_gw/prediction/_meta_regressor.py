@@ -6,11 +6,11 @@ import numpy as np
 
 from .._estimator.declaration import public_estimator
 from .._estimator.intervals import GWRegressorMixin
-from .._estimator.meta import BaseMeta
 from .._inputs.schema import Rows
 from .._inputs.vectors import set_aside
 from .._typing import Array
-from .._warnings import warn
+from .._warnings import some, warn
+from ._meta import BaseMeta
 
 # How far predictions may lie beyond the training targets, as a share of their range.
 _ROOM = 0.5
@@ -65,8 +65,9 @@ class GWMetaRegressor(GWRegressorMixin, BaseMeta):
         bounded = predictions.clip(y.min() - room, y.max() + room)
         if count := np.count_nonzero(bounded != predictions):
             warn(
-                f"{count:,} of {len(bounded):,} predictions were held back, as they lay far "
-                "outside the range of the training targets. Use a wider bandwidth."
+                some(count, len(bounded)),
+                " predictions were held back, as they lay far "
+                "outside the range of the training targets. Use a wider bandwidth.",
             )
         return bounded
 

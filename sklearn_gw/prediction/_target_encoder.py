@@ -19,9 +19,9 @@ from .._inputs.schema import Given, Roles, Rows
 from .._inputs.vectors import set_aside
 from .._process.kriging.trend import Features
 from .._sklearn_compat import StrOptions
-from .._solvers.encoding import N_FOLDS, LocalTargets
 from .._typing import Array, Arrays, Data
 from .._warnings import one_warning
+from ._solvers.encoding import N_FOLDS, LocalTargets
 
 _RESULTS = ("prediction", "level", "spread")
 _MOST_CLASSES = 20
@@ -135,7 +135,10 @@ class GWTargetEncoder(BaseGWTransformer):
         by_place = self._params.criterion == "place_cv"
         groups = self._sites.place_ids if by_place else group_ids(self._coords, self._X)
         z = np.column_stack([np.ones(len(groups)), self._features.squashed(self._X), self._y])
-        return {"z": z * np.sqrt(self._precision)[:, None], "fold": self._deal(groups, N_FOLDS)}
+        return {
+            "z": z * np.sqrt(self._precision)[:, None],
+            "fold": self._assign_folds(groups, N_FOLDS),
+        }
 
     @transient
     def _targets(self) -> LocalTargets:

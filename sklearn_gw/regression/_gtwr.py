@@ -5,9 +5,9 @@ from numbers import Real
 from typing import Any
 
 from .._estimator.declaration import public_estimator
-from .._estimator.smoother import BaseLinearSmoother
 from .._inputs.schema import Roles
 from .._sklearn_compat import Interval, StrOptions
+from ._smoother import BaseLinearSmoother
 
 
 @public_estimator

@@ -1,7 +1,7 @@
 """Basic geographically weighted regression."""
 
 from .._estimator.declaration import public_estimator
-from .._estimator.smoother import BaseLinearSmoother
+from ._smoother import BaseLinearSmoother
 
 
 @public_estimator

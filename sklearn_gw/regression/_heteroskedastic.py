@@ -7,11 +7,11 @@ import numpy as np
 
 from .._engine.engine import Request
 from .._estimator.declaration import public_estimator, transient
-from .._estimator.reweighting import BaseReweighted
 from .._sklearn_compat import Interval
 from .._solvers.linear.least_squares import LeastSquares
 from .._solvers.means import fill_empty, own_share, window_means
 from .._typing import Array, Arrays
+from ._reweighting import BaseReweighted
 
 # No place's variance falls below this share of the mean, or an exact fit would take all weight.
 _LEAST_VARIANCE = 1e-6

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from .._estimator.declaration import public_estimator
-from .._estimator.penalized import BasePenalized
-from .._solvers.linear.lasso import solve_lasso
 from .._typing import Array, Arrays
+from ._penalized import BasePenalized
+from ._solvers.lasso import solve_lasso
 
 
 @public_estimator

@@ -11,11 +11,11 @@ from scipy.sparse.linalg import LinearOperator
 from .._engine.engine import Request
 from .._engine.search import Objective
 from .._estimator.declaration import public_estimator, transient
-from .._estimator.smoother import BaseLinearSmoother
 from .._inputs.schema import Rows
 from .._sklearn_compat import Interval
-from .._solvers.linear.compensated_ridge import CompensatedRidge
 from .._typing import Array, Arrays
+from ._smoother import BaseLinearSmoother
+from ._solvers.compensated_ridge import CompensatedRidge
 
 
 @public_estimator
@@ -75,9 +75,7 @@ class LCRGWRRegressor(BaseLinearSmoother):
         spread = self._join_terms(np.ones(()), np.where(spread > 0, spread, 1.0))
         from_scaled = np.linalg.inv(self._design.to_user) / spread
         threshold = np.inf if self._params.cn_threshold is None else self._params.cn_threshold
-        return CompensatedRidge(
-            self._problem.global_fit, from_scaled, threshold, self._params.alpha
-        )
+        return CompensatedRidge(self._problem.solvers, from_scaled, threshold, self._params.alpha)
 
     @transient
     def _raw_terms(self) -> Array:
@@ -95,8 +93,8 @@ class LCRGWRRegressor(BaseLinearSmoother):
         return Objective(self._search_engine().searcher(request), score, len(self._design) + 2)
 
     def _estimate(self, X: Array | None, at: Array | None, bandwidth: float) -> Arrays:
-        problem = self._problem.restrained(self._restraint_for(X, at, bandwidth))
-        ridge = replace(self._ridge, global_fit=problem.global_fit)
+        problem = self._problem.shrinking(self._shrinkage_for(X, at, bandwidth))
+        ridge = replace(self._ridge, solvers=problem.solvers)
         request = self._request(problem.request(ridge.estimate, X, at))
         return self._engine().map(request, bandwidth)
 

@@ -7,12 +7,12 @@ import numpy as np
 from scipy.stats import circmean
 
 from .._estimator.declaration import public_estimator
-from .._estimator.mixed import BaseMixed
 from .._solvers.design import Design
-from .._solvers.linear.gradients import GradientLeastSquares
 from .._solvers.linear.least_squares import LeastSquares
 from .._typing import Array, Arrays
-from .._warnings import warn
+from .._warnings import some, warn
+from ._partly_global import BaseMixed
+from ._solvers.gradients import GradientLeastSquares
 
 
 @public_estimator
@@ -60,7 +60,7 @@ class LocalLinearGWR(BaseMixed):
                 "does not have. Pass coordinates, with a callable metric for your own distances."
             )
         meridian = None
-        if self._schema.frame.on_sphere:
+        if self._schema.system.on_sphere:
             meridian = circmean(self._coords[self._precision > 0, 0], high=180, low=-180)
         return partial(
             GradientLeastSquares,
@@ -86,8 +86,9 @@ class LocalLinearGWR(BaseMixed):
         super()._warn_unidentified(estimates)
         if count := (estimates["gradient_unidentified"] & ~self._untestable).any(axis=(1, 2)).sum():
             warn(
-                f"{count:,} windows cannot identify every gradient, as when places lie on a line; "
-                "those gradients have no standard error. Use a wider bandwidth, or GWRRegressor."
+                some(count),
+                " windows cannot identify every gradient, as when places lie on a line; "
+                "those gradients have no standard error. Use a wider bandwidth, or GWRRegressor.",
             )
 
     def _is_global_at(self, bandwidth: float) -> bool:
@@ -95,7 +96,7 @@ class LocalLinearGWR(BaseMixed):
         return False
 
     def _estimate_columns(self, estimates: Arrays) -> Arrays:
-        axes = self._schema.frame.axis_names
+        axes = self._schema.system.axis_names
         return {
             f"{prefix}_{term}_{axis}": estimates[key][:, a, t]
             for prefix, key in [("gradient", "gradient_coef"), ("gradient_se", "gradient_se")]

@@ -1,7 +1,7 @@
 """Geographically weighted regression with some global terms."""
 
 from .._estimator.declaration import public_estimator
-from .._estimator.mixed import BaseMixed
+from ._partly_global import BaseMixed
 
 
 @public_estimator

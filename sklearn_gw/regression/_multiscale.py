@@ -5,20 +5,19 @@ from typing import Any, Self
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
-from sklearn.exceptions import ConvergenceWarning
 
 from .._engine.run.resources import require_memory
 from .._engine.search import search
 from .._estimator.bandwidth import BandwidthChoice
 from .._estimator.declaration import public_estimator
-from .._estimator.multiscale import MULTISCALE_CONSTRAINTS, BaseMultiscale
-from .._estimator.smoother import BaseLinearSmoother
+from .._estimator.multiscale import MULTISCALE_CONSTRAINTS, BaseMultiscale, Scales
 from .._estimator.summary import Summary
 from .._inputs.schema import Rows
 from .._solvers.linear.backfitting import Backfitter
 from .._solvers.linear.scales import ScaleSearch
 from .._typing import Array, Arrays, Data
-from .._warnings import held_warnings, warn
+from .._warnings import held_warnings
+from ._smoother import BaseLinearSmoother
 
 
 @public_estimator
@@ -62,15 +61,6 @@ class MultiscaleGWR(BaseMultiscale, BaseLinearSmoother):
     _parameter_constraints = BaseLinearSmoother._parameter_constraints | MULTISCALE_CONSTRAINTS
     _has_joint_form = True
 
-    def _score_bandwidths(self, bandwidths: Data) -> list[tuple[Data, float]]:
-        scored = []
-        for given in ["auto"] if bandwidths is None else bandwidths:
-            trial = self._weighted_rows()._variant(bandwidth=given)
-            trial.bandwidth_ = trial._choose_bandwidth()
-            score = trial._score_fit()
-            scored.append((trial._as_listed() if bandwidths is None else given, score))
-        return scored
-
     def _score_columns(self, bandwidths: Data) -> float:
         with held_warnings():
             return self._with_columns(bandwidths)._score_fit()
@@ -96,11 +86,8 @@ class MultiscaleGWR(BaseMultiscale, BaseLinearSmoother):
         error = (self._y - self.fitted_values_) / np.maximum(1 - self.leverage_, 1e-6)
         return self._precision * np.square(error)
 
-    def _search(self, bandwidths: list[float], free: list[int]) -> int:
-        """Choose the free bandwidths, in place."""
-        choice = BandwidthChoice(self)
-        model, given = choice.basis, [choice.to_basis(bandwidth) for bandwidth in bandwidths]
-        engine = model._search_engine()
+    def _search(self, choice: BandwidthChoice, given: list[float], free: list[int]) -> Scales:
+        model, engine = choice.basis, choice.basis._search_engine()
         basic = model._problem.objective(engine.quiet(), self._criterion)
         found = search(engine, basic)
         common = found.best
@@ -114,19 +101,15 @@ class MultiscaleGWR(BaseMultiscale, BaseLinearSmoother):
                 self.backfitted_ = model._score_columns(scales.bandwidths) <= to_beat
             if not self.backfitted_:
                 scales.bandwidths, settled = [common] * len(given), True
-        if not settled:
-            warn("The bandwidths had not settled. Raise max_iter.", ConvergenceWarning)
-        for column in free:
-            bandwidths[column] = choice.from_basis(scales.bandwidths[column])
         choice.warn_if_fooled(scales.bandwidths, type(self)._left_out_scores)
-        return n_rounds
+        return Scales(scales.bandwidths, n_rounds, settled)
 
     def _left_out_scores(self, candidates: list[Array]) -> list[float]:
         return [self._with_columns(each)._left_out_losses().sum() for each in candidates]
 
     def _calibrate(self) -> None:
         if not self.backfitted_:
-            parts = self._map(self._problem.request(self._problem.global_fit.leverage_parts))
+            parts = self._map(self._problem.request(self._problem.solvers.leverage_parts))
             n_params = self._precision @ parts["parts"]
             self.effective_n_params_per_term_ = n_params[np.argsort(self._design.order)]
             super()._calibrate()

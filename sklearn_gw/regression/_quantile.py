@@ -14,12 +14,12 @@ from .._estimator.declaration import public_estimator, transient
 from .._estimator.regressor import BaseGWRegressor
 from .._estimator.summary import Summary
 from .._sklearn_compat import Interval
-from .._solvers.linear.interior_point import pinball
 from .._solvers.linear.least_squares import LeastSquares
-from .._solvers.linear.quantile import QuantileFit
 from .._solvers.means import explained_share
 from .._typing import Array, Arrays
-from .._warnings import warn
+from .._warnings import some, warn
+from ._solvers.interior_point import pinball
+from ._solvers.quantile import QuantileFit
 
 # Numbers that the solver holds for each place-row pair, beside the columns.
 _DEPTH = 4
@@ -69,7 +69,7 @@ class GWQuantileRegressor(BaseGWRegressor):
     def _problem(self) -> tuple[QuantileFit, Arrays]:
         """The global fit, and the rows that the windows correct it with."""
         start = LeastSquares(self._design, self._X, self._y, self._precision)
-        fit = QuantileFit(self._design, self._params.quantile, start.global_fit.coef[:, 0])
+        fit = QuantileFit(self._design, self._params.quantile, start.solvers.coef[:, 0])
         rows = {
             "x_rows": start.x,
             "residual": self._y - start.x @ fit.coef,
@@ -113,10 +113,14 @@ class GWQuantileRegressor(BaseGWRegressor):
         fit, rows = self._problem
         estimates = self._engine().map(Request(fit.estimate, rows, at=at, depth=_DEPTH), bandwidth)
         if count := np.count_nonzero(~estimates["converged"]):
-            warn(f"{count:,} windows did not converge. Use a wider bandwidth.", ConvergenceWarning)
+            warn(
+                some(count),
+                " windows did not converge. Use a wider bandwidth.",
+                category=ConvergenceWarning,
+            )
         estimates = self._with_predictions(estimates, X, at)
         return self._held_back(
-            estimates, self._pull(X, at, bandwidth), self._design.to_user @ fit.coef
+            estimates, self._shrunk_part(X, at, bandwidth), self._design.to_user @ fit.coef
         )
 
     def _surface_request(self) -> Request | None:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from .._estimator.declaration import public_estimator
-from .._estimator.penalized import BasePenalized
-from .._solvers.linear.penalty_path import solve_ridge
 from .._typing import Array
+from ._penalized import BasePenalized
+from ._solvers.penalty_path import solve_ridge
 
 
 @public_estimator

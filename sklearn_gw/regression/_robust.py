@@ -6,13 +6,13 @@ from numbers import Integral, Real
 import numpy as np
 
 from .._estimator.declaration import public_estimator, transient
-from .._estimator.reweighting import BaseReweighted, Residuals
 from .._estimator.summary import Summary
 from .._sklearn_compat import Interval, StrOptions
 from .._solvers.linear.least_squares import LeastSquares
 from .._solvers.linear.residuals import residual_scale, studentize
-from .._solvers.linear.resistant import resistant_residuals, resistant_scale
 from .._typing import Array, Arrays
+from ._reweighting import BaseReweighted, Residuals
+from ._solvers.resistant import resistant_residuals, resistant_scale
 
 # In resistant scales: a root mean square that outliers have inflated, and the one used instead,
 # which is about that of ordinary heavy-tailed errors.

@@ -10,7 +10,7 @@ from sklearn_gw._engine.algebra.krylov import gmres
 from sklearn_gw._engine.engine import Request
 from sklearn_gw._engine.run import task
 from sklearn_gw._engine.space import tiles
-from sklearn_gw._solvers.glm import irls
+from sklearn_gw.glm._solvers import irls
 
 from .. import oracle
 from ..helpers import assert_close, errors, said, simulate, terms

@@ -54,14 +54,30 @@ def kd_order(points: Array, smallest_run: int = 8) -> Array:
     return order
 
 
+def along_widest_axis(points: Array) -> Array:
+    return np.argsort(points[:, np.ptp(points, axis=0).argmax()], kind="stable")
+
+
+def compact_parts(points: Array, sizes: Array, n_parts: int) -> Array:
+    """Split weighted points into compact parts of about equal weight."""
+    parts = np.zeros(len(points), dtype=int)
+    if n_parts == 1:
+        return parts
+    first, order = n_parts // 2, along_widest_axis(points)
+    middle = np.abs(sizes[order].cumsum() - sizes.sum() * first / n_parts).argmin() + 1
+    low, high = np.split(order, [np.clip(middle, first, len(points) - n_parts + first)])
+    parts[low] = compact_parts(points[low], sizes[low], first)
+    parts[high] = first + compact_parts(points[high], sizes[high], n_parts - first)
+    return parts
+
+
 def central_rows(points: Array, count: int) -> Array:
     """The most central point of each of ``count`` compact groups of equal size."""
     if count == 1:
         # Rounding must not choose between points that are equally central.
         gaps = np.square(points - points.mean(axis=0)).sum(axis=1)
         return np.array([np.argmax(gaps <= gaps.min() * (1 + 1e-6))])
-    order = np.argsort(points[:, np.ptp(points, axis=0).argmax()], kind="stable")
-    halves = np.split(order, [len(order) * (count // 2) // count])
+    halves = np.split(along_widest_axis(points), [len(points) * (count // 2) // count])
     counts = count // 2, count - count // 2
     return np.concatenate(
         [half[central_rows(points[half], k)] for half, k in zip(halves, counts, strict=True)]

@@ -5,10 +5,8 @@ from functools import partial
 import numpy as np
 
 from ..._engine.engine import Engine, Request
-from ..._engine.space.metrics import Metric
-from ..._engine.windows import Windows
 from ..._typing import Array, Arrays
-from ..neighbours import Neighbours, nearest
+from ..neighbours import listed
 
 N_SURROUNDING = 24
 # Four times the neighbours reach twice as far in a plane, but four times as far on a line.
@@ -32,14 +30,9 @@ def count_thinned(engine: Engine, spread: Array, counted: Array) -> int:
 
 def _is_strung_out(engine: Engine, rows: Array) -> bool:
     counts = [count for count in _COUNTS if count < len(rows)]
-    request = Request(_radius, {}, subset=np.arange(min(len(rows), 200)))
-    found = engine.nearest(engine.sites.undirected.among(rows)).sweep(request, counts)
-    growth = np.diff(np.log([local["radius"] + 1e-300 for local in found]), axis=0)
+    engine, sample = engine.nearest(engine.sites.undirected.among(rows)), np.arange(len(rows))[:200]
+    growth = np.diff(np.log(engine.radii(counts, subset=sample) + 1e-300), axis=0)
     return bool(np.median(growth, axis=1).max() > np.log(_MOST_GROWTH))
-
-
-def _radius(windows: Windows) -> Arrays:
-    return {"radius": windows.radius}
 
 
 def surrounding(engine: Engine, thinned: Array, rows: Arrays, own: Arrays, at: Array) -> Arrays:
@@ -47,15 +40,8 @@ def surrounding(engine: Engine, thinned: Array, rows: Arrays, own: Arrays, at: A
     sites, count = engine.sites.among(thinned), min(N_SURROUNDING, len(thinned))
     table = {name: rows[name][thinned] for name in ("sites", "rank", "group")}
     places: Arrays = {name: own[name] for name in ("own_points", "own_group") if name in own}
-    function = partial(_listed, sites.metric, count)
+    function = partial(listed, sites.metric, count)
     request = Request(
         function, table | {"ids": np.arange(len(thinned))}, places, at, share=False, depth=4
     )
-    return engine.nearest(sites).map(request, count)
-
-
-def _listed(metric: Metric, count: int, windows: Windows, **arrays: Array) -> Arrays:
-    near = nearest(windows, metric, count, arrays)
-    near = Neighbours(arrays["ids"][near.rows].astype(np.int32), near.weights > 0, near.distances)
-    padding = [(0, 0), (0, count - near.rows.shape[1])]
-    return {f"far_{name}": np.pad(values, padding) for name, values in near._asdict().items()}
+    return {f"far_{name}": v for name, v in engine.nearest(sites).map(request, count).items()}

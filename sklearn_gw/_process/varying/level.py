@@ -13,7 +13,7 @@ from ..._engine.engine import Engine, Request
 from ..._engine.space.metrics import Metric
 from ..._engine.windows import Windows
 from ..._typing import Array, Arrays
-from ..neighbours import Neighbours, decay, nearest
+from ..neighbours import Neighbours, decay, listed
 from .places import Places
 from .prior import Prior
 
@@ -113,10 +113,7 @@ def coloured(whitener: sparse.csr_array, white: Array) -> Array:
 
 def _earlier(metric: Metric, count: int, windows: Windows, **arrays: Array) -> Arrays:
     is_earlier = windows.gather(arrays["rank"]) < windows.by_tile(arrays["own_rank"])[..., None]
-    near = nearest(windows.with_weights(windows.weights * is_earlier), metric, count, arrays)
-    near = near._replace(rows=arrays["ids"][near.rows].astype(np.int32), weights=near.weights > 0)
-    padding = [(0, 0), (0, count - near.rows.shape[1])]
-    return {name: np.pad(values, padding) for name, values in near._asdict().items()}
+    return listed(metric, count, windows.with_weights(windows.weights * is_earlier), **arrays)
 
 
 class LevelSearch:

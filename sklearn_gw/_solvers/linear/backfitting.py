@@ -11,9 +11,9 @@ from ..._engine.cores import sums_only
 from ..._engine.engine import Engine, Request
 from ..._engine.matrices.kernel_cache import KernelCache
 from ..._engine.matrices.operators import WindowMatrix
-from ..._engine.run.progress import progress
 from ..._engine.run.workers import run_in_threads
 from ..._engine.windows import Windows
+from ..._progress import progress
 from ..._typing import Array, Arrays, Responder
 from .least_squares import LeastSquares
 
@@ -55,7 +55,7 @@ class Backfitter:
         self.engine, self.problem, self.is_exact = engine.quiet(), problem, exact
         self.kernels = KernelCache(self.engine, problem.x.shape[1], exact=exact, rough=rough)
         self.x = np.ascontiguousarray(problem.x.T)
-        self.residual = problem.y - problem.x @ problem.global_fit.coef[:, 0]
+        self.residual = problem.y - problem.x @ problem.solvers.coef[:, 0]
         self._smoothers: dict[int, tuple[float, ColumnSmoother]] = {}
         self._repeaters: dict[float, Callable[[Request], Arrays]] = {}
 
@@ -135,7 +135,7 @@ class Backfitter:
     def coefficients(self, bandwidths: Sequence[float], targets: Array, tol: float) -> Array:
         """The whole coefficients, global part included, for any columns of targets."""
         problem = self.problem
-        overall = problem.global_fit.covariance @ (self.x * problem.weight) @ targets
+        overall = problem.solvers.covariance @ (self.x * problem.weight) @ targets
         n_batches = min(-(-targets.shape[1] * self.x.size // _STATE_FLOATS), targets.shape[1])
         batches = np.array_split(targets - problem.x @ overall, n_batches, axis=1)
         return np.dstack([self.solve(bandwidths, b, tol)[0] for b in batches]) + overall[:, None]
@@ -143,7 +143,7 @@ class Backfitter:
     def responder(self, bandwidths: Sequence[float], targets: Array, verbose: int) -> Responder:
         """The coefficients of any columns of targets: exactly if the fitter is, else roughly."""
         problem = self.problem
-        overall = problem.global_fit.covariance @ (self.x * problem.weight) @ targets
+        overall = problem.solvers.covariance @ (self.x * problem.weight) @ targets
         residuals = targets - problem.x @ overall
         if self.is_exact:
             gains, residual_maker = self._gains(bandwidths)
@@ -217,14 +217,12 @@ class Backfitter:
         self.smoothers(bandwidths)
         for found in run_in_threads(partial(self._probe, bandwidths), signs, self.engine.n_jobs):
             sums = {name: sums.get(name, 0.0) + value / n_probes for name, value in found.items()}
-        parts = (
-            sums.pop("parts") + (problem.global_fit.covariance @ self.x) * self.x * problem.weight
-        )
+        parts = sums.pop("parts") + (problem.solvers.covariance @ self.x) * self.x * problem.weight
         return sums | {"n_params": parts.sum(axis=1), "leverage": parts.sum(axis=0)}
 
     def _probe(self, bandwidths: Sequence[float], signs: Array) -> Arrays:
         problem, probes = self.problem, signs * self._noise[:, None]
-        overall = problem.global_fit.covariance @ (self.x * problem.weight) @ probes
+        overall = problem.solvers.covariance @ (self.x * problem.weight) @ probes
         residuals = (probes - problem.x @ overall).astype(np.float32, order="C")
         coef = self.solve(bandwidths, residuals, 3e-3)[0].astype(float)
         # The global fit's part of the leverage is known, so it need not be estimated.
@@ -235,7 +233,7 @@ class Backfitter:
     def responses(self, bandwidths: Sequence[float], probes: Array) -> tuple[Array, Array]:
         """How the global coefficients and each column's partial residuals follow some errors."""
         problem, errors = self.problem, probes * self._noise[:, None]
-        overall = problem.global_fit.covariance @ (self.x * problem.weight) @ errors
+        overall = problem.solvers.covariance @ (self.x * problem.weight) @ errors
         residual = errors - problem.x @ overall
         if len(errors) == errors.shape[1]:
             gains, residual_maker = self._gains(bandwidths)
@@ -251,7 +249,7 @@ class Backfitter:
         responses: tuple[Array, Array],
         at: Array,
         x: Array,
-        pull: Array,
+        shrunk: Array,
     ) -> Arrays:
         """For unit errors, the coefficients' ``variance`` and the predictions' ``spread``."""
         overall, partial_residuals = responses
@@ -267,7 +265,7 @@ class Backfitter:
             terms = np.tensordot(
                 self.problem.design.to_user, change + overall[:, None, batch], axes=1
             )
-            predictions = np.einsum("nk,knm->nm", x - pull, change) + x @ overall[:, batch]
+            predictions = np.einsum("nk,knm->nm", x - shrunk, change) + x @ overall[:, batch]
             result["variance"] += np.einsum("knm,knm->nk", terms, terms)
             result["spread"] += np.square(predictions).sum(axis=1)
         return result

@@ -15,9 +15,9 @@ from ..._engine.matrices.operators import MOST_STORED, operator
 from ..._engine.search import Objective
 from ..._typing import Array, Responder
 from ..design import Design
-from ..restraint import Restraint, uneven
+from ..shrinkage import Shrinkage, uneven
 from .criteria import GaussianCriteria
-from .global_fit import GlobalFit
+from .local_solvers import LocalSolvers
 
 
 class LeastSquares:
@@ -43,7 +43,7 @@ class LeastSquares:
         inverse = invert(moments[None, :p, :p], anchored=design.anchored).matrix[0]
         coef = inverse @ moments[:p, p:]
         self.z[:, p:] -= self.z[:, :p] @ coef
-        self.global_fit = GlobalFit(design, coef, inverse)
+        self.solvers = LocalSolvers(design, coef, inverse)
 
     @cached_property
     def criteria(self) -> GaussianCriteria:
@@ -61,33 +61,33 @@ class LeastSquares:
         """A pass over the training rows, or over coordinates ``at`` with features ``X`` if any."""
         if at is None or X is not None:
             places["x"] = self.x if X is None else self.design.standardise(X)
-        rows = {} if self.global_fit.restraint is None else self._uneven_rows
+        rows = {} if self.solvers.shrinkage is None else self._uneven_rows
         return Request(function, {"z": self.z, **rows}, places, at)
 
     def resting_on(self, rows: Array) -> Self:
         """Fall back on some rows' mean, and no slopes, in place of the global fit."""
         p, targets = self.x.shape[1], self.y.reshape(len(self.y), -1)
-        coef = np.zeros_like(self.global_fit.coef)
+        coef = np.zeros_like(self.solvers.coef)
         if self.design.anchored:
             coef[0] = np.average(targets[rows], axis=0, weights=self.precision[rows])
         self.z[:, p:] = (targets - self.x @ coef[:p]) * np.sqrt(self.weight)[:, None]
-        self.global_fit = replace(self.global_fit, coef=coef)
+        self.solvers = replace(self.solvers, coef=coef)
         return self
 
-    def restrained(self, restraint: Restraint | None) -> Self:
+    def shrinking(self, shrinkage: Shrinkage | None) -> Self:
         """This problem, with its predictions held back where windows cannot support them."""
-        if restraint is None:
+        if shrinkage is None:
             return self
         problem = copy(self)
-        restraint = replace(restraint, anchored=self.design.anchored)
-        problem.global_fit = replace(self.global_fit, restraint=restraint)
+        shrinkage = replace(shrinkage, anchored=self.design.anchored)
+        problem.solvers = replace(self.solvers, shrinkage=shrinkage)
         return problem
 
     def estimate(
         self, X: Array | None = None, at: Array | None = None, error_sizes: Array | None = None
     ) -> Request:
         """Variances are for errors of size 1 over the root of the precision, or of given sizes."""
-        request = self.request(self.global_fit.estimate, X, at)
+        request = self.request(self.solvers.estimate, X, at)
         if self.trust is not None or error_sizes is not None:
             sizes = np.ones(len(self.z)) if error_sizes is None else error_sizes
             trust = 1.0 if self.trust is None else self.trust
@@ -95,10 +95,10 @@ class LeastSquares:
         return request
 
     def predict(self, X: Array | None = None, at: Array | None = None) -> Request:
-        return self.request(self.global_fit.predict, X, at)
+        return self.request(self.solvers.predict, X, at)
 
     def hat_request(self) -> Request:
-        request = self.request(self.global_fit.hat_entries)
+        request = self.request(self.solvers.hat_entries)
         request.rows["z"] = np.ascontiguousarray(self.z[:, : self.x.shape[1]])
         request.rows["weighted"] = self.x * self.weight[:, None]
         return request
@@ -110,7 +110,7 @@ class LeastSquares:
         request = self.hat_request()
         assert request.places is not None
         if term is not None:
-            to_user = self.global_fit.design.to_user
+            to_user = self.solvers.design.to_user
             request.places["x"] = np.tile(to_user[term], (len(self.x), 1))
         if bandwidth == np.inf and not engine.sites.metric.past_only:
             return self._global_smoother(request)
@@ -119,23 +119,23 @@ class LeastSquares:
             return local
         # What a window cannot identify follows the global fit.
         p = self.x.shape[1]
-        left = (request.places["x"][:, :p] - local @ self.x) @ self.global_fit.covariance[:p, :p]
+        left = (request.places["x"][:, :p] - local @ self.x) @ self.solvers.covariance[:p, :p]
         return local + aslinearoperator(left) @ aslinearoperator(request.rows["weighted"].T)
 
     def _global_smoother(self, request: Request) -> LinearOperator:
         assert request.places is not None
-        left = request.places["x"] @ self.global_fit.covariance
+        left = request.places["x"] @ self.solvers.covariance
         return aslinearoperator(left) @ aslinearoperator(request.rows["weighted"].T)
 
     def responder(self, engine: Engine, bandwidth: float, targets: Array) -> Responder:
         """The coefficients of any columns of targets, in one pass."""
         request, p = self.hat_request(), self.x.shape[1]
-        solver = self.global_fit.covariance[:p, :p] @ request.rows["weighted"].T
+        solver = self.solvers.covariance[:p, :p] @ request.rows["weighted"].T
         overall = solver.astype(targets.dtype) @ targets
         rows = request.rows | {"targets": targets - self.x.astype(targets.dtype) @ overall}
-        request = self.request(self.global_fit.responses)
+        request = self.request(self.solvers.responses)
         places = {name: values for name, values in (request.places or {}).items() if name != "x"}
-        footprint = len(self.global_fit.coef) ** 2 + p * targets.shape[1] // 4
+        footprint = len(self.solvers.coef) ** 2 + p * targets.shape[1] // 4
         request = request._replace(
             rows=rows, places=places, depth=3, footprint=footprint, label="Drawing"
         )
@@ -148,20 +148,20 @@ class LeastSquares:
 
     def largest_z(self, engine: Engine, bandwidth: float, at: Array, noise: Array) -> Array:
         """(n_terms, n_draws): the largest |z| over some places, were the errors ``noise``."""
-        request = self.request(self.global_fit.largest_z, at=at)
+        request = self.request(self.solvers.largest_z, at=at)
         root = np.sqrt(np.where(self.precision > 0, self.precision, 1.0))
         request.rows["z"] = np.ascontiguousarray(self.z[:, : self.x.shape[1]])
         request.rows.update(loading=self.x * (self.weight / root)[:, None], noise=noise)
-        footprint = len(self.global_fit.coef) ** 2 + noise.shape[1]
+        footprint = len(self.solvers.coef) ** 2 + noise.shape[1]
         request = request._replace(share=False, depth=4, footprint=footprint)
         return reduce(np.maximum, (block.result for block in engine.stream(request, [bandwidth])))
 
     def objective(self, engine: Engine, criterion: str) -> Objective:
-        assess = partial(self.global_fit.assess, leave_out=criterion == "cv")
+        assess = partial(self.solvers.assess, leave_out=criterion == "cv")
         request = self.request(assess, y=self.y, weight=self.weight)
         if engine.sites.metric.past_only:
             # The first rows have few before them, and their raw errors would drown all others.
-            problem = self.restrained(Restraint(2.0, engine.kernel.peak, self.design.anchored))
-            request = problem.request(problem.global_fit.forecast, y=self.y, weight=self.weight)
+            problem = self.shrinking(Shrinkage(2.0, engine.kernel.peak, self.design.anchored))
+            request = problem.request(problem.solvers.forecast, y=self.y, weight=self.weight)
         score = partial(self.criteria.score, criterion, len(self.y))
-        return Objective(engine.searcher(request), score, len(self.global_fit.coef) + 2)
+        return Objective(engine.searcher(request), score, len(self.solvers.coef) + 2)

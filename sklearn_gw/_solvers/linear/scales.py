@@ -9,9 +9,9 @@ from scipy.stats import rankdata
 
 from ..._engine.bandwidths import bandwidth_range
 from ..._engine.engine import Engine, Request
-from ..._engine.run.progress import progress
 from ..._engine.search import Objective, descend
 from ..._engine.windows import Windows
+from ..._progress import progress
 from ..._typing import Array, Arrays
 from .backfitting import Backfitter, local_slope, slope_of
 from .least_squares import LeastSquares

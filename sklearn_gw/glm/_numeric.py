@@ -1,0 +1,213 @@
+"""What the generalised models of a numeric target share."""
+
+from dataclasses import replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.utils import Tags
+
+from .._estimator.declaration import parameters, transient
+from .._estimator.intervals import GWRegressorMixin
+from .._inputs.schema import Given, Roles, Rows
+from .._inputs.vectors import set_aside
+from .._solvers.means import explained_share
+from .._solvers.shrinkage import folded_back
+from .._typing import Array, Arrays
+from .._warnings import Figure, one_warning, some, warn
+from ._base import BaseGLM
+from ._solvers.links import LINKS
+
+# A prediction may be this many times the largest training target, or the least divided by it.
+_HEADROOM = 1.5
+# The Pearson dispersion above which counts get a warning.
+_OVERDISPERSED = 1.4
+
+
+@parameters
+class BaseGLMRegressor(GWRegressorMixin, BaseGLM):
+    """Reads a known part of the predictor from the argument ``_offset_name``, or its column."""
+
+    _offset_name: ClassVar[str]
+
+    # The value of that argument that changes nothing.
+    _neutral_offset: ClassVar[int] = 0
+
+    def _to_offset(self, values: Array, weight: Array) -> Array:
+        """Rows of weight zero may hold anything."""
+        return np.where(np.isfinite(values), values, 0.0)
+
+    def _roles(self) -> Roles:
+        column = getattr(self._params, f"{self._offset_name}_column")
+        return replace(super()._roles(), offset_name=self._offset_name, offset_column=column)
+
+    def _offset_of(self, rows: Rows) -> Array:
+        if rows.offset is None:
+            return np.zeros(len(rows.weight))
+        return self._to_offset(rows.offset, rows.weight)
+
+    def _accept(self, rows: Rows) -> None:
+        weight = rows.weight
+        self._y, self._ignored_y = set_aside(self._check_range(rows.y, weight), weight)
+        self._has_offset, self._offset = rows.offset is not None, self._offset_of(rows)
+        family = self._family()
+        if family.mean_range[0] < 0 and family.link != LINKS["identity"] and self._y @ weight <= 0:
+            raise ValueError("This link needs a positive mean, which y lacks. Use link='identity'.")
+
+    def _check_range(self, values: Array, weight: Array) -> Array:
+        family = self._family()
+        low, high = family.mean_range
+        outside = (values < low) | (values > high) | (values == low) & (not family.reaches_edge)
+        if (outside := outside & (weight > 0)).any():
+            allowed = (
+                "from 0 to 1" if high == 1 else "0 or more" if family.reaches_edge else "above 0"
+            )
+            raise ValueError(
+                f"y must be {allowed} for this family, but has {values[outside][0]:g} at row "
+                f"{outside.argmax()}. Correct or drop such rows, or choose another family."
+            )
+        return values
+
+    def _read_to_predict(self, given: Given) -> Rows:
+        rows = self._read(given)
+        if rows.offset is None and self._has_offset:
+            warn(
+                f"The model was fitted with an {self._offset_name}, but predicts here without one, "
+                "so its predictions are not on the scale of y. Named scorers drop it: use "
+                f"{self._offset_name}_column or coords_scorer. If you mean this, pass "
+                f"{self._offset_name}={self._neutral_offset}."
+            )
+        return rows
+
+    def _predict_given(self, given: Given, return_std: bool) -> Any:
+        with one_warning():
+            rows = self._read_to_predict(given)
+            return self._predict_with_std(rows) if return_std else self._predict(rows)
+
+    def _predict_with_std(self, rows: Rows) -> tuple[Array, Array]:
+        """A new row's own variance, and that of its mean by the delta method."""
+        local, family = self._predict_locally(rows, with_spread=True), self._family()
+        mean = self._bounded_mean(local["eta"].T, rows)
+        slope = family.link.mean(family.link.predictor(mean))[1]
+        own = family.variance(mean) / self._unit_weight
+        return mean, np.sqrt(self.dispersion_ * (own + np.square(slope) * local["spread"]))
+
+    @property
+    def _unit_weight(self) -> float:
+        """A new row's weight: one observation where weights count them, else the average."""
+        counts = not self._family().free_dispersion
+        return 1.0 if counts else float(self._sample_weight[self._sample_weight > 0].mean())
+
+    def _interval_given(self, given: Given, confidence: float) -> Array:
+        with one_warning():
+            bounds = self._interval(self._read_to_predict(given), confidence)
+        return bounds.clip(*self._family().mean_range)
+
+    def _predict_with_scale(self, rows: Rows) -> tuple[Array, Array | float]:
+        mean = self._predict(rows)
+        return mean, np.sqrt(self._family().variance(mean))
+
+    def _as_queries(self, rows: Array, at: Array) -> Rows:
+        offset = (
+            np.exp(self._offset[rows]) if self._offset_name == "exposure" else self._offset[rows]
+        )
+        return replace(super()._as_queries(rows, at), offset=offset)
+
+    def _scaled_errors(self) -> Array:
+        mean = self._bounded_mean(self._left_out_predictors())
+        return (self._y - mean) * np.sqrt(self._precision / self._family().variance(mean))
+
+    def _predict(self, rows: Rows) -> Array:
+        return self._bounded_mean(self._predict_locally(rows)["eta"].T, rows)
+
+    def _bounded_mean(self, eta: Array, query: Rows | None = None) -> Array:
+        """Means within reach of the training targets: beyond lie poles, edges and overflow."""
+        family, offset = self._family(), self._offset if query is None else self._offset_of(query)
+        mean, is_rate = family.mean(eta + offset), family.link == LINKS["log"]
+        is_unbounded = family.link == LINKS["identity"] and family.mean_range[0] < 0
+        if (
+            is_unbounded
+            or family.mean_range[1] == 1
+            or (is_rate and self._params.max_leverage == np.inf)
+        ):
+            return mean
+        low, high = (bound * np.exp(is_rate * offset) for bound in self._mean_bounds)
+        bounded = mean.clip(low, high)
+        if not (held := bounded != mean).any():
+            return mean
+        remedy = " Set max_leverage=np.inf to allow that." if is_rate else " Use link='log'."
+        warn(
+            some(held.sum(), len(mean)),
+            f" predictions were held back, as they lay far outside "
+            f"the range of the training targets.{remedy}",
+        )
+        # Local slopes that overshoot so far are not to be trusted even up to the bound.
+        x = self._design.standardise((self._X if query is None else query.features)[held])
+        overall = x @ self._likelihood.solver.prior + offset[held]
+        edge = family.link.predictor(bounded[held])
+        bounded[held] = family.mean(folded_back((eta[0] + offset)[held], edge, overall)[None])
+        return bounded.clip(low, high)
+
+    @transient
+    def _mean_bounds(self) -> tuple[float, float]:
+        """Under the log link, for an offset of 0."""
+        family, counted = self._family(), self._sample_weight > 0
+        is_rate = family.link == LINKS["log"]
+        unit = np.exp(is_rate * self._offset[counted])
+        y, fitted = self._y[counted] / unit, self.fitted_values_[counted] / unit
+        # Fitted values can run wild too, so each counts only as far as its target bears it out.
+        borne_out = fitted.clip(np.minimum(y / 2, y), np.maximum(2 * y, y))
+        seen = np.concatenate([y, borne_out if is_rate else [], [np.median(fitted)]])
+        low, high = seen.min() / _HEADROOM, seen.max() * _HEADROOM
+        if is_rate:
+            return (0.0 if family.reaches_edge else low), high
+        return (low if low > 0 else 1e-6 * high), high
+
+    def _redrawn(self, predictor: Array, rng: np.random.RandomState) -> Self:
+        mean = self._bounded_mean(predictor.T)
+        dispersion = max(self.dispersion_, 1e-30) / self._sample_weight
+        return self._variant(_y=self._family().draw(mean, dispersion, rng))
+
+    def _warn_if_overdispersed(self, estimates: Arrays) -> None:
+        counted, is_share = self._sample_weight > 0, self._family().mean_range[1] == 1
+        spare = counted.sum() - self.effective_n_params_
+        if spare < 1 or (is_share and np.isin(self._y, (0, 1)).all()):
+            return
+        pearson = self._pearson(estimates)[counted]
+        # The excess must be clear by the rows' own scatter: a rare event's residual is huge.
+        excess, error = pearson.sum() - spare, np.sqrt(len(pearson)) * pearson.std()
+        if excess > max((_OVERDISPERSED - 1) * spare, 2.5 * error):
+            remedy = (
+                "Use criterion='cv', and check that sample_weight holds the numbers of trials."
+                if is_share
+                else "Use GGWRPoisson(quasi=True), or GGWRRegressor(family='negative_binomial', "
+                "theta='auto')."
+            )
+            warn(
+                "The counts are overdispersed: they scatter ",
+                Figure(f"{pearson.sum() / spare:.3g} times as much as", "more than"),
+                " the family allows, so standard errors are too small and an automatic "
+                f"bandwidth chases noise. {remedy}",
+            )
+
+    def _score(self, given: Given) -> float:
+        with one_warning():
+            rows = self._read(given)
+            if rows.offset is None and self._has_offset:
+                raise ValueError(
+                    f"The model was fitted with an {self._offset_name}, so score needs one too."
+                )
+            mean = self._predict(rows)
+        family, weight = self._family(), rows.weight
+        y = set_aside(self._check_range(rows.y, weight), weight)[0]
+        low, high = family.mean_range
+        constant = np.clip(np.average(y, weights=weight), low + 1e-50, high - 1e-15)
+        model, null = (weight @ family.deviance(y, guess) for guess in (mean, constant))
+        return float(explained_share(model, null, null))
+
+    def _residual_columns(self) -> dict[str, Any]:
+        return self._scalar_residuals()
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.positive_only = getattr(self, "family", "poisson") != "gaussian"
+        return tags

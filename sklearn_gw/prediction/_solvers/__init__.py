@@ -1,0 +1,1 @@
+"""The arithmetic of the encoder and of the boosted models."""

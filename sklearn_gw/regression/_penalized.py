@@ -1,0 +1,151 @@
+"""What ridge and lasso share: windows as covariances, and the choice of the penalty."""
+
+from functools import partial
+from numbers import Real
+from typing import Any, ClassVar
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from .._engine.algebra.solve import invert
+from .._engine.engine import Request
+from .._engine.search import Objective
+from .._estimator.declaration import parameters, transient
+from .._estimator.regressor import BaseGWRegressor
+from .._estimator.summary import Summary, format_number
+from .._sklearn_compat import Interval, StrOptions
+from .._solvers.means import fill_empty, window_means
+from .._typing import Array, Arrays
+from .._warnings import some, warn
+from ._solvers.penalty_path import PenaltyPath
+
+
+@parameters
+class BasePenalized(BaseGWRegressor):
+    """A subclass gives `_solver` and `_alpha_grid`."""
+
+    criterion: str = "cv"
+    alpha: float | str = "auto"
+
+    _parameter_constraints = BaseGWRegressor._parameter_constraints | {
+        "alpha": [Interval(Real, 0, None, closed="left"), StrOptions({"auto", "local"})]
+    }
+    _extra_columns = ("alpha",)
+    _solver: ClassVar[Any]
+    # The work of one penalty in one window, as a share of the work of least squares there.
+    _cost_per_alpha: ClassVar[float]
+
+    def _alpha_grid(self) -> Array:
+        """Penalties to compare, from the strongest to the weakest."""
+        raise NotImplementedError
+
+    @transient
+    def _z(self) -> Array:
+        """(1, the penalised columns, the target about its level), times the root of the weight."""
+        x = self._design.standardise(self._X)[:, int(self._design.anchored) :]
+        z = np.column_stack([np.ones(len(x)), x, self._y - self._level])
+        return z * np.sqrt(self._sample_weight)[:, None]
+
+    @transient
+    def _level(self) -> float:
+        return self._design.anchored * float(np.average(self._y, weights=self._sample_weight))
+
+    @transient
+    def _path(self) -> PenaltyPath:
+        moments, anchored = self._z.T @ self._z, self._design.anchored
+        columns = slice(int(not anchored), -1)
+        inverse = invert(moments[None, columns, columns], anchored=anchored).matrix[0]
+        slopes = (inverse @ moments[columns, -1])[int(anchored) :]
+        return PenaltyPath(type(self)._solver, self._design, self._level, moments, slopes)
+
+    def _errors_request(self, alphas: Array, *, signed: bool = False) -> Request:
+        x = self._design.standardise(self._X)
+        places = {"x": x, "y": self._y, "weight": self._precision}
+        footprint = self._z.shape[1] ** 2 * len(alphas)
+        function = partial(self._path.left_out_errors, alphas, signed)
+        return Request(
+            function, {"z": self._z}, places, footprint=footprint, label="Comparing alphas"
+        )
+
+    def _objective(self) -> Objective:
+        alphas = (
+            self._alpha_grid()
+            if isinstance(self._params.alpha, str)
+            else np.array([self._params.alpha])
+        )
+        terms = self._search_engine().searcher(self._errors_request(alphas))
+        cost, n_rows = 1 + self._cost_per_alpha * len(alphas), len(self._y)
+        return Objective(
+            terms,
+            lambda errors: n_rows * float(errors["loss"].mean(axis=0).min()),
+            len(self._design) + 2,
+            exhaustive_rows=500 if cost < 2 else 0,
+            tolerance=0.0 if cost < 2 else 0.02,
+            cost=cost,
+        )
+
+    def _calibrate(self) -> None:
+        if self._params.alpha == "local":
+            self._alphas = self._alpha_grid()
+            self._losses = self._map(self._errors_request(self._alphas))["loss"]
+        else:
+            self._alphas = np.array(
+                [self._best_alpha() if self._params.alpha == "auto" else self._params.alpha]
+            )
+        super()._calibrate()
+        self.local_alpha_ = self._extras["alpha"]
+        self.alpha_ = self.local_alpha_ if self._params.alpha == "local" else float(self._alphas[0])
+
+    def _best_alpha(self) -> float:
+        alphas = self._alpha_grid()
+        for _ in range(2):
+            best = self._map(self._errors_request(alphas))["loss"].sum(axis=0).argmin()
+            chosen, stronger = alphas[best], alphas[max(best - 1, 0)]
+            alphas = np.geomspace(stronger, alphas[min(best + 1, len(alphas) - 1)], 9)
+        return float(chosen)
+
+    def _alphas_at(self, at: Array | None, bandwidth: float) -> Array:
+        """One penalty for each place: the one with the least leave-one-out error around it."""
+        if len(self._alphas) == 1:
+            return np.full(len(self._X if at is None else at), float(self._alphas[0]))
+        values = np.column_stack([self._precision, self._losses])
+        local = self._engine().map(Request(window_means, {"values": values}, at=at), bandwidth)
+        losses = fill_empty(local, values)
+        # Among penalties that differ only by rounding, the strongest.
+        good = losses <= losses.min(axis=1, keepdims=True) * (1 + 1e-9)
+        return self._alphas[good.argmax(axis=1)]
+
+    def _estimate(self, X: Array | None, at: Array | None, bandwidth: float) -> Arrays:
+        places = {"alpha": self._alphas_at(at, bandwidth)}
+        request = Request(self._path.estimate, {"z": self._z}, places, at)
+        estimates = self._engine().map(request, bandwidth) | places
+        if not estimates["converged"].all():
+            count = np.count_nonzero(~estimates["converged"])
+            warn(
+                some(count), " windows did not converge. Raise alpha.", category=ConvergenceWarning
+            )
+        estimates = self._with_predictions(estimates, X, at)
+        if self._shrinkage_for(X, at, bandwidth) is None:
+            return estimates
+        penalty = self._stiffness(estimates) / self._sample_weight[self._precision > 0].mean()
+        penalty = np.where(np.arange(len(self._design)) < self._design.anchored, 0.0, penalty)
+        alphas, position = np.unique(places["alpha"], return_inverse=True)
+        overall = self._path.solve(self._path.global_moments[None], alphas[None])[0][0]
+        overall = (overall @ self._design.to_user.T)[position]
+        return self._held_back(
+            estimates, self._shrunk_part(X, at, bandwidth, penalty=penalty), overall
+        )
+
+    def _stiffness(self, estimates: Arrays) -> Array:
+        """The ridge on each standardised column that would steady a window as the penalty does."""
+        return estimates["alpha"][:, None]
+
+    def _left_out_errors(self) -> Array:
+        errors = self._map_left_out(self._errors_request(self._alphas, signed=True))["error"]
+        chosen = (self.local_alpha_[:, None] == self._alphas).argmax(axis=1)
+        return errors[np.arange(len(errors)), chosen]
+
+    def _add_to_summary(self, summary: Summary) -> None:
+        low, high = map(format_number, (self.local_alpha_.min(), self.local_alpha_.max()))
+        summary.facts["Alpha"] = low if low == high else f"{low} to {high}"
+        super()._add_to_summary(summary)

@@ -1,0 +1,1 @@
+"""What the regressions compute in a window, beyond plain least squares."""
