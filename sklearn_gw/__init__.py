@@ -1,5 +1,6 @@
 """Geographically weighted models as scikit-learn estimators."""
 
+from ._views.versions import show_versions
 from .glm._classifier import GGWRClassifier
 from .glm._multiscale_classifier import MultiscaleGGWRClassifier
 from .glm._multiscale_poisson import MultiscaleGGWRPoisson
@@ -58,4 +59,5 @@ __all__ = [
     "MultiscaleGWR",
     "RobustGWR",
     "VaryingCoefficientRegressor",
+    "show_versions",
 ]

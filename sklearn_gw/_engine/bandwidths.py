@@ -19,7 +19,7 @@ class BandwidthRange:
     neighbours: Callable[[float], float]
 
     def snap(self, bandwidth: float) -> float:
-        return float(round(bandwidth) if self.adaptive else bandwidth)
+        return float(np.round(bandwidth) if self.adaptive else bandwidth)
 
     def ladder(self, ratio: float) -> list[float]:
         steps = max(int(np.ceil(np.log(self.high / self.low) / np.log(ratio))), 1)

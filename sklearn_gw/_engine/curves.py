@@ -1,22 +1,19 @@
 """Reading a criterion's curve, given as the scores of the bandwidths tried so far."""
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 # Between two tried bandwidths, a curve may dip by this many times its nearby bumps.
 _DIP_DEPTH = 4
 
-
-def around(scores: dict[float, float], bandwidth: float, near: int) -> list[float]:
-    """A tried bandwidth, and up to ``near`` others on either side."""
-    tried = sorted(scores)
-    position = tried.index(bandwidth)
-    return tried[max(position - near, 0) : position + near + 1]
+Scores = dict[float, float]
 
 
-def parabola_foot(scores: dict[float, float], best: float, near: int) -> float | None:
+def parabola_foot(scores: Scores, best: float) -> float | None:
     """The foot of the parabola in log bandwidth about the best; None at an end of the curve."""
-    some = around(scores, best, near)
+    some = _around(scores, best)
     if best in (some[0], some[-1]) or not np.isfinite([*some, *(scores[b] for b in some)]).all():
         return None
     rises = [scores[b] - scores[best] for b in some]
@@ -25,17 +22,34 @@ def parabola_foot(scores: dict[float, float], best: float, near: int) -> float |
     return float(best * np.exp(np.clip(step, np.log(some[0] / best), np.log(some[-1] / best))))
 
 
-def dips(scores: dict[float, float], bandwidths: list[float]) -> list[float]:
-    """Those of some bandwidths that score no worse than the ones on either side."""
-    return [b for b in bandwidths if scores[b] <= min(scores[c] for c in around(scores, b, 1))]
+def dips(scores: Scores) -> list[float]:
+    """The bandwidths that beat those on either side, from the lowest up."""
+    found = [b for b in scores if b == lowest({c: scores[c] for c in _around(scores, b)})]
+    return sorted(found, key=lambda bandwidth: (scores[bandwidth], -bandwidth))
 
 
-def lowest(scores: dict[float, float]) -> float:
+def _around(scores: Scores, bandwidth: float) -> list[float]:
+    tried = sorted(scores)
+    position = tried.index(bandwidth)
+    return tried[max(position - 1, 0) : position + 2]
+
+
+def middles(scores: Scores, n_leaders: int, least_ratio: float) -> list[float]:
+    """Of the gaps beside the best few bandwidths, where those are wider than a ratio."""
+    leaders = [b for b in sorted(scores, key=scores.__getitem__) if scores[b] < np.inf][:n_leaders]
+    return [
+        np.sqrt(low * high)
+        for low, high in pairwise(sorted(scores))
+        if (low in leaders or high in leaders) and low * least_ratio < high < np.inf
+    ]
+
+
+def lowest(scores: Scores) -> float:
     """The lowest score; among equals the widest bandwidth, which is the simplest model."""
     return min(scores, key=lambda bandwidth: (scores[bandwidth], -bandwidth))
 
 
-def open_gaps(scores: dict[float, float]) -> list[tuple[float, float]]:
+def open_gaps(scores: Scores) -> list[tuple[float, float]]:
     """The gaps between tried bandwidths in which the curve could dip below its lowest score."""
     tried = np.array(sorted(b for b in scores if b < np.inf))
     if len(tried) < 2:

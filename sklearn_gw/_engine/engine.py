@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
@@ -12,7 +11,7 @@ from joblib import effective_n_jobs
 
 from .._progress import progress
 from .._typing import Array, Arrays
-from .cores import is_sums_only, sums_only
+from .cores import is_sums_only
 from .run.resources import single_threaded_blas
 from .run.results import Results
 from .run.task import BLOCK_PAIRS, STACK_FLOATS, Block, Task
@@ -63,8 +62,6 @@ class Request(NamedTuple):
     # If given, it gets the place arrays instead: ``finish(function(windows, **rows), **places)``.
     # Training rows at one address then need only one window between them.
     finish: Callable[..., Arrays] | None = None
-    # The places' squared adaptive radii, if they are known.
-    radii: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -99,23 +96,6 @@ class Engine:
             for blocks in run_on_workers(Task.run, tasks, self.n_jobs, prefer):
                 advance(sum(len(block.bandwidths) * block.places.size for block in blocks))
                 yield from blocks
-
-    def repeater(self, bandwidth: float) -> Callable[[Request], Arrays]:
-        """`map` for many passes over all training rows. Only the first must find the radii."""
-        radii = None
-
-        def map_again(request: Request) -> Arrays:
-            nonlocal radii
-            if radii is not None or not (self.adaptive and self.kernel.is_compact):
-                return self.map(request._replace(radii=radii), bandwidth)
-            function = partial(_with_radius, request.function)
-            function = sums_only(function) if is_sums_only(request.function) else function
-            result = self.map(request._replace(function=function), bandwidth)
-            # Rounded down, so that the row at the radius still weighs nothing.
-            radii = np.square(result.pop("radius")) * (1 - 1e-15)
-            return result
-
-        return map_again if bandwidth < np.inf else partial(self.map, bandwidth=bandwidth)
 
     def searcher(
         self, request: Request, rough: Callable[..., Arrays] | None = None
@@ -237,11 +217,10 @@ class _Planner:
                 layout = Layout(np.arange(0), [np.arange(len(self.points))])
             elif layout is None:
                 layout = self._lay_out()
-            is_loose = tiler.is_loose and self.request.radii is None
             for tiles, places, shared in chain(
                 self._batches(tiler, layout.order, len(ids)), self._crowds(tiler, layout.crowds)
             ):
-                yield self._task(bandwidths[ids], ids, tiles, places, shared, is_loose)
+                yield self._task(bandwidths[ids], ids, tiles, places, shared, tiler.is_loose)
 
     def _lay_out(self) -> Layout:
         if self.points is self.sites.as_places and (self.share or not self.sites.layout.crowds):
@@ -258,8 +237,7 @@ class _Planner:
             ranks = self.sites.ranks[self.request.subset[order]]
             order, ranks = order[np.argsort(ranks)], np.sort(ranks)
         points = order[:, None] if tiler.needs_every_row else self.points.take(order, axis=0)
-        radii = self.request.radii
-        tiles = tiler.tile(points, ranks, None if radii is None else np.sqrt(radii[order]))
+        tiles = tiler.tile(points, ranks)
         pairs = tiles.size * tiles.count * self.job.depth * np.sqrt(n_bandwidths)
         # Plain sums are so quick that a long pass can afford longer tasks.
         stretch = np.clip(pairs.sum() / (16 * _TASK_PAIRS), 1, 4) if self.job.takes_cores else 1
@@ -314,7 +292,6 @@ class _Planner:
             points,
             at_places,
             own,
-            None if request.radii is None else request.radii[places],
             sites,
             counted,
             rows,
@@ -323,10 +300,6 @@ class _Planner:
 
 def _radius(windows: Windows) -> Arrays:
     return {"radius": windows.radius}
-
-
-def _with_radius(function: Callable[..., Arrays], windows: Windows, **arrays: Array) -> Arrays:
-    return function(windows, **arrays) | {"radius": windows.radius}
 
 
 def _take(arrays: Arrays, positions: Array) -> Arrays:

@@ -1,42 +1,28 @@
 """The bandwidth optimiser.
 
-Criterion curves have many local minima, so small problems try every neighbour count wherever the
-curve could dip below its best. Larger ones climb a geometric ladder while the score improves,
-screen the remaining rungs on a sample of places, and then narrow in on the best few bandwidths.
+Where it is cheap, it tries every neighbour count that could win. Otherwise it brackets the optimum
+on nested samples of places: a small one compares a coarse ladder over the whole range, and each
+larger one walks a finer ladder until the best rung has a worse one on each side. The last bracket
+is halved while single rows put ripples in the curve, and ends at the foot of a parabola.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from .._typing import Array, Arrays
-from .bandwidths import BandwidthRange, bandwidth_range
-from .curves import around, dips, lowest, open_gaps, parabola_foot
+from .bandwidths import bandwidth_range
+from .curves import Scores, dips, lowest, middles, open_gaps, parabola_foot
 from .engine import Engine
 
-_LADDER_RATIO = 1.5
-_BRACKET = 0.06
-# On large data: the ratio of the rungs near the optimum, and the last steps.
-_FINE_RATIO = 1.1
-_FINEST = 0.01
-# A sample's optimum is at least about this share away from the true one.
-_SAMPLE_BLUR = 0.03
-# A costly model's climb starts at this many times the fewest neighbours.
-_COSTLY_START = 16
+# The ratio of a ladder's rungs: on the first sample, and on the last.
+_COARSE_RATIO, _FINE_RATIO = 2.5, 1.2
+# For least squares: the first sample, and the rows that need none. Dearer models get fewer.
+_FIRST_PLACES, _SMALL_PROBLEM = 256, 2000
 # One evaluation covers every place up to these limits, and a sample of places beyond them.
-_MOST_PLACES = 50_000
-_MOST_PAIRS = 5e7
-_FEWEST_PLACES = 2048
-_SCREENING_PLACES = 256
-# Up to this many rows, no rung is costly enough to be worth screening.
-_SMALL_PROBLEM = 2000
-# Up to this many, one pass over every neighbour count is quicker than several over some.
-_TINY_PROBLEM = 100
-_QUARTERS = (0.25, 0.5, 0.75)
+_MOST_PLACES, _MOST_PAIRS = 50_000, 5e7
 
 
 @dataclass(frozen=True)
@@ -72,8 +58,9 @@ class SearchResult:
     smallest: float
     # The bandwidths that were compared on equal terms, with their scores.
     scores: dict[float, float]
-    # The best bandwidth's terms, perhaps at only a sample of places.
+    # The best bandwidth's terms, and whether they and the scores are only estimates.
     terms: Arrays
+    is_estimate: bool
 
 
 def search(engine: Engine, objective: Objective, *, whole_curve: bool = False) -> SearchResult:
@@ -81,8 +68,12 @@ def search(engine: Engine, objective: Objective, *, whole_curve: bool = False) -
 
     With ``whole_curve``, a small problem also scores the neighbour counts that cannot win.
     """
-    state = _Search(engine, objective, bandwidth_range(engine, objective.fewest_neighbours))
-    return state.result(state.run(whole_curve))
+    state = _Search(engine, objective)
+    if candidates := objective.candidates:
+        return state.result(state.compare(candidates, state.sample_size(max(candidates))))
+    if engine.adaptive and state.n_rows <= objective.exhaustive_rows:
+        return state.result(state.try_all(whole_curve))
+    return state.result(state.bracket())
 
 
 def descend(engine: Engine, objective: Objective, start: float | None) -> SearchResult:
@@ -90,261 +81,121 @@ def descend(engine: Engine, objective: Objective, start: float | None) -> Search
 
     This suits a search that is repeated. Without a start, a few rungs are compared to find one.
     """
-    state = _Search(engine, objective, bandwidth_range(engine, objective.fewest_neighbours))
-    return state.result(state.walk(start))
+    state = _Search(engine, objective)
+    # Cutting one ladder short lets objectives with different limits share their rungs.
+    *ladder, widest = state.span.ladder(1 + objective.tolerance)
+    rungs = [*(b for b in ladder if b >= objective.narrowest), widest, np.inf]
+    if start is None:
+        start = lowest(state.compare(rungs[::-6], state.sample_size(widest)))
+    size = state.sample_size(rungs[np.searchsorted(rungs, start)])
+    return state.result(state.walk(rungs, start, size))
 
 
-@dataclass
 class _Search:
-    engine: Engine
-    objective: Objective
-    span: BandwidthRange
-    # Samples are nested, so the terms of a larger one also serve every smaller one.
-    terms: dict[float, tuple[int, Arrays]] = field(default_factory=dict)
-    known: dict[tuple[float, int], float] = field(default_factory=dict)
+    def __init__(self, engine: Engine, objective: Objective) -> None:
+        self.engine, self.objective, self.n_rows = engine, objective, len(engine.sites)
+        self.span = bandwidth_range(engine, objective.fewest_neighbours)
+        self.is_small = self.n_rows <= max(_SMALL_PROBLEM / np.sqrt(objective.cost), 500)
+        # Samples are nested, so the terms of a larger one also serve every smaller one.
+        self.terms: dict[float, tuple[int, Arrays]] = {}
+        self.known: dict[tuple[float, int], float] = {}
 
-    @property
-    def n_rows(self) -> int:
-        return len(self.engine.sites)
+    def result(self, scores: Scores) -> SearchResult:
+        size, terms = self.terms[best := lowest(scores)]
+        smallest = 0.0 if self.objective.candidates else self.span.low
+        is_estimate = self.sample(size) is not None
+        return SearchResult(best, smallest, dict(sorted(scores.items())), terms, is_estimate)
 
-    @property
-    def is_large(self) -> bool:
-        """Whether to find the region of the optimum on smaller samples."""
-        return self.objective.can_sample and self.n_rows > 4 * _FEWEST_PLACES
-
-    @property
-    def is_costly(self) -> bool:
-        return self.is_large and self.objective.cost >= 16
-
-    def run(self, whole_curve: bool) -> dict[float, float]:
+    def try_all(self, whole_curve: bool) -> Scores:
+        """Split every gap that could hide a better neighbour count, by the bumps near it."""
         span = self.span
-        if candidates := self.objective.candidates:
-            return self.compare(candidates, self.sample_size(max(candidates)))
-        if span.adaptive and self.n_rows <= self.objective.exhaustive_rows:
-            if whole_curve or self.n_rows <= _TINY_PROBLEM:
-                return self.compare([*np.arange(span.low, span.high + 1.0), np.inf], self.n_rows)
-            return self.exhaust(self.compare([*span.ladder(1.15), np.inf], self.n_rows))
-        thorough = self.n_rows <= _SMALL_PROBLEM and not self.objective.tolerance
-        ladder = [*span.ladder(1.2 if thorough else _LADDER_RATIO), np.inf]
-        if self.n_rows <= max(_SMALL_PROBLEM / np.sqrt(self.objective.cost), 500):
-            return self.refine(self.compare(ladder, self.n_rows), self.n_rows)
-        return self.explore(ladder)
-
-    def result(self, scores: dict[float, float]) -> SearchResult:
-        best = lowest(scores)
-        return SearchResult(
-            best,
-            0.0 if self.objective.candidates else self.span.low,
-            dict(sorted(scores.items())),
-            self.terms[best][1],
-        )
-
-    def exhaust(self, scores: dict[float, float]) -> dict[float, float]:
-        """Split every gap that could hide a better neighbour count."""
+        first = np.arange(span.low, span.high + 1.0) if whole_curve else span.ladder(1.15)
+        scores = self.compare([*first, np.inf], self.n_rows)
         while untried := {
-            self.span.snap(low + cut * (high - low))
+            span.snap(low + cut * (high - low))
             for low, high in open_gaps(scores)
-            for cut in _QUARTERS
+            for cut in (0.25, 0.5, 0.75)
         } - set(scores):
             scores |= self.compare(list(untried), self.n_rows)
         return scores
 
-    def walk(self, start: float | None) -> dict[float, float]:
-        # Cutting one ladder short lets objectives with different limits share their rungs.
-        ladder = self.span.ladder(1 + self.objective.tolerance)
-        rungs = [*(b for b in ladder[:-1] if b >= self.objective.narrowest), ladder[-1], np.inf]
-        if start is None:
-            start = lowest(self.compare(rungs[::-6], self.sample_size(rungs[-2])))
-        here = min(int(np.searchsorted(rungs, start)), len(rungs) - 1)
-        size = self.sample_size(rungs[here])
-        return self.settle(rungs, here, {}, size)
+    def bracket(self) -> Scores:
+        fine = _FINE_RATIO + self.objective.tolerance
+        if self.is_small:
+            scores = self.compare([*self.span.ladder(fine), np.inf], self.n_rows)
+            return self.close_in(scores, self.n_rows)
+        size = int(_FIRST_PLACES / min(self.objective.cost**0.25, 4))
+        size, ratio = (size if self.objective.can_sample else self.n_rows), _COARSE_RATIO
+        stages = [self.compare([*self.span.ladder(ratio), np.inf], size)]
+        is_last = False
+        while not is_last:
+            # A small sample may favour the wrong dip, so the runner-up gets a second look.
+            starts = [parabola_foot(stages[-1], b) or b for b in dips(stages[-1])[:2]]
+            if len(starts) > 1:
+                starts = [
+                    lowest(self.compare(starts, min(4 * size, self.sample_size(max(starts)))))
+                ]
+            is_last = (affordable := self.sample_size(starts[0])) < 8 * size
+            size = max(size, affordable if is_last else 4 * size)
+            ratio = fine if is_last else max(np.sqrt(ratio), fine)
+            stages.append(self.walk([*self.span.ladder(ratio), np.inf], starts[0], size))
+        scores = self.close_in(stages[-1], size)
+        # The coarse ladder completes the curve, moved to meet the larger sample's scores.
+        best = lowest(scores)
+        shift = scores[best] - self.score(best, min(self.terms[b][0] for b in stages[0]))
+        return {b: s + shift for b, s in stages[0].items() if s + shift > scores[best]} | scores
 
-    def explore(self, ladder: list[float]) -> dict[float, float]:
-        best, climbed = self.locate(ladder)
-        fewest = min(self.terms[b][0] for b in climbed)
-        rough = self.compare(climbed, fewest) if self.is_large else {}
-        size = self.sample_size(ladder[min(best + 1, len(ladder) - 1)])
-        is_whole = size == self.n_rows
-        # Ripples come from single rows entering a window with an edge, and a sample blurs them.
-        has_ripples = is_whole and self.engine.kernel.is_compact
-        if self.is_large and is_whole and not self.objective.tolerance:
-            scores = self.close_in(
-                parabola_foot(rough, lowest(rough), 1) or ladder[best], has_ripples
-            )
-        else:
-            scores = self.compare([b for b, (n, _) in self.terms.items() if n >= size], size)
-            if self.is_costly:
-                # If the likelier neighbour wins, the other need never be scored.
-                pair = sorted(around(rough, ladder[best], 1), key=rough.__getitem__)[:2]
-                scores |= self.compare(pair, size)
-                best = ladder.index(lowest(scores))
-            scores = self.settle(ladder, best, scores, size)
-            scores = self.refine(scores, size) if has_ripples else self.interpolate(scores, size)
-        found = lowest(scores)
-        if not (rough and np.isfinite(shift := scores[found] - self.score(found, fewest))):
-            return scores
-        # The rungs of the climb complete the curve, moved to meet the larger sample's scores.
-        return {b: s + shift for b, s in rough.items() if s + shift > scores[found]} | scores
-
-    def settle(
-        self, ladder: list[float], best: int, scores: dict[float, float], size: int
-    ) -> dict[float, float]:
-        """Add rungs to the scores, from ``best`` on, until the best one has both neighbours."""
+    def walk(self, ladder: list[float], start: float, size: int) -> Scores:
+        """Score rungs, from the one at ``start``, until the best one has both neighbours."""
+        scores: Scores = {}
+        best = min(int(np.searchsorted(ladder, start)), len(ladder) - 1)
         while True:
             scores |= self.compare(ladder[max(best - 1, 0) : best + 2], size)
-            best, before = int(np.searchsorted(ladder, lowest(scores))), best
+            best, before = ladder.index(lowest(scores)), best
             if best == before:
                 return scores
 
-    def close_in(self, guess: float, has_ripples: bool) -> dict[float, float]:
-        """From a sample's optimum to that of all places, in few passes, as each is dear."""
-        ladder, size = [*self.span.ladder(_FINE_RATIO), np.inf], self.n_rows
-        near = 2 if has_ripples else 1
-        start = int(np.searchsorted(ladder, guess / np.sqrt(_FINE_RATIO)))
-        scores = self.settle(
-            ladder, start, self.compare(ladder[max(start - near, 0) : start + near + 1], size), size
-        )
-        if not has_ripples:
-            return self.interpolate(scores, size)
-        if (foot := parabola_foot(scores, lowest(scores), 2)) is not None:
-            step = max(self.span.snap(_FINEST * foot), self.span.adaptive)
-            run = (self.span.snap(foot) + step * np.arange(-5, 6)).clip(ladder[0], ladder[-2])
-            scores |= self.compare(run.tolist(), size)
-            if self.span.adaptive and step == 1 and run[0] < lowest(scores) < run[-1]:
-                return scores
-        return self.refine(scores, size, is_coarse=False)
-
-    def locate(self, ladder: list[float]) -> tuple[int, list[float]]:
-        """The position of the best rung, and the rungs that were climbed to find it."""
-        # An iterative model is slowest in narrow windows, which it rarely wants.
-        least = _COSTLY_START * self.objective.fewest_neighbours * self.is_costly
-        start: float | None = next(
-            (b for b in ladder if b < np.inf and self.span.neighbours(b) >= least), ladder[0]
-        )
-        climbed: list[float] = []
-        while start is not None:
-            best = self.climb(ladder, ladder.index(start), climbed)
-            rivals = [b for b in ladder[::-1] if b not in climbed][::2]
-            start = self.screen(ladder[best], rivals)
-        return best, climbed
-
-    def climb(self, ladder: list[float], best: int, climbed: list[float]) -> int:
-        """Move along the ladder until the rungs near the best fail to improve on it."""
-        near = 1 if self.is_costly else 2
-        while rungs := [
-            b for b in ladder[max(best - near, 0) : best + near + 1] if b not in climbed
-        ]:
-            if self.is_costly:
-                # The narrowest rung is the slowest, and is not needed if the widest wins.
-                rungs = rungs[-2:]
-            climbed += rungs
-            size = self.sample_size(max(ladder[best], *rungs))
-            if self.is_large:
-                size = max(size // 4, min(size, _FEWEST_PLACES))
-            best = ladder.index(lowest(self.compare([ladder[best], *rungs], size)))
-        return best
-
-    def screen(self, incumbent: float, rivals: list[float]) -> float | None:
-        """A rival that beats the incumbent on ever larger samples, if there is one."""
-        thinning = np.clip(np.sqrt(self.objective.cost), 2, 8) if self.is_large else 1
-        size = int(_SCREENING_PLACES / thinning)
-        while rivals:
-            full = self.sample_size(max(rivals))
-            scores = self.compare([incumbent, *rivals], min(size, full))
-            rivals = sorted(
-                (b for b in rivals if scores[b] < scores[incumbent]), key=scores.__getitem__
-            )
-            if rivals and size >= full:
-                return rivals[0]
-            rivals, size = rivals[:2], 4 * size
-        return None
-
-    def refine(
-        self, scores: dict[float, float], size: int, *, is_coarse: bool = True
-    ) -> dict[float, float]:
-        """Split the gaps beside the best few bandwidths until none is left."""
-        exact = size == self.n_rows and not self.objective.tolerance
-        tolerance = self.objective.tolerance or (0.0 if exact and self.span.adaptive else 0.02)
-        beam = 1 if not exact else 8 if self.n_rows <= _SMALL_PROBLEM else 3
-        # For a cheap model a pass costs far more than one more bandwidth in it.
-        is_cheap = exact and self.objective.cost <= 1 and self.n_rows > _SMALL_PROBLEM
-        cuts = _QUARTERS if is_cheap else (0.5,)
-        while True:
-            ranked = [b for b in sorted(scores, key=scores.__getitem__) if scores[b] < np.inf]
-            # Rungs of the ladder differ by far more than the curve's ripples.
-            leaders = (dips(scores, ranked) if is_cheap and is_coarse else ranked)[:beam]
-            is_coarse = False
-            middles = {
-                self.span.snap(low * (high / low) ** cut)
-                for low, high in pairwise(sorted(scores))
-                if (low in leaders or high in leaders) and low * (1 + tolerance) < high < np.inf
-                for cut in cuts
-            }
-            if not (untried := sorted(middles - set(scores))):
+    def close_in(self, scores: Scores, size: int) -> Scores:
+        span, tolerance = self.span, self.objective.tolerance
+        is_exact = self.sample(size) is None
+        # Ripples come from single rows entering a window, and a sample blurs them.
+        if is_exact:
+            is_sharp = self.is_small or self.engine.kernel.is_compact
+            n_leaders = 1 if tolerance or not is_sharp else 8 if self.is_small else 2
+            gap = 1 + (tolerance or 0.02 * (not (span.adaptive and is_sharp)))
+            while untried := set(map(span.snap, middles(scores, n_leaders, gap))) - set(scores):
+                scores |= self.compare(list(untried), size)
+        least_step = max(tolerance, (1e-6 if self.is_small else 0.001) if is_exact else 0.03)
+        while (foot := parabola_foot(scores, best := lowest(scores))) is not None:
+            if span.snap(foot) in scores or abs(np.log(foot / best)) < least_step:
                 break
-            scores |= self.compare(untried, size)
-        if exact and not self.span.adaptive:
-            self.polish(scores)
+            scores |= self.compare([span.snap(foot)], size)
         return scores
-
-    def interpolate(self, scores: dict[float, float], size: int) -> dict[float, float]:
-        """Step to the foot of the parabola through the best three, until that gains nothing."""
-        tolerance = max(self.objective.tolerance, 0.005 if size == self.n_rows else _SAMPLE_BLUR)
-        # A costly model's small sample blurs the optimum by more than a second step would correct.
-        is_blurred = self.is_costly and size < self.n_rows
-        must_bracket = not is_blurred
-        while (foot := parabola_foot(scores, best := lowest(scores), 1)) is not None:
-            low, _, high = around(scores, best, 1)
-            if high / low > _LADDER_RATIO and must_bracket:
-                # So wide a bracket is no parabola, and must be closed from both sides.
-                trials = [foot * np.exp(-_BRACKET), foot * np.exp(_BRACKET)]
-            else:
-                trials = [foot] if abs(np.log(foot / best)) > tolerance else []
-            untried = set(map(self.span.snap, trials)) - set(scores)
-            if not (inside := [b for b in untried if low < b < high]):
-                return scores
-            scores, must_bracket = scores | self.compare(inside, size), size == self.n_rows
-            if is_blurred and lowest(scores) != best:
-                return scores
-        return self.refine(scores, size)
-
-    def polish(self, scores: dict[float, float]) -> None:
-        """Close in on a fixed bandwidth, whose curve is smooth."""
-        tried = sorted(scores)
-        position = tried.index(lowest(scores))
-        if not 0 < position < len(tried) - 2:
-            return
-
-        def score(bandwidth: float) -> float:
-            scores.update(self.compare([float(bandwidth)], self.n_rows))
-            return min(scores[bandwidth], 1e100)
-
-        bounds = (tried[position - 1], tried[position + 1])
-        minimize_scalar(score, bounds=bounds, method="bounded", options={"xatol": 1e-6 * bounds[0]})
 
     def sample_size(self, bandwidth: float) -> int:
         if not self.objective.can_sample:
             return self.n_rows
-        affordable = max(_MOST_PAIRS / self.span.neighbours(bandwidth), _FEWEST_PLACES)
-        size = min(affordable, _MOST_PLACES) / np.sqrt(self.objective.cost)
-        return int(min(size, self.n_rows))
+        affordable = max(_MOST_PAIRS / self.span.neighbours(bandwidth), 8 * _FIRST_PLACES)
+        return int(min(min(affordable, _MOST_PLACES) / np.sqrt(self.objective.cost), self.n_rows))
 
-    def compare(self, bandwidths: Sequence[float], size: int) -> dict[float, float]:
+    def sample(self, size: int) -> Array | None:
+        """None asks for exact terms at every row, which dear models afford only on small data."""
+        is_affordable = self.is_small or self.objective.cost < 16 or not self.objective.can_sample
+        return None if size == self.n_rows and is_affordable else self.sampling_order[:size]
+
+    def compare(self, bandwidths: Sequence[float], size: int) -> Scores:
         """Score bandwidths on one sample of ``size`` places."""
-        missing = sorted({b for b in bandwidths if self.terms.get(b, (0,))[0] < size})
-        if missing:
-            subset = None if size == self.n_rows else self.sampling_order[:size]
-            for bandwidth, terms in zip(
-                missing, self.objective.terms(missing, subset), strict=True
-            ):
-                self.terms[bandwidth] = size, terms
-        return {float(b): self.score(b, size) for b in bandwidths}
+        bandwidths = list(map(self.span.snap, bandwidths))
+        if missing := sorted({b for b in bandwidths if self.terms.get(b, (0,))[0] < size}):
+            found = self.objective.terms(missing, self.sample(size))
+            self.terms |= {b: (size, terms) for b, terms in zip(missing, found, strict=True)}
+        return {b: self.score(b, size) for b in bandwidths}
 
     def score(self, bandwidth: float, size: int) -> float:
         if (bandwidth, size) not in self.known:
             n_places, terms = self.terms[bandwidth]
             if n_places > size:
-                kept = self.sampling_order[:size] if n_places == self.n_rows else slice(size)
+                kept = self.sampling_order[:size] if self.sample(n_places) is None else slice(size)
                 terms = {name: values[kept] for name, values in terms.items()}
             score = self.objective.score(terms)
             self.known[bandwidth, size] = np.inf if np.isnan(score) else score
@@ -356,6 +207,6 @@ class _Search:
         rng = np.random.default_rng(0)
         run = 64 if self.n_rows > 2 * _MOST_PLACES else 16
         keys = np.repeat(rng.random(self.n_rows // run + 1), run)[: self.n_rows]
-        scattered = rng.choice(self.n_rows, min(_SCREENING_PLACES, self.n_rows), replace=False)
+        scattered = rng.choice(self.n_rows, min(_FIRST_PLACES, self.n_rows), replace=False)
         keys[scattered] = -rng.random(len(scattered))
         return self.engine.sites.order[np.argsort(keys, kind="stable")]

@@ -6,7 +6,11 @@ from typing import Self
 import numpy as np
 
 from .._typing import Array
+from . import compiled
 from .algebra.moments import weighted_grams
+
+# While a tile's products stay in the cache, skipping rows of no weight beats a matrix product.
+_CACHED_PRODUCTS = 50_000
 
 
 @dataclass(frozen=True)
@@ -58,11 +62,19 @@ class Windows:
 
     def moments(self, z: Array) -> Array:
         """The weighted sum of z z' in each window: (n_windows, p, p)."""
-        return weighted_grams(self.gather(z), self.weights)[0]
+        return self._moments(z, 1)[0]
 
     def moment_pair(self, z: Array) -> list[Array]:
         """The moments under the weights, and under their squares."""
-        return weighted_grams(self.gather(z), self.weights, np.square(self.weights))
+        return self._moments(z, 2)
+
+    def _moments(self, z: Array, n_powers: int) -> list[Array]:
+        n_products = self.rows.shape[1] * z.shape[1] * (z.shape[1] + 1) // 2
+        if n_products <= _CACHED_PRODUCTS and compiled.takes(z, self.weights):
+            arrays = compiled.packed(z, self.rows.astype(np.intp, copy=False), self.weights)
+            return list(compiled.loops.algebra.moments(*arrays, n_powers))
+        squares = [np.square(self.weights)] if n_powers == 2 else []
+        return weighted_grams(self.gather(z), self.weights, *squares)
 
     def sum_without_own(self, values: Array) -> Array:
         """`sum` of (n_rows, p) values, as for `moments_without_own`."""
@@ -148,16 +160,13 @@ def take_columns(table: Array, columns: Array) -> Array:
 
 
 def marked_columns(marked: Array) -> Array:
-    """The marked columns of each row, padded to one length with unmarked ones, in order.
-
-    ``marked`` is overwritten.
-    """
-    counts = np.bitwise_count(np.packbits(marked, axis=1)).sum(axis=1, dtype=np.int32)
+    """The marked columns of each row, padded to one length with unmarked ones, in order."""
+    if compiled.loops is not None:
+        return compiled.loops.weights.marked_columns(np.ascontiguousarray(marked).view(np.uint8))
+    counts = np.count_nonzero(marked, axis=1)
     width = max(int(counts.max()), 1)
     head = marked[:, :width]
-    # One running count over all rows: NumPy holds the GIL for a short stack of separate ones.
-    unmarked = np.cumsum(~head, dtype=np.int32).reshape(head.shape)
-    last_padding = unmarked[:, 0] - ~head[:, 0] + width - counts
-    head |= unmarked <= last_padding[:, None]
-    starts = np.arange(len(marked))[:, None] * marked.shape[1]
-    return np.flatnonzero(marked).reshape(-1, width) - starts
+    padded = np.hstack(
+        [head | (np.cumsum(~head, axis=1) <= width - counts[:, None]), marked[:, width:]]
+    )
+    return np.nonzero(padded)[1].reshape(-1, width)

@@ -49,7 +49,7 @@ class BandwidthChoice:
             scores = objective.scores([self.to_basis(self.model._resolve(b)) for b in bandwidths])
             return list(zip(bandwidths, scores, strict=True))
         result, shift = search(self.basis._search_engine(), objective, whole_curve=True), 0.0
-        if len(result.terms["loss"]) < len(self.basis._X):
+        if result.is_estimate:
             # Scores from a sample of places are moved to meet the optimum's exact score.
             shift = objective.scores([result.best])[0] - result.scores[result.best]
         return [(self.from_basis(b), score + shift) for b, score in result.scores.items()]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._engine import compiled
 from .._engine.engine import Engine, Request
 from .._engine.space.metrics import Metric
 from .._engine.windows import Windows, take_columns
@@ -94,6 +95,9 @@ def system_request(
 
 def decay(exponent: Array, height: float) -> Array:
     """``height * exp(exponent)``, in place."""
+    if exponent.flags.c_contiguous and compiled.takes(exponent):
+        compiled.loops.process.decay(exponent.ravel(), height)
+        return exponent
     # Denormal numbers would slow the solver down.
     np.exp(np.maximum(exponent, -100.0, out=exponent), out=exponent)
     exponent *= height

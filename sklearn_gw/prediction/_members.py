@@ -1,15 +1,19 @@
 """The tree ensembles that a boosted model blends, and how each is fitted."""
 
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn import ensemble
 
+from .._engine.run.resources import single_threaded_openmp
 from .._typing import Array
 from ._learner import Learner
 
 # A tree sees at most this many rows, which bounds the forests' memory.
 _MOST_TREE_ROWS = 50_000
+# On fewer rows, a booster's threads cost more than they save.
+_THREADED_ROWS = 5000
 # Each member's share before any evidence, and where no training row is near. Those named
 # "local" see the kriging's results; the others see only the features and the place.
 PRIOR_SHARES = {
@@ -94,10 +98,11 @@ def fit_members(
 ) -> dict[str, Any]:
     # A booster cannot cut a column that has no value into bins.
     table = table._replace(plain=np.where(np.isnan(table.plain).all(axis=0), 0.0, table.plain))
-    members = {
-        name: learner.fit(table.features_for(name), member_target(name, learner, table, y), weight)
-        for name, learner in learners.items()
-    }
+    with single_threaded_openmp() if len(y) < _THREADED_ROWS else nullcontext():
+        members = {
+            name: own.fit(table.features_for(name), member_target(name, own, table, y), weight)
+            for name, own in learners.items()
+        }
     for member in members.values():
         if hasattr(member, "estimators_") and hasattr(member, "n_jobs"):
             # Threads would add up the trees in an order of their own.

@@ -95,8 +95,7 @@ class MultiscaleGWR(BaseMultiscale, BaseLinearSmoother):
         n_rounds, settled = scales.run(common, self._params.max_iter)
         if len(free) == len(given) and common < np.inf:
             # Backfitting loses to one joint fit where correlated features all vary at one scale.
-            is_sampled = len(found.terms["loss"]) < len(model._y)
-            to_beat = basic.scores([common])[0] if is_sampled else found.scores[common]
+            to_beat = basic.scores([common])[0] if found.is_estimate else found.scores[common]
             if scales.estimated_score(scales.bandwidths) > to_beat:
                 self.backfitted_ = model._score_columns(scales.bandwidths) <= to_beat
             if not self.backfitted_:

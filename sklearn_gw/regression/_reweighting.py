@@ -41,8 +41,8 @@ class BaseReweighted(BaseLinearSmoother):
 
     def _residuals_at(self, bandwidth: float) -> Residuals:
         """A function for the residuals of refits."""
-        map_again = self._engine().repeater(bandwidth)
-        return lambda problem: self._y - map_again(problem.predict())["prediction"]
+        engine = self._engine()
+        return lambda problem: self._y - engine.map(problem.predict(), bandwidth)["prediction"]
 
     def _objective(self) -> Objective:
         # Candidates are compared under one set of weights, or their scores would not be alike.

@@ -76,7 +76,7 @@ def test_column_names_are_checked(estimator):
 
 def test_every_public_estimator_is_listed():
     listed = {type(estimator).__name__ for estimator in ESTIMATORS.values()}
-    assert listed == set(gw.__all__) - {"BandwidthSearchCV"}
+    assert listed == set(gw.__all__) - {"BandwidthSearchCV", "show_versions"}
 
 
 @every_estimator

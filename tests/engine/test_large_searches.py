@@ -50,9 +50,9 @@ def test_a_climb_on_samples_ends_at_the_optimum(model, slack, noise, monkeypatch
     X, y, xy = simulate(2100, 2, noise=noise)
     y = np.random.default_rng(0).poisson(np.exp(y / 4)) if isinstance(model, gw.GGWRPoisson) else y
     with said():
-        thorough = model.fit(X, y, xy).aicc_
-        monkeypatch.setattr(search, "_FEWEST_PLACES", 500)
-        assert model.fit(X, y, xy).aicc_ <= thorough + slack
+        sampled = model.fit(X, y, xy).aicc_
+        monkeypatch.setattr(search, "_SMALL_PROBLEM", 10_000)
+        assert sampled <= model.fit(X, y, xy).aicc_ + slack
 
 
 @pytest.mark.parametrize("optimum", [25, 100, 170, 600, 5000])

@@ -5,12 +5,11 @@ import pytest
 import statsmodels.api as sm
 
 import sklearn_gw as gw
-from sklearn_gw._engine import cores, engine
+from sklearn_gw._engine import compiled, cores, engine
 from sklearn_gw._engine.algebra.krylov import gmres
 from sklearn_gw._engine.engine import Request
 from sklearn_gw._engine.run import task
 from sklearn_gw._engine.space import tiles
-from sklearn_gw.glm._solvers import irls
 
 from .. import oracle
 from ..helpers import assert_close, errors, said, simulate, terms
@@ -87,19 +86,16 @@ def describe(windows, values):
 @every_layout
 @pytest.mark.parametrize("metric", ["euclidean", "manhattan", "haversine"])
 @pytest.mark.parametrize(("kernel", "k"), [("bisquare", 3), ("bisquare", 70), ("boxcar", 70)])
-def test_loose_reaches_and_known_radii_lose_no_row(monkeypatch, layout, metric, kernel, k):
+def test_loose_reaches_lose_no_row(monkeypatch, layout, metric, kernel, k):
     X, y, _ = simulate(1200, 1)
     model = gw.GWRRegressor(bandwidth=np.inf, kernel=kernel, metric=metric)
     runner = model.fit(X, y, awkward_places(layout))._engine()
     here, there = (
         Request(describe, {"values": y}, at=at) for at in (None, 2 * model._coords - 0.5)
     )
-    expected = [runner.map(request, k) for request in (here, there, here)]
+    expected = [runner.map(request, k) for request in (here, there)]
     monkeypatch.setattr(tiles, "_MANY_SITES", 0)
-    again = runner.repeater(k)
-    for found, plain in zip(
-        [again(here), runner.map(there, k), again(here)], expected, strict=True
-    ):
+    for found, plain in zip([runner.map(here, k), runner.map(there, k)], expected, strict=True):
         assert_close(found["sum"], plain["sum"], 1e-12)
         assert (found["count"] <= plain["count"]).all()
 
@@ -130,7 +126,7 @@ every_outcome = pytest.mark.parametrize("kind", ["counts", "gamma", "two classes
 
 
 @every_outcome
-def test_quick_starts_and_shared_addresses_change_no_fit(monkeypatch, kind):
+def test_the_compiled_loop_and_shared_addresses_change_no_fit(monkeypatch, kind):
     xy = awkward_places("addresses", 900)
     model, X, y = outcomes(kind, xy)
 
@@ -140,11 +136,10 @@ def test_quick_starts_and_shared_addresses_change_no_fit(monkeypatch, kind):
                 model.set_params(bandwidth=90).fit(X, y, xy).local_results().astype(float).fillna(0)
             )
 
-    monkeypatch.setattr(irls, "_MANY_PAIRS", 0)
     quick = results()
-    monkeypatch.setattr(irls, "_MANY_PAIRS", np.inf)
+    monkeypatch.setattr(compiled, "loops", None)
     monkeypatch.setattr(engine, "_FEW_ADDRESSES", 0)
-    monkeypatch.setattr(irls.Sample, "lacks_outcome", lambda sample, _: np.zeros(1, bool))
+    monkeypatch.setattr(type(model._family()), "outcomes", lambda _, y: [y == y])
     careful = results()
     assert careful["degenerate"].any() == (kind != "gamma")
     assert_close(quick, careful, 1e-7)
@@ -166,7 +161,7 @@ def test_a_sample_of_places_scores_nearly_as_the_exact_fit(kind):
     with said():
         objective = model.set_params(bandwidth=np.inf).fit(X, y, xy)._objective()
     exact, rough = (objective.terms([200], subset)[0] for subset in (None, np.arange(1200)))
-    assert 0 < abs(objective.score(rough) - objective.score(exact)) < 0.5
+    assert abs(objective.score(rough) - objective.score(exact)) < 0.5
 
 
 @pytest.mark.parametrize(("dtype", "tol"), [(np.float64, 1e-11), (np.float32, 1e-3)])

@@ -5,7 +5,6 @@ from functools import cache
 import numpy as np
 
 from ..._typing import Array
-from .solve import SMALL_SYSTEM
 
 # Products are formed this many at a time, whatever the windows' size.
 _PRODUCT_FLOATS = 1 << 18
@@ -35,7 +34,7 @@ def weighted_grams(z: Array, *weights: Array) -> list[Array]:
             products = _upper_products(z[tiles, :, columns]).swapaxes(1, 2)
             for total, w in zip(packed, weights, strict=True):
                 total[tiles] += w[tiles, :, columns] @ products
-    return [_unpack(total.reshape(-1, n_products), p) for total in packed]
+    return [total.reshape(-1, n_products).take(_packed_positions(p), axis=1) for total in packed]
 
 
 def _upper_products(z: Array) -> Array:
@@ -46,13 +45,6 @@ def _upper_products(z: Array) -> Array:
         np.multiply(z[:, i : i + 1], z[:, i:], out=products[:, start : start + p - i])
         start += p - i
     return products
-
-
-def _unpack(packed: Array, p: int) -> Array:
-    if p > SMALL_SYSTEM + 1:
-        return packed.take(_packed_positions(p), axis=1)
-    # Small systems are solved across windows, so in memory the windows come last.
-    return np.ascontiguousarray(packed.T).take(_packed_positions(p), axis=0).transpose(2, 0, 1)
 
 
 @cache

@@ -1,16 +1,14 @@
 """Stacks of small symmetric systems, of shape (n_windows, p, p), on standardised columns."""
 
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._typing import Array
+from .. import compiled
 
-# Up to this size, whole-stack arithmetic beats one BLAS call for each matrix.
-SMALL_SYSTEM = 10
-# Up to this many, one call of LAPACK beats the many of whole-stack arithmetic.
-_FEW_SYSTEMS = 96
+# Up to this size, a plain loop beats a call of BLAS for each matrix.
+_SMALL_SYSTEM = 16
 # A direction is unidentified when its variance is under this share of the largest moment.
 RANK_TOLERANCE = 1e-12
 # Systems worse conditioned than this are inverted again by the rank-revealing method.
@@ -28,15 +26,14 @@ class Inverse(NamedTuple):
 
 def product(a: Array, b: Array) -> Array:
     """Matrix products of two stacks."""
-    if len(a) > 1 and a.strides[0] == a.itemsize:
-        return np.einsum("nij,njk->nik", a, b)
+    is_small = a.ndim == b.ndim == 3 and len(a) == len(b) and a.shape[2] <= _SMALL_SYSTEM
+    if is_small and compiled.takes(a, b):
+        return compiled.loops.algebra.product(*compiled.packed(a, b))
     return a @ b
 
 
 def apply(matrices: Array, vectors: Array) -> Array:
     """Matrix-vector products of two stacks."""
-    if matrices.strides[0] == matrices.itemsize:
-        vectors = np.asfortranarray(vectors)
     return np.einsum("nij,nj->ni", matrices, vectors)
 
 
@@ -57,7 +54,7 @@ def invert(grams: Array, *, anchored: bool) -> Inverse:
     n_windows, p, _ = grams.shape
     largest = diagonal(grams).max(axis=1, initial=0.0)
     with np.errstate(all="ignore"):
-        inverse = invert_unchecked(grams)
+        inverse = _invert_unchecked(grams)
         scaled = diagonal(inverse) * largest[:, None]
     doubtful = ~((scaled > 0) & (scaled < _DOUBTFUL_CONDITION)).all(axis=1)
     rank = np.full(n_windows, p)
@@ -84,6 +81,12 @@ def whiten(grams: Array, *vectors: Array) -> list[Array]:
     """
     n_windows = max(len(grams), *map(len, vectors))
     p = grams.shape[1]
+    if compiled.takes(grams, *vectors):
+        whitened = np.stack([np.broadcast_to(v, (n_windows, p)) for v in vectors], axis=1).copy("C")
+        compiled.loops.algebra.whiten(
+            np.broadcast_to(grams, (n_windows, p, p)), whitened, RANK_TOLERANCE
+        )
+        return list(whitened.swapaxes(0, 1))
     floor = RANK_TOLERANCE * diagonal(grams).max(axis=1, initial=0.0)
     factor = np.empty((p + len(vectors), p, n_windows))
     factor[:p] = grams.transpose(1, 2, 0)
@@ -97,35 +100,26 @@ def whiten(grams: Array, *vectors: Array) -> list[Array]:
     return [row.T for row in factor[p:]]
 
 
-def invert_unchecked(grams: Array) -> Array:
-    """Singular matrices give NaN or nonsense, and floating-point warnings."""
-    p = grams.shape[1]
-    if len(grams) <= _FEW_SYSTEMS and p > 2:
-        with suppress(np.linalg.LinAlgError):
-            return np.linalg.inv(grams)
-    if p <= SMALL_SYSTEM:
-        return _sweep(grams)
-    # Unlike LAPACK, inversion by blocks does not stop at the first singular matrix.
-    half = p // 2
-    corner = np.ascontiguousarray(invert_unchecked(grams[:, :half, :half]))
-    edge = np.ascontiguousarray(grams[:, :half, half:])
-    slopes = corner @ edge
-    rest = invert_unchecked(grams[:, half:, half:] - edge.swapaxes(1, 2) @ slopes)
-    cross = -slopes @ np.ascontiguousarray(rest)
-    return np.block([[corner - cross @ slopes.swapaxes(1, 2), cross], [cross.swapaxes(1, 2), rest]])
-
-
-def _sweep(grams: Array) -> Array:
-    """Gauss-Jordan elimination across the stack. A pivot that is not positive gives NaN."""
+def _invert_unchecked(grams: Array) -> Array:
+    """Gauss-Jordan elimination. A pivot that is not positive gives NaN."""
+    if compiled.takes(grams):
+        compiled.loops.algebra.invert(inverse := np.array(grams, order="C"))
+        return inverse
     a = np.array(grams.transpose(1, 2, 0), order="C")
-    update = np.empty_like(a)
     for j in range(len(a)):
         pivot = 1 / np.where(a[j, j] > 0, a[j, j], np.nan)
         scaled = a[j] * pivot
-        a -= np.multiply(a[j][:, None], scaled, out=update)
+        a -= a[j][:, None] * scaled
         a[j] = a[:, j] = scaled
         a[j, j] = -pivot
-    return np.negative(a, out=a).transpose(2, 0, 1)
+    return -a.transpose(2, 0, 1)
+
+
+def solve_symmetric(matrices: Array, sides: Array) -> Array:
+    solved = (
+        compiled.loops.algebra.solve_positive(matrices, sides) if compiled.takes(sides) else None
+    )
+    return np.linalg.solve(matrices, sides) if solved is None else solved
 
 
 def _pseudo_invert(grams: Array, largest: Array) -> Inverse:

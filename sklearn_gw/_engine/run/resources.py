@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -40,6 +41,11 @@ def single_threaded_blas() -> Iterator[None]:
             with _lock:
                 limiter.restore_original_limits()
                 _is_limited = False
+
+
+def single_threaded_openmp() -> Any:
+    """A context, which holds for the calling thread alone."""
+    return _controller().limit(limits=1, user_api="openmp")
 
 
 @cache

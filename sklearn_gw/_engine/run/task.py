@@ -51,8 +51,6 @@ class Task:
     points: Array
     places: Arrays
     own: Array | None
-    # The places' squared radii at the one bandwidth, if an earlier pass found them.
-    radii: Array | None
     sites: Array
     counted: Array | None
     rows: Arrays
@@ -114,7 +112,7 @@ class Task:
             return
         for tile, first in product(range(len(rows)), range(0, places.shape[1], _CORED_TILE)):
             run, own_rows = places[[tile], first : first + _CORED_TILE], rows[[tile]]
-            rim = self._weigher.measure_rim(self.points[run], own_rows, self._radii_of(run))
+            rim = self._weigher.measure_rim(self.points[run], own_rows)
             yield from self._measure_whole(run, own_rows) if rim is None else [(run, rim)]
 
     def _measure_whole(self, places: Array, rows: Array) -> Iterator[tuple[Array, Measured]]:
@@ -122,10 +120,7 @@ class Task:
         for part in [places] if n_slices == 1 else np.array_split(places, n_slices, axis=1):
             windows = part[:, :1] if self.shared else part
             points = self.points.take(windows, axis=0)
-            yield part, self._weigher.measure(points, rows, self._radii_of(windows))
-
-    def _radii_of(self, places: Array) -> Array | None:
-        return None if self.radii is None else self.radii[places, None]
+            yield part, self._weigher.measure(points, rows)
 
     def _run_stack(self, places: Array, measured: Measured) -> Iterator[Block]:
         rows, distances, radii, core = measured

@@ -7,22 +7,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._typing import Array, Arrays
+from .. import compiled
 from ..cores import Core, split
+from ..space.cells import SLACK
 from ..space.kernels import TIE_TOLERANCE, Kernel
 from ..space.metrics import Metric
-from ..space.selection import (
-    FEW_RANKS,
-    bracket_gaps,
-    columns_within,
-    order_statistics,
-    pick_between,
-)
 from ..windows import marked_columns, take_columns
 
 # A core is worth its sums if it holds this share of the candidates...
 _LEAST_CORE = 0.2
 # ...and leaves a rim that fits in a block.
 _LONGEST_RIM = 1 << 15
+# For more ranks than this, one sort is quicker than selecting each.
+_FEW_RANKS = 12
 
 
 class Job(NamedTuple):
@@ -67,24 +64,14 @@ class Weigher:
     is_bounded: bool
     has_own: bool
 
-    def measure(self, points: Array, rows: Array, radii: Array | None) -> Measured:
-        """``radii`` are the squared ones, if they are known."""
-        if radii is None:
-            return Measured(*self._measure(points, rows))
-        if self.is_bounded and self.job.metric.p == 2:
-            rows = take_columns(rows, columns_within(points, self.sites.take(rows, axis=0), radii))
-        sites = self.sites.take(rows, axis=0)
-        return Measured(rows, self.job.metric.squared_distances(points, sites), radii)
-
-    def measure_rim(self, points: Array, rows: Array, radii: Array | None) -> Measured | None:
+    def measure_rim(self, points: Array, rows: Array) -> Measured | None:
         """`measure` for one wide tile, with its inner rows as a core; None if it has few."""
         centre = (points[0].min(axis=0) + points[0].max(axis=0))[:, None] / 2
         places = points[0].T - centre
         sites = np.subtract(self.sites.take(rows[0], axis=0).T, centre, order="C")
         gaps = np.sqrt(np.einsum("dc,dc->c", sites, sites))
         extent = float(np.linalg.norm(places, axis=0).max())
-        if radii is None and not self.job.adaptive:
-            radii = self._fixed_radii(points)
+        radii = None if self.job.adaptive else self._fixed_radii(points)
         if radii is None:
             # A radius changes no faster than its place moves.
             rank = int(min(self.bandwidths[0], self.job.n_sites)) - 1
@@ -96,7 +83,7 @@ class Weigher:
             return None
         distances = self.job.metric.squared_distances(points, self.sites[rows[:, rim]])
         if radii is None:
-            radii = self._adaptive_radii(distances, np.array([rank - len(core)]))
+            radii = self._adaptive_radii(distances, np.array([rank - len(core)], np.intp))
         assert self.job.kernel.power is not None
         inner = Core.of(
             rows[0, core],
@@ -107,39 +94,46 @@ class Weigher:
         )
         return Measured(rows[:, rim], distances, radii, inner)
 
-    def _measure(self, points: Array, rows: Array) -> tuple[Array, Array, Array]:
+    def measure(self, points: Array, rows: Array) -> Measured:
         job, metric = self.job, self.job.metric
         is_global = self.bandwidths[0] == np.inf
         if is_global and job.is_uniform:
-            return rows, np.zeros((*points.shape[:2], rows.shape[1])), self._fixed_radii(points)
+            distances = np.zeros((*points.shape[:2], rows.shape[1]))
+            return Measured(rows, distances, self._fixed_radii(points))
         sites = self.sites.take(rows, axis=0)
         if is_global or not job.adaptive:
-            return rows, metric.squared_distances(points, sites), self._fixed_radii(points)
-        ranks = np.minimum(self.bandwidths, job.n_sites).astype(int) - 1
-        is_bounded = job.kernel.is_compact and self.is_bounded
-        if not is_bounded or metric.p != 2 or not metric.follows_gap or self.counted is not None:
+            return Measured(
+                rows, metric.squared_distances(points, sites), self._fixed_radii(points)
+            )
+        ranks = np.minimum(self.bandwidths, job.n_sites).astype(np.intp) - 1
+        if not self.is_bounded:
             distances = metric.squared_distances(points, sites)
-            radii = self._adaptive_radii(self._ranked(distances, rows), ranks)
-            return *self._cut_tails(points, rows, distances, radii), radii
+            return Measured(
+                rows, distances, self._adaptive_radii(self._ranked(distances, rows), ranks)
+            )
         # Candidates were found before the radii were known, and half lie beyond them all.
-        are_few = len(ranks) <= FEW_RANKS
-        *bounds, columns = bracket_gaps(points, sites, ranks if are_few else ranks[-1:])
-        rows = take_columns(rows, columns)
+        radii, is_needed = self._find_radii(points, sites, rows, ranks)
+        rows = take_columns(rows, marked_columns(is_needed))
         distances = metric.squared_distances(points, self.sites.take(rows, axis=0))
-        if not are_few:
-            return rows, distances, order_statistics(distances, ranks)
-        low, high = (np.square(metric.distance(gap)) for gap in bounds)
-        return rows, distances, pick_between(distances, low, high, ranks)
+        return Measured(
+            rows, distances, self._adaptive_radii(distances, ranks) if radii is None else radii
+        )
 
-    def _cut_tails(
-        self, points: Array, rows: Array, distances: Array, radii: Array
-    ) -> tuple[Array, Array]:
-        """The candidates within the tail of some window, now that the radii are known."""
-        if self.job.kernel.is_compact or not self.is_bounded:
-            return rows, distances
-        farthest = radii[..., -1:] * self.job.kernel.adaptive_support**2
-        rows = take_columns(rows, marked_columns(np.max(distances <= farthest, axis=1)))
-        return rows, self.job.metric.squared_distances(points, self.sites.take(rows, axis=0))
+    def _find_radii(
+        self, points: Array, sites: Array, rows: Array, ranks: Array
+    ) -> tuple[Array | None, Array]:
+        """The squared radii, if that costs nothing more, and which candidates some window needs."""
+        metric, kernel = self.job.metric, self.job.kernel
+        reach = np.square(kernel.adaptive_support * SLACK)
+        by_gap = metric.is_euclidean or (metric.p == 2 and metric.follows_gap and kernel.is_compact)
+        if by_gap and self.counted is None and compiled.takes(points, sites):
+            are_all = metric.is_euclidean and len(ranks) <= _FEW_RANKS
+            arrays = compiled.packed(points, sites, ranks if are_all else ranks[-1:])
+            gaps, is_needed = compiled.loops.weights.rank_gaps(*arrays, reach)
+            return (gaps if are_all else None), is_needed
+        distances = metric.squared_distances(points, sites)
+        radii = self._adaptive_radii(self._ranked(distances, rows), ranks)
+        return radii, np.max(distances <= reach * radii[..., -1:], axis=1)
 
     def _adaptive_radii(self, distances: Array, ranks: Array) -> Array:
         """With fewer rows in reach than the bandwidth counts, the radius grows in proportion."""
@@ -191,12 +185,17 @@ class Weigher:
         tied = np.nonzero(nearest >= radii * (1 - TIE_TOLERANCE))
         tile, _, place = tied
         equally_far = distances[tile, place] <= radii[tied][:, None] * (1 + TIE_TOLERANCE)
-        last_use = distances[:, None] if len(self.bandwidths) == 1 else None
-        z2 = np.divide(distances[:, None], np.where(radii > 0, radii, 1.0)[..., None], out=last_use)
-        weights = self.job.kernel.weigh(z2)
+        weights = self.job.kernel.weigh_windows(distances, np.where(radii > 0, radii, 1.0))
         if len(tile):
             # When the k nearest are equally far and the kernel gives them nothing, they share.
             given = weights[tied] if counted is None else weights[tied] * counted[tile, 0, 0]
             starved = (radii[tied] == 0) | (given.max(axis=1) < np.sqrt(TIE_TOLERANCE))
             weights[tied] = np.where(starved[:, None], equally_far, given)
         return weights
+
+
+def order_statistics(values: Array, ranks: Array) -> Array:
+    """The values at some ascending ranks, from 0, along the last axis of (n_tiles, m, c) >= 0."""
+    if len(ranks) <= _FEW_RANKS and compiled.takes(values):
+        return compiled.loops.weights.order_statistics(*compiled.packed(values, ranks))
+    return (np.partition(values, ranks[0]) if len(ranks) == 1 else np.sort(values))[..., ranks]

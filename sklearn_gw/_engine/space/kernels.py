@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..._typing import Array, KernelLike
+from .. import compiled
 
 # Squared distances this close count as equal, so that rounding cannot break a grid's ties.
 TIE_TOLERANCE = 1e-9
@@ -37,6 +38,13 @@ class Kernel:
     def peak(self) -> float:
         """The weight of a row at the place itself."""
         return float(self.weigh(np.zeros(1))[0])
+
+    def weigh_windows(self, distances: Array, radii: Array) -> Array:
+        """Squared distances (n_tiles, m, c) and radii (n_tiles, b, m) to (n_tiles, b, m, c)."""
+        if self.weigh in _COMPILED and compiled.takes(distances, radii):
+            code = _COMPILED.index(self.weigh)
+            return compiled.loops.weights.weigh(code, *compiled.packed(distances, radii))
+        return self.weigh(distances[:, None] / radii[..., None])
 
 
 def _epanechnikov(z2: Array) -> Array:
@@ -73,30 +81,21 @@ def _decay(exponent: Array) -> Array:
     return exponent.clip(0.0, 1.0, out=exponent)
 
 
-def _rough_decay(exponent: Array) -> Array:
-    """To seven digits, and down to 1e-35, in a third of the time."""
-    single = exponent.clip(-81.0, 0.0, out=exponent).astype(np.float32)
-    np.exp(single, out=single)
-    single -= np.float32(np.exp(-80.0))
-    exponent[:] = single.clip(0.0, 1.0, out=single)
-    return exponent
-
-
-def _gaussian(z2: Array, decay: Callable[[Array], Array] = _decay) -> Array:
+def _gaussian(z2: Array) -> Array:
     z2 *= -0.5
-    return decay(z2)
+    return _decay(z2)
 
 
-def _exponential(z2: Array, decay: Callable[[Array], Array] = _decay) -> Array:
-    return decay(np.negative(np.sqrt(z2, out=z2), out=z2))
+def _exponential(z2: Array) -> Array:
+    return _decay(np.negative(np.sqrt(z2, out=z2), out=z2))
 
 
-def _gaussian_down_to(exponent: float, weigh: Callable[[Array], Array]) -> Kernel:
-    return Kernel(weigh, float(np.sqrt(2 * exponent)), float(np.sqrt(2 * exponent + 1)))
+def _gaussian_down_to(exponent: float) -> Kernel:
+    return Kernel(_gaussian, float(np.sqrt(2 * exponent)), float(np.sqrt(2 * exponent + 1)))
 
 
-def _exponential_down_to(exponent: float, weigh: Callable[[Array], Array]) -> Kernel:
-    return Kernel(weigh, float(exponent), float(exponent + 1))
+def _exponential_down_to(exponent: float) -> Kernel:
+    return Kernel(_exponential, float(exponent), float(exponent + 1))
 
 
 def _call_user_kernel(function: Callable[[Array], Array], z2: Array) -> Array:
@@ -110,9 +109,20 @@ def _call_user_kernel(function: Callable[[Array], Array], z2: Array) -> Array:
     return weights * reached
 
 
+# In the order of the compiled loop's codes.
+_COMPILED = (
+    _boxcar,
+    _epanechnikov,
+    _bisquare,
+    _triweight,
+    _tricube,
+    _triangular,
+    _gaussian,
+    _exponential,
+)
 KERNELS = {
-    "gaussian": _gaussian_down_to(_TAIL_EXPONENT, _gaussian),
-    "exponential": _exponential_down_to(_TAIL_EXPONENT, _exponential),
+    "gaussian": _gaussian_down_to(_TAIL_EXPONENT),
+    "exponential": _exponential_down_to(_TAIL_EXPONENT),
     "bisquare": Kernel(_bisquare, power=2),
     "tricube": Kernel(_tricube),
     "boxcar": Kernel(_boxcar, power=0),
@@ -125,9 +135,9 @@ KERNELS = {
 def with_short_tail(kernel: Kernel) -> Kernel:
     """For a search, which only ranks bandwidths."""
     if kernel.weigh is _gaussian:
-        return _gaussian_down_to(_SEARCH_EXPONENT, partial(_gaussian, decay=_rough_decay))
+        return _gaussian_down_to(_SEARCH_EXPONENT)
     if kernel.weigh is _exponential:
-        return _exponential_down_to(_SEARCH_EXPONENT + 2, partial(_exponential, decay=_rough_decay))
+        return _exponential_down_to(_SEARCH_EXPONENT + 2)
     return kernel
 
 

@@ -6,14 +6,13 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from ..._typing import Array, MetricLike
+from .. import compiled
 
 EARTH_RADIUS_KM = 6371.0088
 _NAMED_POWERS = {"euclidean": 2.0, "manhattan": 1.0, "chebyshev": np.inf, "minkowski": 2.0}
 METRICS = (*_NAMED_POWERS, "haversine", "precomputed", "spacetime")
-_PAIRS_WORTH_A_CALL = 2048
 
 
 class Metric:
@@ -59,11 +58,8 @@ class Metric:
     def squared_gaps(self, points: Array, sites: Array) -> Array:
         """Map stacks of points (t, m, d) and of sites (t, c, d) to (t, m, c)."""
         # Differences, not an expanded square: a pair's distance must not depend on its tile.
-        if self.p == 2 and points.shape[1] * sites.shape[1] >= _PAIRS_WORTH_A_CALL:
-            gaps = np.empty((*points.shape[:2], sites.shape[1]))
-            for tile, candidates, out in zip(points, sites, gaps, strict=True):
-                cdist(tile, candidates, "sqeuclidean", out=out)
-            return gaps
+        if self.p == 2 and compiled.takes(points, sites):
+            return compiled.loops.weights.squared_gaps(*compiled.packed(points, sites))
         site_axes = np.ascontiguousarray(np.moveaxis(sites, -1, 0))
         total = self._axis_term(points[:, :, :1] - site_axes[0][:, None, :])
         term = None
@@ -84,22 +80,17 @@ class Metric:
         return self.squared_gaps(points, sites)
 
     def ball_test(self, centres: Array, radii: Array, sites: Array) -> Callable[[Array], Array]:
-        """A function that marks the sites in some of the balls. Rounding may let in a few more."""
-        if self.p != 2:
-            most = np.square(radii)[:, None]
-            return lambda some: self.squared_gaps(centres[None, some], sites[None])[0] <= most[some]
-        left, right = _excess_factors(centres, radii, sites)
-        return lambda some: left[some] @ right <= 0
+        """A function that marks the sites in some of the balls."""
+        if self.p == 2 and compiled.takes(centres, sites):
+            axes = np.ascontiguousarray(sites.T)
+            return lambda some: compiled.loops.weights.in_balls(centres[some], radii[some], axes)
+        most = np.square(radii)[:, None]
+        return lambda some: self.squared_gaps(centres[None, some], sites[None])[0] <= most[some]
 
     def meets(self, centres: Array, radii: Array, others: Array, other_radii: Array) -> Array:
-        """Which of some other balls meet any of the first, and perhaps a few more."""
-        if self.p != 2:
-            gaps = self.squared_gaps(centres[None], others[None])[0]
-            return np.max(gaps <= np.square(radii[:, None] + other_radii), axis=0)
-        left, right = _excess_factors(centres, radii, others)
-        right[1] -= np.square(other_radii)
-        left, right = np.column_stack([left, -2 * radii]), np.vstack([right, other_radii])
-        return (left @ right).min(axis=0) <= 0
+        """Which of some other balls meet any of the first."""
+        gaps = self.squared_gaps(centres[None], others[None])[0]
+        return np.max(gaps <= np.square(radii[:, None] + other_radii), axis=0)
 
     def _axis_term(self, difference: Array) -> Array:
         if self.p == 2:
@@ -209,36 +200,6 @@ class UserMetric(Metric):
                 "connected an infinite one."
             )
         return distances
-
-
-def _excess_factors(centres: Array, radii: Array, sites: Array) -> tuple[Array, Array]:
-    """Matrices whose product is the squared gaps less the squared radii, or a little under."""
-    origin = centres[len(centres) // 2, :, None]
-    axes = (np.subtract(each.T, origin, order="C") for each in (centres, sites))
-    left, right = gap_factors(*axes, dtype=np.float64)
-    # Shrinking the squared lengths outweighs the product's rounding.
-    left[:, :2] *= 1 - 1e-15 * left.shape[1]
-    left[:, 0] -= np.square(radii)
-    return left, right
-
-
-def gap_factors(points: Array, sites: Array, *, dtype: type) -> tuple[Array, Array]:
-    """Matrices whose product is the squared Euclidean gaps, of (..., d, m) and (..., d, c).
-
-    The product is quick, but exact only to a rounding of the squared lengths. The left matrix's
-    first two columns carry those of the points and of the sites.
-    """
-
-    def extend(axes: Array, length_row: int) -> Array:
-        factor = np.ones((*axes.shape[:-2], axes.shape[-2] + 2, axes.shape[-1]), dtype)
-        rounded = factor[..., 2:, :]
-        rounded[:] = axes
-        factor[..., length_row, :] = np.einsum("...dn,...dn->...n", rounded, rounded)
-        return factor
-
-    left, right = extend(points, 0), extend(sites, 1)
-    left[..., 2:, :] *= -2
-    return left.swapaxes(-1, -2), right
 
 
 def make_metric(metric: MetricLike, params: dict[str, Any] | None) -> Metric:

@@ -8,11 +8,15 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..._typing import Array
+from .. import compiled
 from .cells import SLACK, Balls, Cells
 from .kernels import Kernel
 from .metrics import Metric, SpaceTime
 from .ordering import Layout, group_ids, lay_out
 from .past import Past, order_in_bands
+
+# The compiled loop scans this many rows in the time that the tree takes for each neighbour.
+_ROWS_A_STEP = 100
 
 
 class Sites:
@@ -181,4 +185,13 @@ class Sites:
         if self.metric.past_only and earliest is not None:
             return self._past.kth_gap(centres, earliest, k)
         rank = [min(k, self.n_counted)]
+        if (
+            self.metric.p == 2
+            and k * _ROWS_A_STEP > self.n_counted
+            and compiled.takes(centres, self.points)
+        ):
+            arrays = compiled.packed(
+                centres[None], self._counted_tree.data[None], np.array(rank, np.intp) - 1
+            )
+            return np.sqrt(compiled.loops.weights.rank_gaps(*arrays, 0.0)[0].ravel())
         return self._counted_tree.query(centres, rank, p=self.metric.p, workers=workers)[0][:, 0]

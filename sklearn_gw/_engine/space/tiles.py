@@ -18,7 +18,7 @@ _WASTE_WORTH_A_SPLIT = 80_000
 _FEW_QUERIES = 512
 _SHORTEST_RUN = 16
 # From this many rows, finding exact reaches would hold up the workers, so they do it themselves.
-_MANY_SITES = 50_000
+_MANY_SITES = 5000
 
 
 @dataclass(frozen=True)
@@ -75,11 +75,8 @@ class Tiler:
         is_plain = sites.counted is None and sites.metric.follows_gap and not self.needs_every_row
         return self.adaptive and self.kernel.is_compact and is_plain and len(sites) >= _MANY_SITES
 
-    def tile(self, points: Array, ranks: Array, radii: Array | None = None) -> Tiles:
-        """``ranks`` are positions in a k-d order; they skip where the places are a sample.
-
-        ``radii`` are those of a compact kernel's windows, if they are known.
-        """
+    def tile(self, points: Array, ranks: Array) -> Tiles:
+        """``ranks`` are positions in a k-d order; they skip where the places are a sample."""
         if self.needs_every_row:
             return self._unbounded(len(points), 64)
         size = self._tile_size(points)
@@ -91,7 +88,7 @@ class Tiler:
         positions = np.arange(len(points))
         finished = []
         while len(positions):
-            tiles = self._measure(points, positions, ranks[positions] // size, radii)
+            tiles = self._measure(points, positions, ranks[positions] // size)
             wasteful = self._is_wasteful(tiles)
             finished.append(tiles[~wasteful])
             positions = positions[np.repeat(wasteful, tiles.size)]
@@ -121,19 +118,14 @@ class Tiler:
             window = np.median(self._count_alone(points[:: len(points) // 32 + 1]))
         return 1 << int(np.clip(np.log2(window + 1) * 0.75 - 0.5, 4, 9))
 
-    def _measure(
-        self, points: Array, positions: Array, cells: Array, radii: Array | None = None
-    ) -> Tiles:
+    def _measure(self, points: Array, positions: Array, cells: Array) -> Tiles:
         members = points if len(positions) == len(points) else points[positions]
         first = np.flatnonzero(np.diff(cells, prepend=-1))
         sizes = np.diff(first, append=len(positions))
-        if self.is_loose and radii is None:
+        if self.is_loose:
             centre, extent = enclose(members, first, self.sites.metric)
             return Tiles(positions[first], sizes, centre, *self._bound(centre, extent))
-        if radii is not None:
-            centre, reach = enclose(members, first, self.sites.metric, radii[positions])
-            reach *= SLACK
-        elif self.adaptive and not self.kernel.is_compact:
+        if self.adaptive and not self.kernel.is_compact:
             # A tail multiplies any slack in a radius, so radii are bounded for small runs.
             run = 1 << max(int(np.log2(self.bandwidth)) - 3, 0)
             runs = np.union1d(first, np.arange(0, len(members), run))

@@ -13,6 +13,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from ..._engine import compiled
 from ..._typing import Array
 from ..neighbours import decay
 
@@ -44,6 +45,13 @@ class Covariance:
         values = np.exp(logs)
         return cls(*map(float, values[:6]), *np.split(values[6:], 2))  # type: ignore[arg-type]
 
+    def matrices(self, distances: Array, z: Array) -> Array:
+        """The sum of the `parts`."""
+        if compiled.takes(distances):
+            return compiled.loops.process.covariance_matrices(self, *compiled.packed(distances, z))
+        parts = self.parts(distances, z)
+        return parts.level + parts.slopes + parts.likeness
+
     def parts(self, distances: Array, z: Array) -> Parts:
         """For distances (n, m, m) and features (n, m, p)."""
         scaled = z / self.lengths
@@ -62,10 +70,10 @@ class Covariance:
         return Parts(level, slope_decay, slopes, decay(likeness, self.likeness), unlikeness)
 
     def gradient(
-        self, parts: Parts, distances: Array, z: Array, noise: Array, left: Array, right: Array
+        self, distances: Array, z: Array, noise: Array, left: Array, right: Array
     ) -> Array:
         """Sum the derivatives of left' A right by the logs, over (n, m, n_targets) vectors."""
-        outer = left @ right.swapaxes(1, 2)
+        outer, parts = left @ right.swapaxes(1, 2), self.parts(distances, z)
         level, likeness = outer * parts.level, outer * parts.likeness
         pulls = likeness / parts.unlikeness
         by_length = np.einsum("nm,nmp->np", pulls.sum(axis=1) + pulls.sum(axis=2), np.square(z))

@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._engine.algebra.solve import apply, dot
+from ..._engine.algebra.solve import apply, dot, solve_symmetric
 from ..._engine.space.metrics import Metric
 from ..._engine.windows import Windows
 from ..._typing import Array, Arrays
-from ..neighbours import FAR, Neighbours, nearest
-from .covariance import Covariance, Parts
+from ..neighbours import FAR, Neighbours, decay, nearest
+from .covariance import Covariance
 
 # The degrees of freedom of the Student-t likelihood, which keeps outliers from setting the ranges.
 _DEGREES = 6.0
@@ -30,7 +30,6 @@ class System(NamedTuple):
     distances: Array
     z: Array
     noise: Array
-    parts: Parts
     matrix: Array
     # The neighbours that count. The others only pad the list.
     present: Array
@@ -58,7 +57,6 @@ class LocalProcess:
         right = by_variance * weights
         right[:, 1:] -= apply(solved[:, :, 1:], pull * error / (_DEGREES * variance))
         gradient = self.covariance.gradient(
-            system.parts,
             system.distances,
             system.z,
             system.noise,
@@ -76,8 +74,11 @@ class LocalProcess:
     def estimate(self, to_user: Array, windows: Windows, **arrays: Array) -> Arrays:
         """The kriged level and slopes of each target, combined as the rows of ``to_user``."""
         system, covariance = self._system(windows, arrays), self.covariance
-        slopes = system.parts.slope_decay[:, 0, 1:, None] * system.z[:, 1:] * covariance.slopes
-        crossed = np.dstack([system.parts.level[:, 0, 1:], slopes]) @ to_user.T
+        away = system.distances[:, 0, 1:, None]
+        slopes = decay(away / -covariance.slope_range, 1.0) * system.z[:, 1:] * covariance.slopes
+        crossed = (
+            np.dstack([decay(away / -covariance.level_range, covariance.level), slopes]) @ to_user.T
+        )
         solved = self._solve(system, crossed)
         prior = np.square(to_user) @ np.append(covariance.level, covariance.slopes)
         return self._predictions(system, solved[:, :, 0]) | {
@@ -104,7 +105,7 @@ class LocalProcess:
         """The neighbours' covariance, solved for that with the place and for ``more`` columns."""
         sides = system.matrix[:, 1:, :1]
         sides = sides if more is None else np.dstack([sides, more])
-        return np.linalg.solve(system.matrix[:, 1:, 1:], sides) * system.present[:, :, None]
+        return solve_symmetric(system.matrix[:, 1:, 1:], sides) * system.present[:, :, None]
 
     def _system(self, windows: Windows, arrays: Arrays) -> System:
         near = nearest(windows, self.metric, self.n_neighbours, arrays)
@@ -113,13 +114,9 @@ class LocalProcess:
         distances = near.distances_among(self.metric, arrays["points"], arrays["sites"])
         z = np.hstack([arrays["own_z"][:, None], arrays["z"][near.rows]])
         noise = np.column_stack([arrays["own_noise"], near.noise(arrays["noise"], self.peak)])
-        parts = self.covariance.parts(distances, z)
-        matrix = parts.level + parts.slopes
-        matrix += parts.likeness
+        matrix = self.covariance.matrices(distances, z)
         np.einsum("nii->ni", matrix)[:] += self.covariance.nugget * noise
-        return System(
-            arrays["residual"][near.rows], distances, z, noise, parts, matrix, near.weights > 0
-        )
+        return System(arrays["residual"][near.rows], distances, z, noise, matrix, near.weights > 0)
 
 
 def _with_surroundings(

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve_triangular
 
-from ..._engine.algebra.solve import apply, dot
+from ..._engine.algebra.solve import apply, dot, solve_symmetric
 from ..._engine.engine import Engine, Request
 from ..._engine.space.metrics import Metric
 from ..._engine.windows import Windows
@@ -55,7 +55,7 @@ class Level:
     def krige(self, distances: Array, noise: Array) -> tuple[Array, Array]:
         """The neighbours' weights, and the variance that they leave."""
         matrix = self.covariance(distances, noise)
-        weights = np.linalg.solve(matrix[:, 1:, 1:], matrix[:, 1:, :1])[:, :, 0]
+        weights = solve_symmetric(matrix[:, 1:, 1:], matrix[:, 1:, :1])[:, :, 0]
         return weights, self.variance_left(matrix, weights, noise)
 
     def variance_left(self, matrix: Array, weights: Array, noise: Array) -> Array:
@@ -151,7 +151,7 @@ class LevelSearch:
     def _likelihood(self, level: Level, means: Array, within: float) -> tuple[float, Array]:
         """Minus the log-likelihood, and its gradient by the parameters' logs."""
         matrix = level.covariance(self.distances, self.noise)
-        solved = np.linalg.solve(matrix[:, 1:, 1:], np.dstack([matrix[:, 1:, :1], means[:, 1:]]))
+        solved = solve_symmetric(matrix[:, 1:, 1:], np.dstack([matrix[:, 1:, :1], means[:, 1:]]))
         variance = level.variance_left(matrix, solved[:, :, 0], self.noise)
         left = np.column_stack([np.ones(len(solved)), -solved[:, :, 0]])
         errors = np.einsum("nk,nkt->nt", left, means)

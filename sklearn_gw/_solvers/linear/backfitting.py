@@ -1,6 +1,6 @@
 """Backfitting: each column's coefficient is a local regression of its partial residual on it."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -57,7 +57,6 @@ class Backfitter:
         self.x = np.ascontiguousarray(problem.x.T)
         self.residual = problem.y - problem.x @ problem.solvers.coef[:, 0]
         self._smoothers: dict[int, tuple[float, ColumnSmoother]] = {}
-        self._repeaters: dict[float, Callable[[Request], Arrays]] = {}
 
     def with_problem(self, problem: LeastSquares) -> "Backfitter":
         """For other targets and weights, keeping the kernel matrices."""
@@ -293,9 +292,7 @@ class Backfitter:
         x = self._varying(column)
         products = (self.problem.weight * x)[:, None] * np.column_stack([x, target])
         request = Request(local_slope, {"products": products}, at=at, footprint=products.shape[1])
-        if at is not None:
-            return self.engine.map(request, bandwidth)
-        return self._repeaters.setdefault(bandwidth, self.engine.repeater(bandwidth))(request)
+        return self.engine.map(request, bandwidth)
 
 
 @sums_only

@@ -6,7 +6,7 @@ classes. The other axes broadcast with the targets.
 
 from dataclasses import dataclass
 from functools import cache
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy.linalg import helmert
@@ -44,6 +44,17 @@ class Family:
     def contrasts(self) -> Array:
         """Maps the predictors to the outputs that users see."""
         return np.ones((1, 1))
+
+    @property
+    def compiled_form(self) -> tuple[int, int, Array] | None:
+        """The kind, the number of predictors and the shape of ``newton.h``; None if it has none."""
+        is_known = self.link == LINKS["log"] and self.variance_shape is not None
+        return (0, 1, np.array(self.variance_shape, dtype=float)) if is_known else None
+
+    @property
+    def variance_shape(self) -> tuple[float, float, float] | None:
+        """The variance over the mean, as a quadratic in it."""
+        return None
 
     def variance(self, mean: Array) -> Array:
         return np.ones(())
@@ -89,7 +100,7 @@ class Family:
         return Terms(deviance, *self._derivatives(y, mean, slope))
 
     def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
-        """The score and the information alone, in the predictors' precision."""
+        """The score and the information alone."""
         mean, slope = self.link.mean(eta[0])
         return self._derivatives(y, self._inside(mean), slope)
 
@@ -119,6 +130,7 @@ class Poisson(Family):
     mean_range = (0.0, np.inf)
     reaches_edge = True
     free_dispersion = False
+    variance_shape: ClassVar[Any] = (1, 0, 0)
 
     def variance(self, mean: Array) -> Array:
         return mean
@@ -138,6 +150,10 @@ class NegativeBinomial(Poisson):
     theta: float = 1.0
 
     canonical_link = None
+
+    @property
+    def variance_shape(self) -> tuple[float, float, float]:
+        return 1, 1 / self.theta, 0
 
     def variance(self, mean: Array) -> Array:
         return mean + np.square(mean) / self.theta
@@ -179,6 +195,10 @@ class Binomial(Family):
     reaches_edge = True
     free_dispersion = False
 
+    @property
+    def compiled_form(self) -> tuple[int, int, Array] | None:
+        return (1, 1, np.zeros(3)) if self.link == LINKS["logit"] else None
+
     def variance(self, mean: Array) -> Array:
         return mean * (1 - mean)
 
@@ -202,6 +222,7 @@ class Binomial(Family):
 class Gamma(Family):
     links = ("log", "inverse", "identity", "sqrt")
     mean_range = (0.0, np.inf)
+    variance_shape = (0, 1, 0)
 
     def variance(self, mean: Array) -> Array:
         return np.square(mean)
@@ -223,6 +244,7 @@ class Gamma(Family):
 class InverseGaussian(Family):
     links = ("log", "inverse_squared", "inverse", "identity")
     mean_range = (0.0, np.inf)
+    variance_shape = (0, 0, 1)
 
     def variance(self, mean: Array) -> Array:
         return mean * np.square(mean)
@@ -244,6 +266,7 @@ class Multinomial(Family):
     link: Link = LINKS["logit"]
     n_classes: int = 3
 
+    canonical_link = LINKS["logit"]
     reaches_edge = True
     free_dispersion = False
 
@@ -251,12 +274,16 @@ class Multinomial(Family):
     def contrasts(self) -> Array:
         return _helmert(self.n_classes).T
 
+    @property
+    def compiled_form(self) -> tuple[int, int, Array]:
+        return 2, self.n_classes - 1, self.contrasts.flatten()
+
     def outcomes(self, y: Array) -> list[Array]:
         return [y == label for label in range(self.n_classes)]
 
     def mean(self, eta: Array) -> Array:
         """The classes' probabilities, on the first axis."""
-        odds = np.tensordot(self.contrasts.astype(eta.dtype), eta, axes=1)
+        odds = np.tensordot(self.contrasts, eta, axes=1)
         odds -= odds.max(axis=0)
         np.exp(odds.clip(-34, 0, out=odds), out=odds)
         odds /= odds.sum(axis=0)
@@ -278,7 +305,7 @@ class Multinomial(Family):
         return self._derivatives_at(y, self.mean(eta))
 
     def _derivatives_at(self, y: Array, probability: Array) -> tuple[Array, Array]:
-        contrasts = self.contrasts.T.astype(probability.dtype)
+        contrasts = self.contrasts.T
         expected = np.tensordot(contrasts, probability, axes=1)
         information = np.tensordot(contrasts[:, None] * contrasts, probability, axes=1)
         information -= expected[:, None] * expected

@@ -1,15 +1,14 @@
 """Iteratively reweighted least squares, for a whole stack of windows at once."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._engine.algebra.moments import weighted_grams
+from ..._engine import compiled
 from ..._engine.algebra.solve import Inverse, apply, diagonal, dot, invert, null_space_penalty
 from ..._engine.windows import Windows
 from ..._typing import Array, Arrays
-from .approach import FEW_GOING, Newton
 from .families import Family
 from .sample import Sample
 
@@ -18,18 +17,19 @@ _MOST_STEPS = 80
 _TOLERANCE = 1e-18
 # An estimate is running off to infinity once its variance has grown this many times.
 _RUNAWAY = 1e8
-# From this many weights, a start in single precision pays for its extra calls.
-_MANY_PAIRS = 1 << 15
-# The last steps of that start: before the exact steps, and in place of them.
-_CLOSE = 2e-3
-_ROUGH = 2e-2
+# Copying the unsettled windows out pays once they are no more than this share.
+_FEW_GOING = 0.25
+# The compiled loop's last step, in a fit and in a search on a sample. Only under the canonical link
+# does a step square the error; otherwise it must be shorter.
+_CLOSE, _CLOSER, _ROUGH = 1e-8, 1e-10, 2e-2
+# It leaves a window to the careful solver once a variance is this many times a typical one.
+_MOST_GROWTH = 1e5
 
 
 class Solution(NamedTuple):
     coef: Array
     # The inverse of the penalised information.
     inverse: Array
-    deviance: Array
     degenerate: Array
     # The design's own moments and their inverse, which say what the window identifies.
     grams: Array
@@ -51,43 +51,53 @@ class Solver:
     typical_information: float
 
     def solve(self, windows: Windows, rows: Arrays, *, roughly: bool = False) -> Solution:
-        """``roughly`` gives coefficients to about three decimals, and no deviance."""
-        sample = Sample.of(windows, rows)
-        grams = weighted_grams(sample.x, sample.windows.weights)[0]
+        """The windows' weights must include the rows' own. ``roughly`` gives three decimals."""
+        grams = windows.moments(rows["x"])
         identified = invert(grams, anchored=self.anchored)
-        largest = diagonal(grams).max(axis=1)
+        largest, n_predictors = diagonal(grams).max(axis=1), len(self.prior) // grams.shape[1]
         size = self.typical_information * np.where(largest > 0, largest, 1.0)
-        pin = size[:, None, None] * null_space_penalty(identified, grams)
         identity = np.eye(len(self.prior))
-        penalty = np.kron(np.eye(len(self.prior) // grams.shape[1]), pin) + self.alpha * identity
-        hopeless = np.zeros(len(penalty), dtype=bool)
-        if self.anchored and self.family.link.unit_free and not self.alpha:
-            hopeless = sample.lacks_outcome(self.family) & (largest > 0)
-            penalty[hopeless] += self.weak_alpha * identity
-        if sample.windows.weights.size < _MANY_PAIRS or not self.family.link.unit_free:
-            state = self._iterate(sample, rows, penalty, hopeless)
-        elif roughly:
-            state = self._iterate_roughly(sample, rows, penalty, hopeless)
-        else:
-            start = Newton(self.family, rows, self.prior).approach(sample, penalty, _CLOSE).change
-            state = self._iterate(sample, rows, penalty, hopeless, start)
-        coef = self.prior + state["change"] + state["step"]
-        return Solution(
-            coef, state["inverse"], state["deviance"], state["degenerate"], grams, identified
-        )
+        penalty = np.tile(self.alpha * identity, (len(grams), 1, 1))
+        if (deficient := identified.deficient).any():
+            pin = size[:, None, None] * null_space_penalty(identified, grams)
+            penalty[deficient] += np.kron(np.eye(n_predictors), pin[deficient])
+        degenerate = np.zeros(len(penalty), dtype=bool)
+        if (
+            self.anchored
+            and self.family.reaches_edge
+            and self.family.link.unit_free
+            and not self.alpha
+        ):
+            marks = np.stack(self.family.outcomes(windows.gather(rows["y"])[:, 0]), axis=2)
+            degenerate = (windows.weights @ marks.astype(float) == 0).any(axis=2).ravel() & (
+                largest > 0
+            )
+            penalty[degenerate] += self.weak_alpha * identity
+        change, inverse = np.zeros(penalty.shape[:2]), np.zeros(penalty.shape)
+        left = np.ones(len(penalty), dtype=bool)
+        if (likelihoods := self.compiled_windows(windows, rows)) is not None:
+            typical = diagonal(identified.matrix) / self.typical_information + 1 / size[:, None]
+            limits = _MOST_GROWTH * np.tile(typical, n_predictors)
+            arrays = compiled.packed(self.prior, penalty, limits)
+            close = _CLOSE if self.family.link == self.family.canonical_link else _CLOSER
+            change, inverse, settled = likelihoods.maximise(*arrays, _ROUGH if roughly else close)
+            left = ~settled
+        if left.any():
+            some = windows if left.all() else windows.select(np.flatnonzero(left))
+            state = self._iterate(Sample.of(some, rows), rows, penalty[left], degenerate[left])
+            change[left] = state["change"] + state["step"]
+            inverse[left], degenerate[left] = state["inverse"], state["degenerate"]
+        return Solution(self.prior + change, inverse, degenerate, grams, identified)
 
-    def _iterate_roughly(
-        self, sample: Sample, rows: Arrays, penalty: Array, degenerate: Array
-    ) -> Arrays:
-        newton = Newton(self.family, rows, self.prior)
-        change, inverse, settled = newton.approach(sample, penalty, _ROUGH)
-        state = {"change": change, "inverse": inverse, "degenerate": degenerate}
-        state |= {"step": np.zeros(change.shape), "deviance": np.full(len(change), np.nan)}
-        if (left := ~settled).any():
-            rest = self._iterate(sample.select(left, rows), rows, penalty[left], degenerate[left])
-            for name, values in state.items():
-                values[left] = rest[name]
-        return state
+    def compiled_windows(self, windows: Windows, rows: Arrays) -> Any:
+        """The windows' likelihoods in the compiled loop; None if it does not serve them."""
+        form = self.family.compiled_form
+        if form is None or not compiled.takes(windows.weights):
+            return None
+        columns = np.hstack(
+            [windows.gather(rows[name]) for name in ("x", "y", "offset")], dtype=float
+        )
+        return compiled.loops.newton.Likelihoods(*form, *compiled.packed(columns, windows.weights))
 
     def _iterate(
         self,
@@ -95,7 +105,6 @@ class Solver:
         rows: Arrays,
         penalty: Array,
         degenerate: Array,
-        start: Array | float = 0.0,
     ) -> Arrays:
         n_windows = len(penalty)
         state = {
@@ -104,20 +113,19 @@ class Solver:
             "scale": self.typical_deviance * sample.windows.weights.sum(axis=2).ravel(),
             "degenerate": degenerate,
             "objective": np.full(n_windows, np.inf),
-            **{name: np.zeros(n_windows) for name in ("gain", "deviance", "age")},
+            **{name: np.zeros(n_windows) for name in ("gain", "age")},
             **{name: np.zeros(penalty.shape[:2]) for name in ("change", "step", "first_variance")},
         }
-        state["change"] += start
         held, part = np.arange(n_windows), dict(state)
         while True:
             going = self._advance(sample, part)
-            if going.mean() <= FEW_GOING:
+            if going.mean() <= _FEW_GOING:
                 for name, values in part.items():
                     state[name][held] = values
                 if not going.any():
                     return state
                 held, part = held[going], {name: values[going] for name, values in part.items()}
-                sample = sample.select(going, rows)
+                sample = Sample.of(sample.windows.select(np.flatnonzero(going)), rows)
 
     def _advance(self, sample: Sample, state: Arrays) -> Array:
         """Try each window's step; halve it if it did harm. Return which windows must go on."""
@@ -132,7 +140,7 @@ class Solver:
         step = apply(inverse.matrix, gradient)
         state["step"], state["gain"] = state["step"] / 2, state["gain"] / 4
         accepted = {"change": trial, "step": step, "gain": dot(step, gradient)}
-        accepted |= {"objective": objective, "deviance": deviance, "inverse": inverse.matrix}
+        accepted |= {"objective": objective, "inverse": inverse.matrix}
         for name, values in accepted.items():
             state[name][better] = values[better]
         state["age"] += 1

@@ -90,7 +90,16 @@ class LocalLikelihood:
     def _covariance(
         self, windows: Windows, solution: Solution, arrays: Arrays, sandwich: bool = False
     ) -> Array:
-        sample = Sample.of(_weighted(windows.squared(), arrays), arrays)
+        noise = self._noise(windows, solution, arrays, sandwich)
+        return product(product(solution.inverse, noise), solution.inverse)
+
+    def _noise(self, windows: Windows, solution: Solution, arrays: Arrays, sandwich: bool) -> Array:
+        """The variance of each window's gradient."""
+        rooted = _weighted(windows, {"weight": np.sqrt(arrays["weight"])})
+        is_plain = not sandwich and self.class_weights is None
+        if is_plain and (likelihoods := self.solver.compiled_windows(rooted, arrays)) is not None:
+            return likelihoods.noise(solution.coef)
+        sample = Sample.of(rooted.squared(), arrays)
         family, eta = self.solver.family, sample.predictors(solution.coef)
         if sandwich:
             score = family.terms(sample.y, eta).score
@@ -99,8 +108,7 @@ class LocalLikelihood:
             information = family.derivatives(sample.y, eta)[1]
         else:
             information = family.weighted_information(eta, self.class_weights)
-        noise = sample.information(information, sample.windows.weights)
-        return product(product(solution.inverse, noise), solution.inverse)
+        return sample.information(information, sample.windows.weights)
 
     def solve(self, windows: Windows, *, roughly: bool = False, **rows: Array) -> Arrays:
         """What `assess` needs."""
@@ -132,9 +140,10 @@ class LocalLikelihood:
 
     def null_deviance(self, windows: Windows, row_deviance: Array, **rows: Array) -> Arrays:
         """For a model of a constant alone: its deviance in each window, beside the given one."""
-        solution = self._solve(windows, rows)
+        sample = Sample.of(_weighted(windows, rows), rows)
+        terms = sample.terms(self.solver.family, self._solve(windows, rows).coef)
         return {
-            "null": solution.deviance,
+            "null": sample.total(terms.deviance),
             "model": windows.sum(row_deviance),
             "total": windows.sum(rows["weight"]),
             "radius": windows.radius,
@@ -185,4 +194,5 @@ def _to_assess(windows: Windows, solution: Solution) -> Arrays:
 
 
 def _weighted(windows: Windows, arrays: Arrays) -> Windows:
-    return windows.with_weights(windows.weights * windows.gather(arrays["weight"]))
+    weight = windows.gather(arrays["weight"])
+    return windows if (weight == 1).all() else windows.with_weights(windows.weights * weight)

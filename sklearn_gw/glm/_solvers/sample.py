@@ -1,6 +1,6 @@
 """A GLM's rows in a stack of windows, and the sums that a Newton step needs."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations_with_replacement
 from typing import Self
 
@@ -27,30 +27,6 @@ class Sample:
         windows = windows.trimmed()
         return cls(windows, *(windows.gather(rows[name]) for name in ("x", "y", "offset")))
 
-    def in_single_precision(self) -> Self:
-        weights, *rows = (
-            values.astype(np.float32)
-            for values in (self.windows.weights, self.x, self.y, self.offset)
-        )
-        return type(self)(self.windows.with_weights(weights), *rows)
-
-    def pooled(self) -> Self:
-        """One window for each tile, which is the mean of its windows."""
-        weights = self.windows.weights.mean(axis=1, keepdims=True)
-        windows = Windows(weights, self.windows.rows, np.zeros(len(weights)), None)
-        return replace(self, windows=windows)
-
-    def lacks_outcome(self, family: Family) -> Array:
-        lacks = np.zeros(len(self.windows), dtype=bool)
-        for marks in family.outcomes(self.y):
-            lacks |= (self.windows.weights @ marks.swapaxes(1, 2).astype(float)).ravel() == 0
-        return lacks
-
-    def select(self, chosen: Array, rows: Arrays) -> Self:
-        """Some of the windows, in the same precision."""
-        some = self.of(self.windows.select(np.flatnonzero(chosen)), rows)
-        return some.in_single_precision() if self.x.dtype == np.float32 else some
-
     def terms(self, family: Family, coef: Array) -> Terms:
         return family.terms(self.y, self.predictors(coef))
 
@@ -60,7 +36,7 @@ class Sample:
         if (by_predictor == by_predictor[:, :1]).all():
             # As at the start: one set of terms serves every window of a tile.
             by_predictor = by_predictor[:, :1]
-        eta = np.ascontiguousarray(np.moveaxis(by_predictor, 2, 0), self.x.dtype) @ self.x
+        eta = np.ascontiguousarray(np.moveaxis(by_predictor, 2, 0)) @ self.x
         eta += self.offset
         return eta
 

@@ -90,11 +90,13 @@ class _GradientWindows(Windows):
         sloped = [z[:, :p] * self.offsets[:, axis, None] for axis in range(self.shift.shape[1])]
         return np.concatenate([z[:, :p], *sloped, z[:, p:]], axis=1)
 
-    def moments(self, z: Array) -> Array:
-        return self._move(super().moments(z))
-
-    def moment_pair(self, z: Array) -> list[Array]:
-        return [self._move(moments) for moments in super().moment_pair(z)]
+    def _moments(self, z: Array, n_powers: int) -> list[Array]:
+        # Each tile's rows have columns of their own.
+        rows = self.gather(z).swapaxes(1, 2).reshape(self.rows.size, -1)
+        listed = Windows(
+            self.weights, np.arange(len(rows)).reshape(self.rows.shape), self.radius, None
+        )
+        return list(map(self._move, listed._moments(rows, n_powers)))
 
     def dots(self, vectors: Array, z: Array) -> Array:
         blocks = vectors.reshape(len(vectors), -1, self.n_columns).copy()

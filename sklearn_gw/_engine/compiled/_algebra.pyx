@@ -1,0 +1,114 @@
+"""The moments of stacks of windows, and their small systems."""
+
+import numpy as np
+
+from libc.string cimport memcpy
+
+cdef extern from "algebra.h" nogil:
+    enum: LANES
+    Py_ssize_t list_weighted(const double *, Py_ssize_t, int *, double *)
+    void products(int, const double *, double *)
+    void unpack(int, const double *, double *)
+    void sum_rows(
+        const double *, Py_ssize_t, const int *, const double *, Py_ssize_t, double *, double *
+    )
+    void sweep(int, double *)
+    void multiply(int, int, int, const double *, const double *, double *)
+    void factorise(int, int, double, double *)
+    bint eliminate(int, int, Py_ssize_t, double *)
+
+
+cdef aligned_zeros(Py_ssize_t n_rows, Py_ssize_t width):
+    """Each row is whole vectors, none of which straddles a line of the cache."""
+    width = (width + LANES - 1) // LANES * LANES
+    spare = np.zeros(n_rows * width + LANES)
+    cdef double[::1] view = spare
+    cdef size_t start = (LANES - <size_t>&view[0] // 8 % LANES) % LANES
+    return spare[start : start + n_rows * width].reshape(n_rows, width)
+
+
+def moments(
+    const double[:, ::1] z,
+    const Py_ssize_t[:, ::1] rows,
+    const double[:, :, ::1] weights,
+    int n_powers,
+):
+    """(n_powers, n_windows, p, p): sums of z z' under the weights, and then under their squares."""
+    cdef Py_ssize_t tile, place, c, count, power, n = rows.shape[1], m = weights.shape[1]
+    cdef int p = z.shape[1]
+    if np.min(rows) < 0 or np.max(rows) >= z.shape[0]:
+        raise IndexError(f"The values need an entry for each row in reach; got {z.shape[0]}.")
+    result = np.empty((n_powers, weights.shape[0] * m, p, p))
+    cdef double[:, :, :, ::1] out = result
+    cdef double[:, ::1] table = aligned_zeros(n, p * (p + 1) // 2)
+    cdef double[:, ::1] sums = aligned_zeros(2, table.shape[1])
+    cdef double *second = &sums[1, 0] if n_powers == 2 else NULL
+    cdef int[::1] listed = np.empty(n, np.intc)
+    cdef double[::1] kept = np.empty(n)
+    with nogil:
+        for tile in range(weights.shape[0]):
+            for c in range(n):
+                products(p, &z[rows[tile, c], 0], &table[c, 0])
+            for place in range(m):
+                count = list_weighted(&weights[tile, place, 0], n, &listed[0], &kept[0])
+                sum_rows(
+                    &table[0, 0], table.shape[1], &listed[0], &kept[0], count, &sums[0, 0], second
+                )
+                for power in range(n_powers):
+                    unpack(p, &sums[power, 0], &out[power, tile * m + place, 0, 0])
+    return result
+
+
+def invert(double[:, :, ::1] matrices):
+    """In place. One that is not positive definite gets NaN."""
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(matrices.shape[0]):
+            sweep(matrices.shape[1], &matrices[i, 0, 0])
+
+
+def product(const double[:, :, ::1] a, const double[:, :, ::1] b):
+    cdef Py_ssize_t i
+    result = np.empty((a.shape[0], a.shape[1], b.shape[2]))
+    cdef double[:, :, ::1] out = result
+    with nogil:
+        for i in range(a.shape[0]):
+            multiply(a.shape[1], a.shape[2], b.shape[2], &a[i, 0, 0], &b[i, 0, 0], &out[i, 0, 0])
+    return result
+
+
+def whiten(const double[:, :, :] grams, double[:, :, ::1] vectors, double tolerance):
+    """(n_windows, n_vectors, p) vectors become L^-1 times themselves, in place."""
+    cdef Py_ssize_t window, i, j, p = grams.shape[1], size = vectors.shape[1] * p * sizeof(double)
+    cdef double[:, ::1] work = np.empty((p + vectors.shape[1], p))
+    cdef double largest
+    with nogil:
+        for window in range(vectors.shape[0]):
+            largest = 0
+            for i in range(p):
+                largest = max(largest, grams[window, i, i])
+                for j in range(i + 1):
+                    work[i, j] = grams[window, i, j]
+            memcpy(&work[p, 0], &vectors[window, 0, 0], size)
+            factorise(p, work.shape[0], tolerance * largest, &work[0, 0])
+            memcpy(&vectors[window, 0, 0], &work[p, 0], size)
+
+
+def solve_positive(const double[:, :, :] matrices, const double[:, :, :] sides):
+    """None if one of the symmetric matrices is not positive definite."""
+    cdef Py_ssize_t system, i, j, n = matrices.shape[1], n_sides = sides.shape[2]
+    result = np.empty((matrices.shape[0], n, n_sides))
+    cdef double[:, :, ::1] out = result
+    cdef double[:, ::1] work = aligned_zeros(n, n + n_sides)
+    cdef bint is_solved = True
+    with nogil:
+        for system in range(matrices.shape[0]):
+            for i in range(n):
+                for j in range(i // LANES * LANES, n):
+                    work[i, j] = matrices[system, i, j]
+                for j in range(n_sides):
+                    work[i, n + j] = sides[system, i, j]
+            is_solved &= eliminate(n, n_sides, work.shape[1], &work[0, 0])
+            for i in range(n):
+                memcpy(&out[system, i, 0], &work[i, n], n_sides * sizeof(double))
+    return result if is_solved else None

@@ -1,0 +1,172 @@
+/* Sums over one window, and its small systems. Matrices are dense, row by row. */
+#pragma once
+#include "vectors.h"
+
+/* The candidates that have weight, and their weights. Both lists must have room for all. */
+VECTORISED ptrdiff_t list_weighted(const double *weights, ptrdiff_t n, int *listed, double *kept) {
+    ptrdiff_t count = 0;
+    for (ptrdiff_t c = 0; c < n; c++) {
+        long long magnitude;
+        memcpy(&magnitude, weights + c, 8);
+        listed[count] = c, kept[count] = weights[c];
+        count += magnitude != 0;
+    }
+    return count;
+}
+
+INLINED void products_of(int p, const double *z, double *restrict out) {
+    UNROLLED
+    for (int i = 0; i < p; i++) {
+        UNROLLED
+        for (int j = 0; j <= i; j++) *out++ = z[i] * z[j];
+    }
+}
+
+/* The lower triangle of z z', row by row. */
+VECTORISED void products(int p, const double *z, double *out) { FOR_SIZE(p, products_of, z, out); }
+
+INLINED void unpack_of(int p, const double *packed, double *restrict out) {
+    UNROLLED
+    for (int i = 0; i < p; i++) {
+        UNROLLED
+        for (int j = 0; j <= i; j++) out[i * p + j] = out[j * p + i] = *packed++;
+    }
+}
+
+VECTORISED void unpack(int p, const double *packed, double *out) {
+    FOR_SIZE(p, unpack_of, packed, out);
+}
+
+#define STRIP 7
+INLINED void sum_strip(
+    int width, const double *table, ptrdiff_t stride, const int *listed, const double *weights,
+    ptrdiff_t n, double *first, double *second
+) {
+    vec once[STRIP] = {{0}}, twice[STRIP] = {{0}};
+    if (width > STRIP) __builtin_unreachable();
+    if (second)
+        for (ptrdiff_t c = 0; c < n; c++) {
+            const unaligned *row = (const unaligned *)(table + listed[c] * stride);
+            vec weight = splat(weights[c]), square = weight * weight;
+            UNROLLED
+            for (int k = 0; k < width; k++) once[k] += weight * row[k], twice[k] += square * row[k];
+        }
+    else
+        for (ptrdiff_t c = 0; c < n; c++) {
+            const unaligned *row = (const unaligned *)(table + listed[c] * stride);
+            UNROLLED
+            for (int k = 0; k < width; k++) once[k] += weights[c] * row[k];
+        }
+    UNROLLED
+    for (int k = 0; k < width; k++) {
+        AT(first + k * LANES) = once[k];
+        if (second) AT(second + k * LANES) = twice[k];
+    }
+}
+
+/* The listed rows of a table under their weights and, if second is given, under the squares.
+The stride is a multiple of LANES. */
+VECTORISED void sum_rows(
+    const double *table, ptrdiff_t stride, const int *listed, const double *weights, ptrdiff_t n,
+    double *first, double *second
+) {
+    for (ptrdiff_t k = 0; k < stride; k += STRIP * LANES) {
+        int width = stride - k < STRIP * LANES ? (stride - k) / LANES : STRIP;
+        FOR_SIZE(
+            width, sum_strip, table + k, stride, listed, weights, n, first + k,
+            second ? second + k : NULL
+        );
+    }
+}
+
+INLINED void sweep_of(int p, double *a) {
+    double row[p];
+    UNROLLED
+    for (int j = 0; j < p; j++) {
+        double pivot = a[j * p + j] > 0 ? 1 / a[j * p + j] : NAN;
+        a[j * p + j] = 1;
+        for (int k = 0; k < p; k++) row[k] = a[j * p + k] * pivot;
+        UNROLLED
+        for (int i = 0; i < p; i++) {
+            double factor = a[i * p + j];
+            a[i * p + j] = 0;
+            for (int k = 0; k < p; k++) a[i * p + k] -= factor * row[k];
+        }
+        for (int k = 0; k < p; k++) a[j * p + k] = row[k];
+    }
+}
+
+/* Gauss-Jordan inversion in place. A pivot that is not positive gives NaN. */
+VECTORISED void sweep(int p, double *a) { FOR_SIZE(p, sweep_of, a); }
+
+INLINED void
+multiply_of(int q, int m, int p, const double *a, const double *b, double *restrict out) {
+    for (int i = 0; i < m; i++, out += q) {
+        for (int k = 0; k < q; k++) out[k] = 0;
+        for (int j = 0; j < p; j++)
+            for (int k = 0; k < q; k++) out[k] += a[i * p + j] * b[j * q + k];
+    }
+}
+
+/* (m, p) by (p, q). */
+VECTORISED void multiply(int m, int p, int q, const double *a, const double *b, double *out) {
+    FOR_SIZE(q, multiply_of, m, p, a, b, out);
+}
+
+INLINED void factorise_of(int p, int n_rows, double least, double *a) {
+    UNROLLED
+    for (int j = 0; j < p; j++) {
+        double pivot = a[j * p + j];
+        UNROLLED
+        for (int k = 0; k < j; k++) pivot -= a[j * p + k] * a[j * p + k];
+        double scale = pivot > least ? 1 / sqrt(pivot) : 0;
+        for (int i = j + 1; i < n_rows; i++) {
+            double rest = a[i * p + j];
+            UNROLLED
+            for (int k = 0; k < j; k++) rest -= a[i * p + k] * a[j * p + k];
+            a[i * p + j] = rest * scale;
+        }
+    }
+}
+
+/* Cholesky's steps on a matrix with further rows below it, which become L^-1 times those rows.
+A column whose pivot is no more than least is dropped. */
+VECTORISED void factorise(int p, int n_rows, double least, double *a) {
+    FOR_SIZE(p, factorise_of, n_rows, least, a);
+}
+
+/* Solves a symmetric (n, n) system in place. Each row of a is the matrix's, then the sides', in
+whole vectors. Returns 0 if the matrix is not positive definite. */
+VECTORISED int eliminate(int n, int n_sides, ptrdiff_t stride, double *a) {
+    for (int j = 0; j < n; j++) {
+        double *pivot = a + j * stride;
+        if (!(pivot[j] > 0)) return 0;
+        double inverse = 1 / pivot[j];
+        /* A vector's width of rows at a time; what lands below the diagonal is never read. */
+        for (int i = j + 1; i < n;) {
+            int start = i / LANES * LANES;
+            if (i == start && i + LANES <= n) {
+                vec factors = AT(pivot + i) * inverse;
+                for (int k = start; k < stride; k += LANES) {
+                    vec above = AT(pivot + k);
+                    UNROLLED
+                    for (int r = 0; r < LANES; r++)
+                        AT(a + (i + r) * stride + k) -= factors[r] * above;
+                }
+                i += LANES;
+                continue;
+            }
+            double factor = pivot[i] * inverse;
+            for (int k = start; k < stride; k += LANES)
+                AT(a + i * stride + k) -= factor * AT(pivot + k);
+            i++;
+        }
+    }
+    for (int j = n - 1; j >= 0; j--) {
+        double *solved = a + j * stride + n;
+        for (int s = 0; s < n_sides; s++) solved[s] /= a[j * stride + j];
+        for (int s = 0; s < n_sides; s++)
+            for (int i = 0; i < j; i++) a[i * stride + n + s] -= a[i * stride + j] * solved[s];
+    }
+    return 1;
+}

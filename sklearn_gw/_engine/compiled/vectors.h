@@ -1,0 +1,97 @@
+/* Vectors of doubles, in the extensions that GCC and Clang share.
+
+On x86-64 the functions marked VECTORISED use AVX2 and FMA, and the package calls them only where
+has_vectors() finds both. Other machines get the vectors that all of their kind have. */
+#pragma once
+#include <math.h>
+#include <stddef.h>
+#include <string.h>
+
+#ifdef __x86_64__
+#include <immintrin.h>
+#define LANES 4
+#define VECTORISED static inline __attribute__((target("avx2,fma")))
+#define INSTRUCTIONS "AVX2"
+#define has_vectors() (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+#else
+#define LANES 2
+#define VECTORISED static inline
+#define INSTRUCTIONS "baseline"
+#define has_vectors() 1
+#endif
+
+#define INLINED VECTORISED __attribute__((always_inline))
+#define UNROLLED _Pragma("GCC unroll 8")
+/* With a small size known at compile time, loops unroll and sums stay in registers. */
+#define FOR_SIZE(size, function, ...)                                                              \
+    switch (size) {                                                                                \
+    case 1: function(1, __VA_ARGS__); break;                                                       \
+    case 2: function(2, __VA_ARGS__); break;                                                       \
+    case 3: function(3, __VA_ARGS__); break;                                                       \
+    case 4: function(4, __VA_ARGS__); break;                                                       \
+    case 5: function(5, __VA_ARGS__); break;                                                       \
+    case 6: function(6, __VA_ARGS__); break;                                                       \
+    case 7: function(7, __VA_ARGS__); break;                                                       \
+    default: function(size, __VA_ARGS__);                                                          \
+    }
+
+typedef double vec __attribute__((vector_size(8 * LANES)));
+typedef double unaligned __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+typedef long long bits __attribute__((vector_size(8 * LANES)));
+#define AT(pointer) (*(unaligned *)(pointer))
+
+INLINED vec splat(double value) { return value - (vec){0}; }
+
+INLINED vec where(bits marked, vec yes, vec no) {
+    return (vec)((marked & (bits)yes) | (~marked & (bits)no));
+}
+
+#ifdef __x86_64__
+INLINED vec larger(vec a, vec b) { return _mm256_max_pd(a, b); }
+INLINED vec smaller(vec a, vec b) { return _mm256_min_pd(a, b); }
+INLINED vec root(vec x) { return _mm256_sqrt_pd(x); }
+INLINED int lanes_of(bits marked) { return _mm256_movemask_pd((vec)marked); }
+#else
+INLINED vec larger(vec a, vec b) { return where((bits)(a > b), a, b); }
+INLINED vec smaller(vec a, vec b) { return where((bits)(a < b), a, b); }
+INLINED vec root(vec x) { return (vec){sqrt(x[0]), sqrt(x[1])}; }
+INLINED int lanes_of(bits marked) { return (marked[0] & 1) | (marked[1] & 2); }
+#endif
+
+INLINED vec clip(vec x, double low, double high) {
+    return smaller(splat(high), larger(splat(low), x));
+}
+
+INLINED double total(vec x) {
+    double sum = x[0];
+    for (int lane = 1; lane < LANES; lane++) sum += x[lane];
+    return sum;
+}
+
+/* For the end of an array, where fewer than LANES numbers may be left. */
+INLINED vec load(const double *from, ptrdiff_t left) {
+    if (left >= LANES) return AT(from);
+    vec x = {0};
+    for (int lane = 0; lane < LANES; lane++) x[lane] = lane < left ? from[lane] : 0;
+    return x;
+}
+
+INLINED void store(double *to, ptrdiff_t left, vec x) {
+    if (left >= LANES) AT(to) = x;
+    else
+        for (int lane = 0; lane < left; lane++) to[lane] = x[lane];
+}
+
+/* To rounding, for |x| < 700: a power of two times the Taylor series of the rest. */
+INLINED vec exponential(vec x) {
+    const double shift = 0x1.8p52;
+    vec shifted = x * 1.4426950408889634 + shift, power = shifted - shift;
+    vec r = x - power * 6.93147180369123816490e-01 - power * 1.90821492927058770002e-10;
+    vec r2 = r * r, r4 = r2 * r2;
+    vec low = (1. / 2 + r * (1. / 6)) + r2 * (1. / 24 + r * (1. / 120));
+    vec middle = (1. / 720 + r * (1. / 5040)) + r2 * (1. / 40320 + r * (1. / 362880));
+    vec high = (1. / 3628800 + r * (1. / 39916800)) + r2 * (1. / 479001600);
+    vec series = 1 + (r + r2 * (low + r4 * (middle + r4 * high)));
+    typedef unsigned long long unsigned_bits __attribute__((vector_size(8 * LANES)));
+    return (vec)((unsigned_bits)series + ((unsigned_bits)shifted << 52));
+}

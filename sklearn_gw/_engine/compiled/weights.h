@@ -1,0 +1,139 @@
+/* From one place and its candidates to distances, radii and kernel weights. */
+#pragma once
+#include "vectors.h"
+
+#define TIE_TOLERANCE 1e-9
+#define FEW 16
+enum { BOXCAR, EPANECHNIKOV, BISQUARE, TRIWEIGHT, TRICUBE, TRIANGULAR, GAUSSIAN, EXPONENTIAL };
+
+/* A fused multiply-add would round the axes differently, and so break a grid's exact ties. */
+#ifdef __clang__
+#define UNFUSED
+#else
+#define UNFUSED __attribute__((optimize("fp-contract=off")))
+#endif
+
+/* axes is (n_axes, n). */
+VECTORISED UNFUSED void squared_gaps(
+    const double *point, int n_axes, const double *axes, ptrdiff_t n, double *restrict out
+) {
+    int axis = n_axes > 1 ? 2 : 0;
+    if (!axis) memset(out, 0, n * sizeof(double));
+    else
+        for (ptrdiff_t c = 0; c < n; c++) {
+            double x = point[0] - axes[c], y = point[1] - axes[n + c], xx = x * x, yy = y * y;
+            out[c] = xx + yy;
+        }
+    for (; axis < n_axes; axis++)
+        for (ptrdiff_t c = 0; c < n; c++) {
+            double difference = point[axis] - axes[axis * n + c], square = difference * difference;
+            out[c] += square;
+        }
+}
+
+VECTORISED void
+mark_within(const double *values, ptrdiff_t n, double limit, unsigned char *restrict marks) {
+    for (ptrdiff_t c = 0; c < n; c++) marks[c] = values[c] <= limit;
+}
+
+VECTORISED void keep_least(const double *values, ptrdiff_t n, double less, double *restrict least) {
+    for (ptrdiff_t c = 0; c < n; c++)
+        least[c] = values[c] - less < least[c] ? values[c] - less : least[c];
+}
+
+INLINED ptrdiff_t count_within(const double *values, ptrdiff_t n, double limit) {
+    bits counts = {0};
+    ptrdiff_t c = 0, count = 0;
+    _Pragma("GCC unroll 4")
+    for (; c + LANES <= n; c += LANES) counts -= (bits)(AT(values + c) <= limit);
+    for (; c < n; c++) count += values[c] <= limit;
+    for (int lane = 0; lane < LANES; lane++) count += counts[lane];
+    return count;
+}
+
+/* Hoare's selection, which shuffles the values. */
+INLINED double select_rank(double *values, ptrdiff_t n, ptrdiff_t rank) {
+    for (ptrdiff_t first = 0, last = n - 1; first < last;) {
+        double pivot = values[rank];
+        ptrdiff_t i = first, j = last;
+        while (i <= j) {
+            while (values[i] < pivot) i++;
+            while (values[j] > pivot) j--;
+            if (i <= j) {
+                double swapped = values[i];
+                values[i++] = values[j];
+                values[j--] = swapped;
+            }
+        }
+        if (j < rank) first = i;
+        if (rank < i) last = j;
+    }
+    return values[rank];
+}
+
+/* The value at a rank from 0, among squared distances. Counting is far quicker than sorting, and
+the count is nearly linear in the limit, so a few counts from a positive guess bracket the rank. */
+VECTORISED double
+value_at_rank(const double *values, ptrdiff_t n, ptrdiff_t rank, double guess, double *scratch) {
+    double low = -1, high = INFINITY;
+    ptrdiff_t n_low = 0, n_high = n, kept = 0, c = 0;
+    for (int step = 0; step < 12 && n_high - n_low > FEW; step++) {
+        ptrdiff_t count = count_within(values, n, guess);
+        if (count > rank) high = guess, n_high = count;
+        else low = guess, n_low = count;
+        double aim = rank + 0.1 * (rank - count) + (count > rank ? -3 : 4),
+               from = low > 0 ? low : 0;
+        double share = (aim - n_low) / (n_high - n_low);
+        if (high == INFINITY) guess *= (aim + 1) / (count + 0.5);
+        else guess = from + (high - from) * (share < 0.01 ? 0.01 : share > 0.99 ? 0.99 : share);
+    }
+    for (; c + LANES <= n; c += LANES) {
+        int lanes = lanes_of((bits)(AT(values + c) > low) & (bits)(AT(values + c) <= high));
+        for (; lanes; lanes &= lanes - 1) scratch[kept++] = values[c + __builtin_ctz(lanes)];
+    }
+    for (; c < n; c++)
+        if (values[c] > low && values[c] <= high) scratch[kept++] = values[c];
+    if ((rank -= n_low) >= kept) return NAN;
+    if (kept > FEW) return select_rank(scratch, kept, rank);
+    double found = INFINITY;
+    for (c = 0; c < kept; c++) {
+        double bound = count_within(scratch, kept, scratch[c]) > rank ? scratch[c] : INFINITY;
+        found = bound < found ? bound : found;
+    }
+    return found;
+}
+
+INLINED vec weights_of(int kernel, vec squares, double radius, double inverse) {
+    if (kernel == BOXCAR)
+        return where((bits)(squares <= radius * (1 + TIE_TOLERANCE)), splat(1), splat(0));
+    if (kernel >= GAUSSIAN) {
+        vec exponent = kernel == GAUSSIAN ? squares * (-0.5 * inverse) : -root(squares * inverse);
+        /* Weights under exp(-300) become 0: their squares would be denormal, which is slow. */
+        return larger(
+            exponential(larger(exponent, splat(-301))) - 5.148200222412013e-131, splat(0)
+        );
+    }
+    /* Each form is exactly 0 at the radius, and 1 at the place. */
+    vec z2 = squares / radius;
+    vec base = larger(
+        1 - (kernel == TRICUBE      ? z2 * root(z2)
+             : kernel == TRIANGULAR ? root(z2)
+                                    : z2),
+        splat(0)
+    );
+    return kernel == BISQUARE                         ? base * base
+           : kernel == TRIWEIGHT || kernel == TRICUBE ? base * base * base
+                                                      : base;
+}
+
+INLINED void
+weigh_with(int kernel, const double *squares, ptrdiff_t n, double radius, double *out) {
+    double inverse = 1 / radius;
+    for (ptrdiff_t c = 0; c < n; c += LANES)
+        store(out + c, n - c, weights_of(kernel, load(squares + c, n - c), radius, inverse));
+}
+
+/* The radius is squared too. */
+VECTORISED void weigh(int kernel, const double *squares, ptrdiff_t n, double radius, double *out) {
+    FOR_SIZE(kernel, weigh_with, squares, n, radius, out);
+}
