@@ -86,7 +86,9 @@ def test_every_kernel_and_metric(both, kernel, metric):
     errors = tables[1].filter(like="se_").iloc[:, -1]
     is_sound = ~(errors > 10 * errors.median())
     assert is_sound.mean() > 0.9
-    assert_same_tables(*(table[is_sound] for table in tables), 1e-7)
+    assert_same_tables(*(table[is_sound].filter(regex="^(?!se_|t_)") for table in tables), 1e-8)
+    # Standard errors take the inverse twice, and so lose twice the digits.
+    assert_same_tables(*(table[is_sound] for table in tables), 1e-5)
 
 
 @pytest.mark.parametrize("n_features", [1, 5, 6, 9, 20])

@@ -113,9 +113,9 @@ cdef class Likelihoods:
         """The change from the prior, the inverse of the information, and which windows settled.
 
         Nothing here guards against separation or a step that does harm: such a window just fails
-        to settle. Each starts from the one before it, and else from the prior.
+        to settle. Each starts from the one before it if that did, and else from the prior.
         """
-        cdef Py_ssize_t i, j, n = len(penalty), m = self.weights.shape[1]
+        cdef Py_ssize_t i, n = len(penalty), m = self.weights.shape[1]
         results = np.zeros((n, self.q)), np.zeros((n, self.q, self.q)), np.zeros(n, np.uint8)
         cdef double[:, ::1] change = results[0]
         cdef double[:, :, ::1] inverse = results[1]
@@ -125,23 +125,18 @@ cdef class Likelihoods:
             for i in range(n):
                 self.take(i // m, i % m, False)
                 is_warm = i > 0 and settled[i - 1]
-                while True:
-                    for j in range(self.q):
-                        change[i, j] = change[i - 1, j] if is_warm else 0
-                    if is_warm:
-                        memcpy(&inverse[i, 0, 0], &inverse[i - 1, 0, 0], self.q * self.q * 8)
-                    settled[i] = self.iterate(
-                        is_warm and tolerance < 1e-4,
-                        &prior[0],
-                        &penalty[i, 0, 0],
-                        &most_variance[i, 0],
-                        tolerance,
-                        &change[i, 0],
-                        &inverse[i, 0, 0],
-                    )
-                    if settled[i] or not is_warm:
-                        break
-                    is_warm = False
+                if is_warm:
+                    memcpy(&change[i, 0], &change[i - 1, 0], self.q * sizeof(double))
+                    memcpy(&inverse[i, 0, 0], &inverse[i - 1, 0, 0], inverse.strides[0])
+                settled[i] = self.iterate(
+                    is_warm and tolerance < 1e-4,
+                    &prior[0],
+                    &penalty[i, 0, 0],
+                    &most_variance[i, 0],
+                    tolerance,
+                    &change[i, 0],
+                    &inverse[i, 0, 0],
+                )
         return results[0], results[1], results[2].view(bool)
 
     cdef bint iterate(

@@ -81,7 +81,8 @@ class Solver:
             arrays = compiled.packed(self.prior, penalty, limits)
             close = _CLOSE if self.family.link == self.family.canonical_link else _CLOSER
             change, inverse, settled = likelihoods.maximise(*arrays, _ROUGH if roughly else close)
-            left = ~settled
+            # Where most are left, all stay together, as a tile shares its rows.
+            left = ~settled | (settled.mean() < 0.5)
         if left.any():
             some = windows if left.all() else windows.select(np.flatnonzero(left))
             state = self._iterate(Sample.of(some, rows), rows, penalty[left], degenerate[left])
