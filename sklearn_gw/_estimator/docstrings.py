@@ -17,6 +17,16 @@ coords : array-like of shape (n_samples, n_axes), GeoSeries or GeoDataFrame
     centroids. Leave it out if `coord_columns` is set.
 sample_weight : array-like of shape (n_samples,), default=None
     Multiplies the kernel weights. A row of weight zero gets results but affects none.""",
+    "return_std": """\
+return_std : bool, default=False
+    Whether to return standard deviations too.
+
+Returns
+-------
+y : ndarray of shape (n_queries,)
+    The predictions.
+std : ndarray of shape (n_queries,)
+    The standard deviation of a new observation about each prediction, if asked for.""",
     "query_parameters": """\
 X : array-like of shape (n_queries, n_features)
     The features.

@@ -33,15 +33,7 @@ class BaseKrigedRegressor(BaseKriged, BaseGWRegressor):
         Parameters
         ----------
         {query_parameters}
-        return_std : bool, default=False
-            Whether to return standard deviations too.
-
-        Returns
-        -------
-        y : ndarray of shape (n_queries,)
-            The predictions.
-        std : ndarray of shape (n_queries,)
-            The standard deviation of a new observation about each prediction, if asked for.
+        {return_std}
         """
         with one_warning():
             rows = self._read(Given(X, coords))

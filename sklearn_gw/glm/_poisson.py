@@ -99,15 +99,7 @@ class GGWRPoisson(BaseGLMRegressor):
         {query_parameters}
         exposure : array-like of shape (n_queries,), default=None
             1 gives rates. So does None, with a warning if the model was fitted with an exposure.
-        return_std : bool, default=False
-            Whether to return standard deviations too.
-
-        Returns
-        -------
-        y : ndarray of shape (n_queries,)
-            The expected counts.
-        std : ndarray of shape (n_queries,)
-            The standard deviation of a new observation about each prediction, if asked for.
+        {return_std}
         """
         return self._predict_given(Given(X, coords, offset=exposure), return_std)
 

@@ -119,15 +119,7 @@ class GGWRRegressor(BaseGLMRegressor):
         {query_parameters}
         offset : array-like of shape (n_queries,), default=None
             Added to the linear predictor.
-        return_std : bool, default=False
-            Whether to return standard deviations too.
-
-        Returns
-        -------
-        y : ndarray of shape (n_queries,)
-            The means.
-        std : ndarray of shape (n_queries,)
-            The standard deviation of a new observation about each prediction, if asked for.
+        {return_std}
         """
         return self._predict_given(Given(X, coords, offset=offset), return_std)
 

@@ -51,15 +51,7 @@ class BaseLinearSmoother(BaseGWRegressor):
         Parameters
         ----------
         {query_parameters}
-        return_std : bool, default=False
-            Whether to return standard deviations too.
-
-        Returns
-        -------
-        y : ndarray of shape (n_queries,)
-            The predictions.
-        std : ndarray of shape (n_queries,)
-            The standard deviation of a new observation about each prediction, if asked for.
+        {return_std}
         """
         if not return_std:
             return super().predict(X, coords)
