@@ -21,7 +21,7 @@ _NEARBY_ROWS = 16
 _N_FOLDS = 6
 _FINER, _FINE_SHARE, _MOST_BLOCKS = 8, 16, 30_000
 # Errors are read in up to so many classes of distance, of at least so many places each.
-_MOST_CLASSES, _CLASS_PLACES = 6, 25
+_MOST_CLASSES, _CLASS_PLACES = 8, 12
 # Kriging widens its own intervals, at times too much. They keep at least this share.
 _LEAST_WIDTH = 0.5
 
@@ -94,7 +94,9 @@ def widened(
     misses = np.square(held.errors - held_bounds.mean(axis=1)) - np.square(_half(held_bounds))
     n_classes = int(np.clip(len(np.unique(places)) // _CLASS_PLACES, 1, _MOST_CLASSES))
     classes = np.array_split(np.argsort(held.remoteness, kind="stable"), n_classes)
-    needed = [np.quantile(misses[some], confidence) for some in classes]
+    # Few places are easy by chance, so narrowing takes more evidence than widening.
+    levels = [confidence, (1 + confidence) / 2]
+    needed = [np.clip(0, *np.quantile(misses[some], levels)) for some in classes]
     knots = [np.median(held.remoteness[some]) for some in classes]
     extra = np.interp(far, [0, *knots], [0, *needed])
     squares = np.square(_half(bounds))

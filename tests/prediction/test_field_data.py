@@ -49,7 +49,7 @@ def test_intervals_hold_away_from_the_rows(layout, criterion):
 @each(is_regressor)
 @pytest.mark.slow
 def test_every_regressors_intervals_hold_at_new_stations(estimator):
-    assert 0.85 < coverage(make(estimator, bandwidth=40), "stations", 2) < 0.96
+    assert 0.85 < coverage(make(estimator, bandwidth=40), "stations", 4) < 0.96
 
 
 def test_an_interval_does_not_depend_on_the_other_queries_or_on_row_order():

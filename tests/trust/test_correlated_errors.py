@@ -90,7 +90,11 @@ def test_p_values_at_other_places_and_effects(estimator):
     assert_close(some, model.local_results(xy[:7], pvalues=True).filter(regex="^p_"))
 
 
-@pytest.mark.parametrize("model", [gw.GWRRegressor(), gw.VaryingCoefficientRegressor()], ids=str)
+@pytest.mark.parametrize(
+    "model",
+    [gw.GWRRegressor(), pytest.param(gw.VaryingCoefficientRegressor(), marks=pytest.mark.slow)],
+    ids=str,
+)
 def test_verdicts_are_right_and_free_of_origin_and_unit(model):
     rng = np.random.default_rng(0)
     X, xy = rng.normal(size=(1000, 3)), rng.random((1000, 2))
