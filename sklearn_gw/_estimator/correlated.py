@@ -84,7 +84,7 @@ class CorrelatedErrors:
     def probes(self) -> Array:
         """A row at each of some places, in random order."""
         order, n_rows = self.model._canonical_order, len(self.model._X)
-        rows = order[np.sort(np.unique(self.engine.sites.place_ids[order], return_index=True)[1])]
+        rows = self.engine.sites.first_at_each_place(order)
         bandwidth = np.min(self.model.bandwidth_)
         # Tails add rows to a window, but little to its width.
         window = count_pairs(self.engine, bandwidth) / n_rows / self.engine.kernel.support**2

@@ -112,7 +112,7 @@ def _simulate_largest_z(
 ) -> Array | None:
     """Each term's largest |z| over the map for Gaussian errors; None if that costs too much."""
     n_rows = len(coords)
-    places = order[np.sort(np.unique(engine.sites.place_ids[order], return_index=True)[1])]
+    places = engine.sites.first_at_each_place(order)
     window = count_pairs(engine, bandwidth) / n_rows
     affordable = _MOST_WORK / (max(window, 1) * len(problem.design))
     if affordable < len(places):

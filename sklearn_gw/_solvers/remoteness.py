@@ -51,7 +51,7 @@ def remoteness(engine: Engine, gaps: Array, at: Array) -> Array:
 def block_folds(engine: Engine, coords: Array, order: Array) -> Iterator[Array]:
     """Yield which rows to hold out. ``order`` must be free of the rows' own order."""
     sites = engine.sites.undirected
-    seeds = order[np.sort(np.unique(sites.place_ids[order], return_index=True)[1])]
+    seeds = sites.first_at_each_place(order)
     seeds, blocks, count = np.random.default_rng(0).permutation(seeds), [], _N_FOLDS
     while count < min(_FINER * len(seeds), _MOST_BLOCKS):
         # A block is the rows nearest to one seed, which any metric can tell.

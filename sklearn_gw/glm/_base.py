@@ -255,17 +255,17 @@ class BaseGLM(BaseCoefficientModel):
             np.count_nonzero(estimates[name]) * (is_fit or not getattr(self, f"{name}_").any())
             for name in ("degenerate", "near_separation")
         )
-        if count := degenerate:
+        if degenerate:
             warn(
-                some(count, len(estimates["degenerate"])),
+                some(degenerate, len(estimates["degenerate"])),
                 " windows have no finite estimate "
                 "(a missing class, perfect separation or only zeros), and got a weak penalty "
                 "toward the global fit; see the 'degenerate' column of local_results. Use a wider "
                 "bandwidth, or set alpha above 0.",
             )
-        if count := near_separation:
+        if near_separation:
             warn(
-                some(count, len(estimates["degenerate"])),
+                some(near_separation, len(estimates["degenerate"])),
                 " windows are near separation: their "
                 "coefficients are extreme, and say little but their sign; see the "
                 "'near_separation' column of local_results. Use a wider bandwidth, or set alpha "

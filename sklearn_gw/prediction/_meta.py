@@ -99,7 +99,7 @@ class BaseMeta(BaseGW):
     def _spread_rows(self, count: int) -> Array:
         """Rows at distinct places, spread as the places are."""
         order = self._canonical_order[self._precision[self._canonical_order] > 0]
-        order = order[np.sort(np.unique(self._sites.place_ids[order], return_index=True)[1])]
+        order = self._sites.first_at_each_place(order)
         if count >= len(order):
             return order
         return order[central_rows(self._sites.as_places[order][:, :8].clip(max=1e100), count)]

@@ -99,6 +99,10 @@ class Sites:
         sites.metric, metric.forecasts = metric, True
         return sites
 
+    def first_at_each_place(self, order: Array) -> Array:
+        """The rows of ``order``, in that order, less those at an address that came earlier."""
+        return order[np.sort(np.unique(self.place_ids[order], return_index=True)[1])]
+
     def among(self, rows: Array) -> "Sites":
         """Only some of the rows, each of which counts."""
         sites = Sites(self.points[rows], Metric())

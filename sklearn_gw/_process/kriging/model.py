@@ -88,7 +88,7 @@ class KrigingRows:
     def spread(self) -> Array:
         """A row at each place, in random order."""
         order = np.random.default_rng(0).permutation(self.order)
-        return order[np.sort(np.unique(self.sites.place_ids[order], return_index=True)[1])]
+        return self.sites.first_at_each_place(order)
 
     def among(self, some: Array) -> "KrigingRows":
         ids, arrays = np.arange(len(some)), (self.coords, self.X, self.y, self.precision)

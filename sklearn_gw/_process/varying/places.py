@@ -23,7 +23,7 @@ class Places:
 
     def __init__(self, sites: Sites, precision: Array, order: Array) -> None:
         order, ids = order[precision[order] > 0], sites.place_ids
-        residents = order[np.sort(np.unique(ids[order], return_index=True)[1])]
+        residents = sites.first_at_each_place(order)
         residents = np.random.default_rng(0).permutation(residents)
         first = residents[:_SPREAD_OUT]
         distances = distances_among(sites.undirected.among(first))
