@@ -16,7 +16,7 @@ extensions = [
         ".".join(source.with_suffix("").parts),
         [source.as_posix()],
         include_dirs=[FOLDER.as_posix()],
-        depends=[header.as_posix() for header in FOLDER.glob("*.h")],
+        depends=[header.as_posix() for header in [*FOLDER.glob("*.h"), *FOLDER.glob("*.pxi")]],
         extra_compile_args=FLAGS,
         extra_link_args=FLAGS[2:] if IS_CHECKED else [],
     )

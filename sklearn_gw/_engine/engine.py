@@ -11,7 +11,6 @@ from joblib import effective_n_jobs
 
 from .._progress import progress
 from .._typing import Array, Arrays
-from .cores import is_sums_only
 from .run.resources import single_threaded_blas
 from .run.results import Results
 from .run.task import BLOCK_PAIRS, STACK_FLOATS, Block, Task
@@ -21,6 +20,7 @@ from .space.kernels import KERNELS, Kernel, with_short_tail
 from .space.ordering import Layout
 from .space.sites import Sites
 from .space.tiles import FEW_SITES, Tiler, Tiles
+from .summed import is_sums_only
 from .windows import Windows
 
 # A task is short, so that workers finish together and Ctrl-C is heard soon.
@@ -188,6 +188,7 @@ class _Planner:
         # Scratch space: where each row is among those of the latest task.
         self._position = np.empty(len(self.sites) * (request.at is None), dtype=np.intp)
         widest = max((v.shape[-1] for v in request.rows.values() if v.ndim > 1), default=1)
+        is_compiled = self.sites.is_compiled and engine.kernel.code is not None
         self.job = Job(
             request.function,
             request.finish,
@@ -199,11 +200,8 @@ class _Planner:
             engine.leaves_place_out,
             request.depth,
             max(request.footprint or widest**2, 1),
-            is_sums_only(request.function)
-            and engine.kernel.power is not None
-            and self.sites.metric.is_euclidean
-            and self.sites.counted is None
-            and self.points.shape[1] <= 3,
+            is_compiled,
+            is_compiled and is_sums_only(request.function),
         )
 
     def tasks(self, bandwidths: Array) -> Iterator[Task]:
@@ -212,7 +210,9 @@ class _Planner:
         for ids in _group_bandwidths(bandwidths, len(self.sites)):
             widest = bandwidths[ids[-1]]
             kernel, adaptive = self.engine.kernel, self.engine.adaptive
-            tiler = Tiler(self.sites, kernel, widest, adaptive, workers, len(self.points))
+            tiler = Tiler(
+                self.sites, kernel, widest, adaptive, workers, len(self.points), self.job.is_summed
+            )
             if widest == np.inf and self.share and self.job.is_uniform:
                 layout = Layout(np.arange(0), [np.arange(len(self.points))])
             elif layout is None:
@@ -220,7 +220,7 @@ class _Planner:
             for tiles, places, shared in chain(
                 self._batches(tiler, layout.order, len(ids)), self._crowds(tiler, layout.crowds)
             ):
-                yield self._task(bandwidths[ids], ids, tiles, places, shared, tiler.is_loose)
+                yield self._task(bandwidths[ids], ids, tiles, places, shared)
 
     def _lay_out(self) -> Layout:
         if self.points is self.sites.as_places and (self.share or not self.sites.layout.crowds):
@@ -240,7 +240,7 @@ class _Planner:
         tiles = tiler.tile(points, ranks)
         pairs = tiles.size * tiles.count * self.job.depth * np.sqrt(n_bandwidths)
         # Plain sums are so quick that a long pass can afford longer tasks.
-        stretch = np.clip(pairs.sum() / (16 * _TASK_PAIRS), 1, 4) if self.job.takes_cores else 1
+        stretch = np.clip(pairs.sum() / (16 * _TASK_PAIRS), 1, 4) if self.job.is_summed else 1
         load = np.cumsum(np.maximum(pairs / (stretch * _TASK_PAIRS), 1 / _TASK_TILES))
         # An even number of equal tasks keeps two workers busy to the end.
         n_tasks = 1 if load[-1] < 0.25 else 2 * np.ceil(load[-1] / 2)
@@ -265,7 +265,6 @@ class _Planner:
         tiles: Tiles,
         places: Array,
         shared: bool,
-        is_loose: bool,
     ) -> Task:
         request = self.request
         source = places if request.subset is None else request.subset[places]
@@ -287,7 +286,6 @@ class _Planner:
             ids,
             tiles,
             shared,
-            is_loose,
             places,
             points,
             at_places,

@@ -9,9 +9,6 @@ from .._typing import Array
 from . import compiled
 from .algebra.moments import weighted_grams
 
-# While a tile's products stay in the cache, skipping rows of no weight beats a matrix product.
-_CACHED_PRODUCTS = 50_000
-
 
 @dataclass(frozen=True)
 class Windows:
@@ -69,10 +66,10 @@ class Windows:
         return self._moments(z, 2)
 
     def _moments(self, z: Array, n_powers: int) -> list[Array]:
-        n_products = self.rows.shape[1] * z.shape[1] * (z.shape[1] + 1) // 2
-        if n_products <= _CACHED_PRODUCTS and compiled.takes(z, self.weights):
+        if compiled.takes(z, self.weights):
             arrays = compiled.packed(z, self.rows.astype(np.intp, copy=False), self.weights)
-            return list(compiled.loops.algebra.moments(*arrays, n_powers))
+            sums = compiled.loops.sums.moments(*arrays, n_powers)
+            return list(sums.reshape(n_powers, -1, z.shape[1], z.shape[1]))
         squares = [np.square(self.weights)] if n_powers == 2 else []
         return weighted_grams(self.gather(z), self.weights, *squares)
 

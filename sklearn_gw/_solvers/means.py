@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._engine.cores import sums_only
+from .._engine.summed import sums_only
 from .._engine.windows import Windows
 from .._typing import Array, Arrays
 

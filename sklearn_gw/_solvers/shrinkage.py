@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._engine.algebra.solve import apply, dot, invert
-from .._engine.cores import sums_only
+from .._engine.summed import sums_only
 from .._engine.windows import Windows
 from .._typing import Array, Arrays
 

@@ -34,17 +34,6 @@ def test_a_cover_holds_the_rows_in_reach_and_few_others(p, scale, shift):
     assert len(rows) < 5 * inside.sum()
 
 
-@every_power
-@every_frame
-def test_the_ball_test_errs_only_by_admitting_near_misses(p, scale, shift):
-    points, centres, reach, gaps = balls_through_sites(p, scale, shift)
-    some = np.array([7, 0, 2])
-    marked = Metric(p).ball_test(centres, reach, points)(some)
-    excess = (gaps - reach[:, None])[some]
-    assert marked[excess <= 0].all()
-    assert excess[marked].max() < 1e-6 * scale
-
-
 def test_crowds_are_exactly_the_addresses_that_many_share():
     points = np.random.default_rng(0).random((5000, 2))
     points[:128], points[128:255], points[1000:1300] = (0.5, 0.25), (0.1, 0.1), (0.0, 0.75)

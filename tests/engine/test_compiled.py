@@ -1,6 +1,8 @@
 """The compiled loops and the plain NumPy path agree to rounding."""
 
 import os
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -9,8 +11,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 import sklearn_gw as gw
 from sklearn_gw._engine import compiled
 from sklearn_gw._engine.algebra.solve import solve_symmetric
+from sklearn_gw._engine.engine import Request
 from sklearn_gw._engine.run.weighing import order_statistics
 from sklearn_gw._engine.space.kernels import KERNELS
+from sklearn_gw._engine.space.ordering import kd_order
+from sklearn_gw._engine.summed import sums_only
 from sklearn_gw._engine.windows import marked_columns
 from sklearn_gw._process.neighbours import decay
 
@@ -91,6 +96,29 @@ def test_every_kernel_and_metric(both, kernel, metric):
     assert_same_tables(*(table[is_sound] for table in tables), 1e-5)
 
 
+@pytest.mark.parametrize("metric", ["euclidean", "haversine"])
+@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("bandwidth", [2, 4, 70, 900, 0.1])
+def test_windows_that_are_only_summed(both, kernel, metric, bandwidth):
+    X, _, xy, _ = awkward(1)
+    model = gw.GWRRegressor(bandwidth=np.inf, kernel=kernel, metric=metric).fit(X, X[:, 0], 8 * xy)
+    engine = replace(model._engine(), adaptive=bandwidth > 1)
+    bandwidth *= 1 if bandwidth > 1 else 8 if metric == "euclidean" else 900
+    # The middles of the grid's squares are equally far from their nearest rows.
+    here, there = (Request(all_sums, {"z": X}, at=at) for at in (None, 8 * xy[:300] + 0.5))
+    passes = [(engine, here), (engine, there), (engine.without_own_place(), here)]
+    for runner, request in [*passes, (engine, here._replace(leave_out=True))]:
+        found, plain = both(partial(runner.map, request, bandwidth))
+        assert_allclose(found["sums"], plain["sums"], rtol=1e-9, atol=1e-10)
+
+
+@sums_only
+def all_sums(windows, z):
+    sums = [*windows.moment_pair(z), windows.squared().moments(z), windows.sum(z)]
+    sums += [windows.totals(), windows.radius]
+    return {"sums": np.hstack([values.reshape(len(windows), -1) for values in sums])}
+
+
 @pytest.mark.parametrize("n_features", [1, 5, 6, 9, 20])
 def test_searches_of_any_width(both, n_features):
     X, y, xy, _ = awkward(1, n_features)
@@ -131,6 +159,23 @@ def test_selection_is_exact(n_columns, scale):
     values = scale * np.stack([spread, tied, unreachable, np.sort(spread), 0 * spread])
     ranks = np.unique([0, n_columns // 3, n_columns - 1])
     assert_array_equal(order_statistics(values, ranks), np.sort(values)[..., ranks])
+
+
+@pytest.mark.parametrize("n_axes", [1, 2, 3])
+@pytest.mark.parametrize(("scale", "shift"), [(1e-30, 0), (1.0, 5e6), (1e30, 0)])
+@pytest.mark.parametrize("ranks", [[0], [5, 11], [300], [200, 450, 899]])
+def test_radii_are_exact_and_reach_every_row_within_them(n_axes, scale, shift, ranks):
+    rng = np.random.default_rng(n_axes)
+    sites = rng.random((900, n_axes))
+    sites[:300], sites[300:500] = (6 * sites[:300]).round() / 6, 1e-5 * sites[300:500]
+    points = scale * np.vstack([sites[::2], 3 * sites[:190] - 1]) + shift
+    points, sites = points[kd_order(points)], scale * sites + shift
+    gaps, axes = np.square(points[:, None] - sites).sum(axis=2), sites.T.copy()
+    radii = compiled.loops.neighbours.ranked_gaps(points, axes, np.array(ranks))
+    assert_array_equal(radii, np.sort(gaps)[:, ranks])
+    reach = np.sqrt(radii[:, -1]) * (1 + 1e-8)
+    inside = (gaps <= reach[:, None] ** 2).reshape(-1, 16, 900).any(axis=1)
+    assert_array_equal(compiled.loops.neighbours.reached(points, axes, reach, 16), inside)
 
 
 @pytest.mark.parametrize("share", [0.0, 0.03, 0.6, 1.0])

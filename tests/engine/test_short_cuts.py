@@ -5,10 +5,9 @@ import pytest
 import statsmodels.api as sm
 
 import sklearn_gw as gw
-from sklearn_gw._engine import compiled, cores, engine
+from sklearn_gw._engine import compiled, engine
 from sklearn_gw._engine.algebra.krylov import gmres
 from sklearn_gw._engine.engine import Request
-from sklearn_gw._engine.run import task
 from sklearn_gw._engine.space import tiles
 
 from .. import oracle
@@ -30,15 +29,6 @@ def awkward_places(layout, n=1200):
 every_layout = pytest.mark.parametrize("layout", ["clusters", "grid", "addresses"])
 
 
-@pytest.fixture
-def made_cores(monkeypatch):
-    made, terms_of = [], cores.Core.terms
-    monkeypatch.setattr(task, "_WIDE", 100)
-    monkeypatch.setattr(task, "_CORED_TILE", 16)
-    monkeypatch.setattr(cores.Core, "terms", lambda core: made.append(1) or terms_of(core))
-    return made
-
-
 @every_layout
 @pytest.mark.parametrize(
     ("kernel", "bandwidth"),
@@ -50,19 +40,18 @@ def made_cores(monkeypatch):
         ("epanechnikov", 0.9),
     ],
 )
-def test_wide_windows_equal_the_oracle(made_cores, layout, kernel, bandwidth):
+def test_wide_windows_equal_the_oracle(layout, kernel, bandwidth):
     X, y, _ = simulate(1200, 2)
     xy, options = awkward_places(layout) + 1e3, {"kernel": kernel, "adaptive": bandwidth > 1}
     model = gw.GWRRegressor(bandwidth=bandwidth, **options).fit(X, y, xy)
     expected = oracle.gwr(X, y, oracle.weights(xy, bandwidth, **options))
-    assert made_cores
     assert_close(terms(model), expected.coef, 1e-10)
     assert_close(errors(model), expected.se, 1e-10)
     assert_close(model.aicc_, expected.aicc, 1e-10)
 
 
 @pytest.mark.parametrize("criterion", ["cv", "place_cv"])
-def test_wide_windows_leave_out_and_hold_back_alike(made_cores, monkeypatch, criterion):
+def test_wide_windows_leave_out_and_hold_back_alike(monkeypatch, criterion):
     X, y, _ = simulate(1200, 2)
     xy, weight = awkward_places("addresses"), np.linspace(1, 3, 1200)
 
@@ -73,8 +62,7 @@ def test_wide_windows_leave_out_and_hold_back_alike(made_cores, monkeypatch, cri
             return search.best_score_, *search.best_estimator_.predict(20 * X, xy + 0.01, True)
 
     found = results()
-    assert made_cores
-    monkeypatch.setattr(task, "_WIDE", np.inf)
+    monkeypatch.setattr(compiled, "loops", None)
     for ours, plain in zip(found, results(), strict=True):
         assert_close(ours, plain, 1e-10)
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._typing import Array
 
-MODULES = ("weights", "algebra", "newton", "process")
+MODULES = ("weights", "neighbours", "sums", "algebra", "newton", "process")
 
 
 def _load() -> tuple[Any, str]:

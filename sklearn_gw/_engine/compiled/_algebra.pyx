@@ -1,4 +1,4 @@
-"""The moments of stacks of windows, and their small systems."""
+"""Stacks of small systems."""
 
 import numpy as np
 
@@ -6,12 +6,6 @@ from libc.string cimport memcpy
 
 cdef extern from "algebra.h" nogil:
     enum: LANES
-    Py_ssize_t list_weighted(const double *, Py_ssize_t, int *, double *)
-    void products(int, const double *, double *)
-    void unpack(int, const double *, double *)
-    void sum_rows(
-        const double *, Py_ssize_t, const int *, const double *, Py_ssize_t, double *, double *
-    )
     void sweep(int, double *)
     void multiply(int, int, int, const double *, const double *, double *)
     void factorise(int, int, double, double *)
@@ -25,38 +19,6 @@ cdef aligned_zeros(Py_ssize_t n_rows, Py_ssize_t width):
     cdef double[::1] view = spare
     cdef size_t start = (LANES - <size_t>&view[0] // 8 % LANES) % LANES
     return spare[start : start + n_rows * width].reshape(n_rows, width)
-
-
-def moments(
-    const double[:, ::1] z,
-    const Py_ssize_t[:, ::1] rows,
-    const double[:, :, ::1] weights,
-    int n_powers,
-):
-    """(n_powers, n_windows, p, p): sums of z z' under the weights, and then under their squares."""
-    cdef Py_ssize_t tile, place, c, count, power, n = rows.shape[1], m = weights.shape[1]
-    cdef int p = z.shape[1]
-    if np.min(rows) < 0 or np.max(rows) >= z.shape[0]:
-        raise IndexError(f"The values need an entry for each row in reach; got {z.shape[0]}.")
-    result = np.empty((n_powers, weights.shape[0] * m, p, p))
-    cdef double[:, :, :, ::1] out = result
-    cdef double[:, ::1] table = aligned_zeros(n, p * (p + 1) // 2)
-    cdef double[:, ::1] sums = aligned_zeros(2, table.shape[1])
-    cdef double *second = &sums[1, 0] if n_powers == 2 else NULL
-    cdef int[::1] listed = np.empty(n, np.intc)
-    cdef double[::1] kept = np.empty(n)
-    with nogil:
-        for tile in range(weights.shape[0]):
-            for c in range(n):
-                products(p, &z[rows[tile, c], 0], &table[c, 0])
-            for place in range(m):
-                count = list_weighted(&weights[tile, place, 0], n, &listed[0], &kept[0])
-                sum_rows(
-                    &table[0, 0], table.shape[1], &listed[0], &kept[0], count, &sums[0, 0], second
-                )
-                for power in range(n_powers):
-                    unpack(p, &sums[power, 0], &out[power, tile * m + place, 0, 0])
-    return result
 
 
 def invert(double[:, :, ::1] matrices):

@@ -11,7 +11,7 @@ cdef extern from "newton.h" nogil:
         int kind, n_predictors, p
         const double *shape
     Py_ssize_t work_size(Family)
-    Py_ssize_t list_weighted(const double *, Py_ssize_t, int *, double *)
+    Py_ssize_t list_weighted(const double *, Py_ssize_t, int *)
     void sweep(int, double *)
     void multiply(int, int, int, const double *, const double *, double *)
     void likelihood_sums(
@@ -48,7 +48,7 @@ cdef class Likelihoods:
         tables = np.zeros(2 * (self.family.p + 3) * stride + LANES)
         tables = tables[-tables.ctypes.data // 8 % LANES :][: len(tables) - LANES]
         self.tile, self.window = tables.reshape(2, -1, stride)
-        self.work, self.listed = np.empty(work_size(self.family)), np.empty(stride, np.intc)
+        self.work, self.listed = np.empty(work_size(self.family)), np.empty(stride + 4, np.intc)
         self.gradient, self.step, self.coef, self.spare = np.empty((4, self.q))
 
     cdef void take(self, Py_ssize_t tile, Py_ssize_t place, bint squared) noexcept nogil:
@@ -65,9 +65,11 @@ cdef class Likelihoods:
             count += 16 * (weights[c] != 0)
         if count < SPARSE * n:
             self.table = &self.window[0, 0]
-            count = list_weighted(weights, n, listed, &self.window[last, 0])
-            for j in range(last):
-                source, own = &self.tile[j, 0], &self.window[j, 0]
+            count = list_weighted(weights, n, listed)
+            for j in range(last + 1):
+                source, own = weights, &self.window[j, 0]
+                if j < last:
+                    source = &self.tile[j, 0]
                 for c in range(count):
                     own[c] = source[listed[c]]
         else:

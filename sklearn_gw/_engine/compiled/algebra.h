@@ -2,18 +2,6 @@
 #pragma once
 #include "vectors.h"
 
-/* The candidates that have weight, and their weights. Both lists must have room for all. */
-VECTORISED ptrdiff_t list_weighted(const double *weights, ptrdiff_t n, int *listed, double *kept) {
-    ptrdiff_t count = 0;
-    for (ptrdiff_t c = 0; c < n; c++) {
-        long long magnitude;
-        memcpy(&magnitude, weights + c, 8);
-        listed[count] = c, kept[count] = weights[c];
-        count += magnitude != 0;
-    }
-    return count;
-}
-
 INLINED void products_of(int p, const double *z, double *restrict out) {
     UNROLLED
     for (int i = 0; i < p; i++) {
@@ -38,45 +26,91 @@ VECTORISED void unpack(int p, const double *packed, double *out) {
 }
 
 #define STRIP 7
+
 INLINED void sum_strip(
     int width, const double *table, ptrdiff_t stride, const int *listed, const double *weights,
     ptrdiff_t n, double *first, double *second
 ) {
-    vec once[STRIP] = {{0}}, twice[STRIP] = {{0}};
+    vec once[STRIP], twice[STRIP];
     if (width > STRIP) __builtin_unreachable();
-    if (second)
+    UNROLLED
+    for (int k = 0; k < width; k++) once[k] = AT(first + k * LANES);
+    if (second) {
+        UNROLLED
+        for (int k = 0; k < width; k++) twice[k] = AT(second + k * LANES);
         for (ptrdiff_t c = 0; c < n; c++) {
             const unaligned *row = (const unaligned *)(table + listed[c] * stride);
-            vec weight = splat(weights[c]), square = weight * weight;
+            vec weight = splat(weights[listed[c]]);
+            /* Squaring in place leaves a register for every sum. */
             UNROLLED
-            for (int k = 0; k < width; k++) once[k] += weight * row[k], twice[k] += square * row[k];
+            for (int k = 0; k < width; k++) once[k] += weight * row[k];
+            __asm__ volatile("" ::: "memory");
+            weight *= weight;
+            UNROLLED
+            for (int k = 0; k < width; k++) twice[k] += weight * row[k];
         }
-    else
+        UNROLLED
+        for (int k = 0; k < width; k++) AT(second + k * LANES) = twice[k];
+    } else
         for (ptrdiff_t c = 0; c < n; c++) {
             const unaligned *row = (const unaligned *)(table + listed[c] * stride);
             UNROLLED
-            for (int k = 0; k < width; k++) once[k] += weights[c] * row[k];
+            for (int k = 0; k < width; k++) once[k] += weights[listed[c]] * row[k];
         }
     UNROLLED
-    for (int k = 0; k < width; k++) {
-        AT(first + k * LANES) = once[k];
-        if (second) AT(second + k * LANES) = twice[k];
-    }
+    for (int k = 0; k < width; k++) AT(first + k * LANES) = once[k];
 }
 
-/* The listed rows of a table under their weights and, if second is given, under the squares.
-The stride is a multiple of LANES. */
-VECTORISED void sum_rows(
-    const double *table, ptrdiff_t stride, const int *listed, const double *weights, ptrdiff_t n,
+/* Adds the rows of a table under their weights and, if second is given, under the squares.
+The stride is a multiple of LANES, and listed is scratch for list_weighted. */
+VECTORISED void add_rows(
+    const double *table, ptrdiff_t stride, const double *weights, ptrdiff_t n, int *listed,
     double *first, double *second
 ) {
-    for (ptrdiff_t k = 0; k < stride; k += STRIP * LANES) {
+    ptrdiff_t count = list_weighted(weights, n, listed);
+    for (ptrdiff_t k = 0; count && k < stride; k += STRIP * LANES) {
         int width = stride - k < STRIP * LANES ? (stride - k) / LANES : STRIP;
         FOR_SIZE(
-            width, sum_strip, table + k, stride, listed, weights, n, first + k,
+            width, sum_strip, table + k, stride, listed, weights, count, first + k,
             second ? second + k : NULL
         );
     }
+}
+
+INLINED void add_columns(
+    int count, const double *table, ptrdiff_t stride, ptrdiff_t n, const double *factors,
+    const double *column, double *sums
+) {
+    vec own[STRIP] = {{0}};
+    if (count > STRIP) __builtin_unreachable();
+    for (ptrdiff_t c = 0; c < n; c += LANES) {
+        vec factor = AT(factors + c);
+        if (column) factor *= AT(column + c);
+        UNROLLED
+        for (int j = 0; j < count; j++) own[j] += factor * AT(table + j * stride + c);
+    }
+    UNROLLED
+    for (int j = 0; j < count; j++) AT(sums + j * LANES) += own[j];
+}
+
+/* The first count columns times some factors, and perhaps times one more column. */
+INLINED void add_products(
+    int count, const double *table, ptrdiff_t stride, ptrdiff_t n, const double *factors,
+    const double *column, double *sums
+) {
+    for (int j = 0; j < count; j += STRIP)
+        FOR_SIZE(
+            count - j < STRIP ? count - j : STRIP, add_columns, table + j * stride, stride, n,
+            factors, column, sums + j * LANES
+        );
+}
+
+/* Adds each column of a table, under the weights, to a vector of sums. n is whole vectors. */
+VECTORISED void add_weighted(
+    int count, const double *table, ptrdiff_t stride, ptrdiff_t n, const double *weights,
+    double *sums
+) {
+    add_products(count, table, stride, n, weights, NULL, sums);
 }
 
 INLINED void sweep_of(int p, double *a) {

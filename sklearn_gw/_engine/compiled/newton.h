@@ -95,34 +95,6 @@ INLINED void mean_terms(
     }
 }
 
-INLINED void add_columns(
-    int count, const double *table, ptrdiff_t stride, ptrdiff_t n, const double *factors,
-    const double *column, double *sums
-) {
-    vec own[STRIP] = {{0}};
-    if (count > STRIP) __builtin_unreachable();
-    for (ptrdiff_t c = 0; c < n; c += LANES) {
-        vec factor = AT(factors + c);
-        if (column) factor *= AT(column + c);
-        UNROLLED
-        for (int j = 0; j < count; j++) own[j] += factor * AT(table + j * stride + c);
-    }
-    UNROLLED
-    for (int j = 0; j < count; j++) AT(sums + j * LANES) += own[j];
-}
-
-/* The first count columns times some factors, and perhaps times one more column. */
-INLINED void add_products(
-    int count, const double *table, ptrdiff_t stride, ptrdiff_t n, const double *factors,
-    const double *column, double *sums
-) {
-    for (int j = 0; j < count; j += STRIP)
-        FOR_SIZE(
-            count - j < STRIP ? count - j : STRIP, add_columns, table + j * stride, stride, n,
-            factors, column, sums + j * LANES
-        );
-}
-
 INLINED void add_triangle(
     int p, const double *table, ptrdiff_t stride, ptrdiff_t n, const double *factors, double *sums
 ) {

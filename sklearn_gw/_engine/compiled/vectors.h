@@ -82,6 +82,39 @@ INLINED void store(double *to, ptrdiff_t left, vec x) {
         for (int lane = 0; lane < left; lane++) to[lane] = x[lane];
 }
 
+/* Appends the positions of the marked lanes, which start at c. There must be room for 4. */
+INLINED ptrdiff_t list_lanes(bits marks, int c, int *listed) {
+    typedef int positions __attribute__((vector_size(16), aligned(4), may_alias));
+    /* A table by the pattern of the marks, as a branch for each would be mispredicted. */
+    static const positions marked[16] = {
+        {0}, {0},    {1},    {0, 1},    {2},    {0, 2},    {1, 2},    {0, 1, 2},
+        {3}, {0, 3}, {1, 3}, {0, 1, 3}, {2, 3}, {0, 2, 3}, {1, 2, 3}, {0, 1, 2, 3},
+    };
+    *(positions *)listed = marked[lanes_of(marks)] + c;
+    return __builtin_popcount(lanes_of(marks));
+}
+
+/* The positions of the values above low and up to high. The list needs room for n + 4. */
+VECTORISED ptrdiff_t
+list_between(const double *values, ptrdiff_t n, double low, double high, int *listed) {
+    ptrdiff_t count = 0, c = 0;
+    for (; c + LANES <= n; c += LANES)
+        count += list_lanes(
+            (bits)(AT(values + c) > low) & (bits)(AT(values + c) <= high), c, listed + count
+        );
+    for (; c < n; c++) listed[count] = c, count += (values[c] > low) & (values[c] <= high);
+    return count;
+}
+
+/* The same for the weights that are not zero. */
+VECTORISED ptrdiff_t list_weighted(const double *weights, ptrdiff_t n, int *listed) {
+    ptrdiff_t count = 0, c = 0;
+    for (; c + LANES <= n; c += LANES)
+        count += list_lanes((bits)(AT(weights + c) != 0), c, listed + count);
+    for (; c < n; c++) listed[count] = c, count += weights[c] != 0;
+    return count;
+}
+
 /* To rounding, for |x| < 700: a power of two times the Taylor series of the rest. */
 INLINED vec exponential(vec x) {
     const double shift = 0x1.8p52;

@@ -13,27 +13,40 @@ enum { BOXCAR, EPANECHNIKOV, BISQUARE, TRIWEIGHT, TRICUBE, TRIANGULAR, GAUSSIAN,
 #define UNFUSED __attribute__((optimize("fp-contract=off")))
 #endif
 
-/* axes is (n_axes, n). */
+/* axes is (n_axes, stride). */
 VECTORISED UNFUSED void squared_gaps(
-    const double *point, int n_axes, const double *axes, ptrdiff_t n, double *restrict out
+    const double *point, int n_axes, const double *axes, ptrdiff_t stride, ptrdiff_t n,
+    double *restrict out
 ) {
     int axis = n_axes > 1 ? 2 : 0;
     if (!axis) memset(out, 0, n * sizeof(double));
     else
         for (ptrdiff_t c = 0; c < n; c++) {
-            double x = point[0] - axes[c], y = point[1] - axes[n + c], xx = x * x, yy = y * y;
+            double x = point[0] - axes[c], y = point[1] - axes[stride + c], xx = x * x, yy = y * y;
             out[c] = xx + yy;
         }
     for (; axis < n_axes; axis++)
         for (ptrdiff_t c = 0; c < n; c++) {
-            double difference = point[axis] - axes[axis * n + c], square = difference * difference;
+            double difference = point[axis] - axes[axis * stride + c],
+                   square = difference * difference;
             out[c] += square;
         }
 }
 
-VECTORISED void
-mark_within(const double *values, ptrdiff_t n, double limit, unsigned char *restrict marks) {
-    for (ptrdiff_t c = 0; c < n; c++) marks[c] = values[c] <= limit;
+/* Squared chords of a sphere become squared arcs. */
+VECTORISED UNFUSED void to_arcs(double *squares, ptrdiff_t n, double diameter) {
+    double inverse = 1 / (diameter * diameter);
+    for (ptrdiff_t c = 0; c < n; c += LANES) {
+        /* Within 180 km on the Earth, these terms of the series are exact to rounding. */
+        vec square = load(squares + c, n - c), s = square * inverse;
+        vec arc = square + square * s * (1. / 3 + s * (8. / 45 + s * (4. / 35)));
+        for (int lanes = lanes_of((bits)(s > 2e-4)); lanes; lanes &= lanes - 1) {
+            int lane = __builtin_ctz(lanes);
+            double length = diameter * asin(s[lane] < 1 ? sqrt(s[lane]) : 1);
+            arc[lane] = length * length;
+        }
+        store(squares + c, n - c, arc);
+    }
 }
 
 VECTORISED void keep_least(const double *values, ptrdiff_t n, double less, double *restrict least) {
@@ -41,7 +54,7 @@ VECTORISED void keep_least(const double *values, ptrdiff_t n, double less, doubl
         least[c] = values[c] - less < least[c] ? values[c] - less : least[c];
 }
 
-INLINED ptrdiff_t count_within(const double *values, ptrdiff_t n, double limit) {
+VECTORISED ptrdiff_t count_within(const double *values, ptrdiff_t n, double limit) {
     bits counts = {0};
     ptrdiff_t c = 0, count = 0;
     _Pragma("GCC unroll 4")
@@ -71,36 +84,42 @@ INLINED double select_rank(double *values, ptrdiff_t n, ptrdiff_t rank) {
     return values[rank];
 }
 
-/* The value at a rank from 0, among squared distances. Counting is far quicker than sorting, and
-the count is nearly linear in the limit, so a few counts from a positive guess bracket the rank. */
-VECTORISED double
-value_at_rank(const double *values, ptrdiff_t n, ptrdiff_t rank, double guess, double *scratch) {
+/* The value at a rank from 0, among squared distances and n_inner smaller ones that are not given.
+Counting is far quicker than sorting, and the count is nearly linear in the limit, so a few counts
+from a positive guess bracket the rank. Both scratch arrays need room for n + FEW. */
+VECTORISED double value_at_rank(
+    const double *values, ptrdiff_t n, ptrdiff_t n_inner, ptrdiff_t rank, double guess,
+    double *scratch, int *listed
+) {
     double low = -1, high = INFINITY;
-    ptrdiff_t n_low = 0, n_high = n, kept = 0, c = 0;
-    for (int step = 0; step < 12 && n_high - n_low > FEW; step++) {
-        ptrdiff_t count = count_within(values, n, guess);
+    ptrdiff_t n_low = 0, n_high = n_inner + n, c;
+    for (int step = 0; step < 12 && n_high - (low < 0 ? n_inner : n_low) > FEW; step++) {
+        ptrdiff_t count = n_inner + count_within(values, n, guess);
         if (count > rank) high = guess, n_high = count;
         else low = guess, n_low = count;
         double aim = rank + 0.1 * (rank - count) + (count > rank ? -3 : 4),
                from = low > 0 ? low : 0;
         double share = (aim - n_low) / (n_high - n_low);
         if (high == INFINITY) guess *= (aim + 1) / (count + 0.5);
-        else guess = from + (high - from) * (share < 0.01 ? 0.01 : share > 0.99 ? 0.99 : share);
+        else guess = from + (high - from) * (share < 0.01 ? 0.01 : share > 0.998 ? 0.998 : share);
     }
-    for (; c + LANES <= n; c += LANES) {
-        int lanes = lanes_of((bits)(AT(values + c) > low) & (bits)(AT(values + c) <= high));
-        for (; lanes; lanes &= lanes - 1) scratch[kept++] = values[c + __builtin_ctz(lanes)];
-    }
-    for (; c < n; c++)
-        if (values[c] > low && values[c] <= high) scratch[kept++] = values[c];
-    if ((rank -= n_low) >= kept) return NAN;
+    ptrdiff_t kept = list_between(values, n, low, high, listed);
+    for (c = 0; c < kept; c++) scratch[c] = values[listed[c]];
+    if ((rank -= low < 0 ? n_inner : n_low) >= kept || rank < 0) return NAN;
     if (kept > FEW) return select_rank(scratch, kept, rank);
-    double found = INFINITY;
+    for (c = kept; c < FEW; c++) scratch[c] = INFINITY;
+    bits counts[FEW / LANES] = {{0}};
     for (c = 0; c < kept; c++) {
-        double bound = count_within(scratch, kept, scratch[c]) > rank ? scratch[c] : INFINITY;
-        found = bound < found ? bound : found;
+        UNROLLED
+        for (int k = 0; k < FEW / LANES; k++)
+            counts[k] -= (bits)(scratch[c] <= AT(scratch + k * LANES));
     }
-    return found;
+    vec found = splat(INFINITY);
+    UNROLLED
+    for (int k = 0; k < FEW / LANES; k++)
+        found = smaller(found, where(counts[k] > rank, AT(scratch + k * LANES), found));
+    for (int lane = 1; lane < LANES; lane++) found = smaller(found, splat(found[lane]));
+    return found[0];
 }
 
 INLINED vec weights_of(int kernel, vec squares, double radius, double inverse) {

@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._typing import Array, Arrays
-from ..cores import CoredWindows
-from ..space.tiles import Tiles, tighten
-from ..windows import Windows, marked_columns, take_columns
+from .. import compiled
+from ..space.tiles import Tiles
+from ..summed import SummedWindows
+from ..windows import Windows, marked_columns
 from .resources import single_threaded_blas
 from .weighing import Job, Measured, Weigher
 
@@ -23,9 +23,7 @@ _LARGEST_BLOCK = 1 << 22
 _MOST_PADDING = 1 << 19
 # Numbers in one stack of per-window matrices.
 STACK_FLOATS = 1 << 20
-# From this many candidates, runs of this many places share the sums over their inner rows.
-_WIDE = 4000
-_CORED_TILE = 128
+_SUMMED_FLOATS = 1 << 18
 
 
 class Block(NamedTuple):
@@ -45,8 +43,6 @@ class Task:
     bandwidth_ids: Array
     tiles: Tiles
     shared: bool
-    # Whether the tiles' reaches are generous bounds.
-    is_loose: bool
     place_ids: Array
     points: Array
     places: Arrays
@@ -57,35 +53,57 @@ class Task:
 
     def run(self) -> list[Block]:
         with single_threaded_blas():
-            measured = (part for stack in self._stacks() for part in self._measure(*stack))
-            return [block for part in measured for block in self._run_stack(*part)]
+            if self.job.is_summed and not self.shared and self.bandwidths[0] < np.inf:
+                return list(self._run_summed())
+            return [block for stack in self._stacks() for block in self._run_stack(*stack)]
+
+    def _run_summed(self) -> Iterator[Block]:
+        # A power of two keeps each run a compact cell.
+        n_windows = max(_SUMMED_FLOATS // self.job.footprint // len(self.bandwidths), 16)
+        step = 1 << int(np.log2(n_windows))
+        for first in range(0, len(self.points), step):
+            some = slice(first, first + step)
+            own = None if self.own is None else self.own[some]
+            windows = self._weigher.summed(self.points[some], own)
+            places = np.arange(len(self.points))[some].repeat(len(self.bandwidths))
+            yield Block(self.bandwidth_ids, self.place_ids[some, None], self._call(windows, places))
 
     @cached_property
     def _weigher(self) -> Weigher:
         is_bounded, has_own = bool(np.isfinite(self.tiles.reach[0])), self.own is not None
         return Weigher(self.job, self.bandwidths, self.sites, self.counted, is_bounded, has_own)
 
-    def _stacks(self) -> Iterator[tuple[Array, Array]]:
-        """Yield places (n_tiles, m) with their candidate rows (n_tiles, c)."""
-        tiles = self.tiles
+    def _stacks(self) -> Iterator[tuple[Array, Measured]]:
+        """Yield places (n_tiles, m), measured against their candidate rows."""
+        for places, rows, radii in self._candidates():
+            n_slices = 1 if self.shared else -(-places.shape[1] // self._capacity(rows.shape[1]))
+            for part in [places] if n_slices == 1 else np.array_split(places, n_slices, axis=1):
+                points = self.points.take(part[:, :1] if self.shared else part, axis=0)
+                known = None if radii is None else radii[part]
+                yield part, self._weigher.measure(points, rows, known)
+
+    def _candidates(self) -> Iterator[tuple[Array, Array, Array | None]]:
+        """Yield places with their rows (n_tiles, c), and all places' squared radii if known."""
+        tiles, metric, radii = self.tiles, self.job.metric, None
         if self.shared or np.isinf(tiles.reach[0]):
-            yield np.arange(len(self.place_ids))[None], np.arange(len(self.sites))[None]
+            yield np.arange(len(self.place_ids))[None], np.arange(len(self.sites))[None], None
             return
-        within = self.job.metric.ball_test(tiles.centre, tiles.reach, self.sites)
+        if self.job.is_compiled:
+            radii, reach = self._weigher.compiled_radii(self.points)
         for group in self._similar_tiles():
-            first = tiles.start[group] - tiles.start[0]
-            places = first[:, None] + np.arange(tiles.size[group[0]])
-            marked = within(group)
-            if self.job.metric.past_only:
-                marked &= self.sites[:, -1] <= self.points[places, -1].max(axis=1, keepdims=True)
-            rows = marked_columns(marked)
-            if self.is_loose:
-                located = self.points.take(places, axis=0), self.sites.take(rows, axis=0)
-                near = tighten(
-                    self.job.metric, tiles.centre[group], *located, int(self.bandwidths[-1])
+            first, size = tiles.start[group] - tiles.start[0], tiles.size[group[0]]
+            places = first[:, None] + np.arange(size)
+            if radii is not None:
+                some, axes = places.ravel(), self._weigher.axes
+                marked = compiled.loops.neighbours.reached(
+                    self.points[some], axes, reach[some, -1], size
                 )
-                rows = take_columns(rows, marked_columns(near))
-            yield places, rows
+            else:
+                gaps = metric.squared_gaps(tiles.centre[None, group], self.sites[None])[0]
+                marked = gaps <= np.square(tiles.reach[group, None])
+            if metric.past_only:
+                marked &= self.sites[:, -1] <= self.points[places, -1].max(axis=1, keepdims=True)
+            yield places, marked_columns(marked), radii
 
     def _similar_tiles(self) -> Iterator[Array]:
         """Group tiles of one size and about one count, so that padding wastes little."""
@@ -104,38 +122,19 @@ class Task:
         by_pairs = max(BLOCK_PAIRS // numbers, min(32, _LARGEST_BLOCK // numbers), 1)
         return min(by_pairs, max(STACK_FLOATS // self.job.footprint, 16))
 
-    def _measure(self, places: Array, rows: Array) -> Iterator[tuple[Array, Measured]]:
-        is_one = len(self.bandwidths) == 1 and self.bandwidths[0] < np.inf and not self.shared
-        is_wide = rows.shape[1] >= _WIDE and 4 * places.shape[1] >= _CORED_TILE
-        if not (self.job.takes_cores and is_one and is_wide):
-            yield from self._measure_whole(places, rows)
-            return
-        for tile, first in product(range(len(rows)), range(0, places.shape[1], _CORED_TILE)):
-            run, own_rows = places[[tile], first : first + _CORED_TILE], rows[[tile]]
-            rim = self._weigher.measure_rim(self.points[run], own_rows)
-            yield from self._measure_whole(run, own_rows) if rim is None else [(run, rim)]
-
-    def _measure_whole(self, places: Array, rows: Array) -> Iterator[tuple[Array, Measured]]:
-        n_slices = 1 if self.shared else -(-places.shape[1] // self._capacity(rows.shape[1]))
-        for part in [places] if n_slices == 1 else np.array_split(places, n_slices, axis=1):
-            windows = part[:, :1] if self.shared else part
-            points = self.points.take(windows, axis=0)
-            yield part, self._weigher.measure(points, rows)
-
     def _run_stack(self, places: Array, measured: Measured) -> Iterator[Block]:
-        rows, distances, radii, core = measured
+        rows, distances, radii = measured
         radii = np.ascontiguousarray(radii.swapaxes(1, 2))
-        # A core's rows are nearer than the radius, so nothing ties with it.
-        nearest = 0 * radii if core else self._weigher.nearest(distances, rows)
+        nearest = self._weigher.nearest(distances, rows)
         # Few tiles with all their bandwidths, so that the rows' products are formed once.
         step = max(self._capacity(rows.shape[1]) // (len(self.bandwidths) * places.shape[1]), 1)
         for first in range(0, len(rows), step):
             tiles = slice(first, first + step)
-            some = Measured(rows[tiles], distances[tiles], radii[tiles], core)
+            some = Measured(rows[tiles], distances[tiles], radii[tiles])
             yield from self._run_blocks(places[tiles], some, nearest[tiles])
 
     def _run_blocks(self, places: Array, measured: Measured, nearest: Array) -> Iterator[Block]:
-        rows, distances, radii, core = measured
+        rows, distances, radii = measured
         step = 1 if self.shared else max(self._capacity(rows.shape[1]) // places.size, 1)
         for first in range(0, len(self.bandwidths), step):
             some = slice(first, first + step)
@@ -143,15 +142,14 @@ class Task:
             # Each bandwidth's windows follow the previous one's, as more places of the tile.
             repeated = np.tile(places, len(self.bandwidths[some])).ravel()
             own = None if self.own is None else self.own[repeated]
-            fields = weights, rows, np.sqrt(radii[:, some]).ravel(), own
-            windows = CoredWindows(*fields, core) if core else Windows(*fields)
+            windows = Windows(weights, rows, np.sqrt(radii[:, some]).ravel(), own)
             yield Block(
                 self.bandwidth_ids[some], self.place_ids[places], self._call(windows, repeated)
             )
 
-    def _call(self, windows: Windows, places: Array) -> Any:
+    def _call(self, windows: Windows | SummedWindows, places: Array) -> Any:
         if self.job.leave_out:
-            windows.leave_own_out()
+            windows = windows.leave_own_out()
         at_places = {name: values.take(places, axis=0) for name, values in self.places.items()}
         if self.job.finish is None:
             return self.job.function(windows, **self.rows, **at_places)

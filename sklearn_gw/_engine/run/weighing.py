@@ -2,22 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._typing import Array, Arrays
 from .. import compiled
-from ..cores import Core, split
 from ..space.cells import SLACK
 from ..space.kernels import TIE_TOLERANCE, Kernel
 from ..space.metrics import Metric
+from ..summed import SummedWindows
 from ..windows import marked_columns, take_columns
 
-# A core is worth its sums if it holds this share of the candidates...
-_LEAST_CORE = 0.2
-# ...and leaves a rim that fits in a block.
-_LONGEST_RIM = 1 << 15
 # For more ranks than this, one sort is quicker than selecting each.
 _FEW_RANKS = 12
 
@@ -36,8 +33,9 @@ class Job(NamedTuple):
     # Numbers that the model holds for each pair, and for each window.
     depth: int
     footprint: int
-    # Whether the function, the kernel and the metric all allow `CoredWindows`.
-    takes_cores: bool
+    # Whether the compiled loops find the neighbours, and whether they do the sums as well.
+    is_compiled: bool
+    is_summed: bool
 
     @property
     def is_uniform(self) -> bool:
@@ -51,7 +49,6 @@ class Measured(NamedTuple):
     rows: Array
     distances: Array
     radii: Array
-    core: Core | None = None
 
 
 @dataclass(frozen=True)
@@ -64,81 +61,80 @@ class Weigher:
     is_bounded: bool
     has_own: bool
 
-    def measure_rim(self, points: Array, rows: Array) -> Measured | None:
-        """`measure` for one wide tile, with its inner rows as a core; None if it has few."""
-        centre = (points[0].min(axis=0) + points[0].max(axis=0))[:, None] / 2
-        places = points[0].T - centre
-        sites = np.subtract(self.sites.take(rows[0], axis=0).T, centre, order="C")
-        gaps = np.sqrt(np.einsum("dc,dc->c", sites, sites))
-        extent = float(np.linalg.norm(places, axis=0).max())
-        radii = None if self.job.adaptive else self._fixed_radii(points)
-        if radii is None:
-            # A radius changes no faster than its place moves.
-            rank = int(min(self.bandwidths[0], self.job.n_sites)) - 1
-            middle = np.partition(gaps, rank)[rank]
-            core, rim = split(gaps, extent, middle - extent, middle + extent)
-        else:
-            core, rim = split(gaps, extent, *np.sqrt([radii.min(), radii.max()]))
-        if len(core) < _LEAST_CORE * len(gaps) or not 0 < len(rim) <= _LONGEST_RIM:
-            return None
-        distances = self.job.metric.squared_distances(points, self.sites[rows[:, rim]])
-        if radii is None:
-            radii = self._adaptive_radii(distances, np.array([rank - len(core)], np.intp))
-        assert self.job.kernel.power is not None
-        inner = Core.of(
-            rows[0, core],
-            sites.take(core, axis=1),
-            places,
-            np.sqrt(radii.ravel()),
-            self.job.kernel.power,
-        )
-        return Measured(rows[:, rim], distances, radii, inner)
+    @cached_property
+    def axes(self) -> Array:
+        return np.ascontiguousarray(self.sites.T)
 
-    def measure(self, points: Array, rows: Array) -> Measured:
+    @property
+    def _ranks(self) -> Array:
+        return np.minimum(self.bandwidths, self.job.n_sites).astype(np.intp) - 1
+
+    @property
+    def _stretch(self) -> Array:
+        """With fewer rows than the bandwidth counts, the radius grows in proportion."""
+        return np.square(np.maximum(self.bandwidths / self.job.n_sites, 1.0))
+
+    def _ranked_distances(self, points: Array, ranks: Array) -> Array:
+        gaps = compiled.loops.neighbours.ranked_gaps(points, self.axes, ranks)
+        diameter = self.job.metric.diameter
+        return compiled.loops.sums.arcs(gaps, diameter) if diameter else gaps
+
+    def compiled_radii(self, points: Array) -> tuple[Array, Array]:
+        """(n_places, n_bandwidths): the squared radii, and the gaps beyond which no row counts."""
+        kernel = self.job.kernel
+        if self.job.adaptive:
+            radii = self._ranked_distances(points, self._ranks) * self._stretch
+            return radii, np.sqrt(radii) * (kernel.adaptive_support * SLACK)
+        radii = np.tile(np.square(self.bandwidths), (len(points), 1))
+        reach = np.sqrt(radii) * kernel.support
+        if not kernel.is_compact:
+            # Tails are cut relative to the nearest row but one, as a place's own may be left out.
+            second = np.array([min(1, len(self.sites) - 1)], np.intp)
+            reach += np.sqrt(self._ranked_distances(points, second))
+        return radii, reach * SLACK
+
+    def summed(self, points: Array, own: Array | None) -> SummedWindows:
+        """Each place's window for each bandwidth, in turn."""
+        job, (radii, reach) = self.job, self.compiled_radii(points)
+        is_flat = radii == 0
+        if job.adaptive and job.kernel.is_compact and own is None:
+            nearest = self._ranked_distances(points, np.zeros(1, np.intp))
+            is_flat |= nearest >= radii * (1 - TIE_TOLERANCE)
+        assert job.kernel.code is not None and job.metric.diameter is not None
+        return SummedWindows(
+            self.axes,
+            job.kernel.code,
+            job.metric.diameter,
+            job.leave_place_out,
+            points.repeat(len(self.bandwidths), axis=0),
+            *(values.ravel() for values in (reach, radii, is_flat)),
+            None if own is None else own.repeat(len(self.bandwidths)),
+        )
+
+    def measure(self, points: Array, rows: Array, radii: Array | None) -> Measured:
+        """``radii`` are given where the compiled loop found them, and only the rows they need."""
         job, metric = self.job, self.job.metric
         is_global = self.bandwidths[0] == np.inf
         if is_global and job.is_uniform:
             distances = np.zeros((*points.shape[:2], rows.shape[1]))
-            return Measured(rows, distances, self._fixed_radii(points))
-        sites = self.sites.take(rows, axis=0)
+        else:
+            distances = metric.squared_distances(points, self.sites.take(rows, axis=0))
+        if radii is not None:
+            return Measured(rows, distances, radii)
         if is_global or not job.adaptive:
-            return Measured(
-                rows, metric.squared_distances(points, sites), self._fixed_radii(points)
-            )
-        ranks = np.minimum(self.bandwidths, job.n_sites).astype(np.intp) - 1
-        if not self.is_bounded:
-            distances = metric.squared_distances(points, sites)
-            return Measured(
-                rows, distances, self._adaptive_radii(self._ranked(distances, rows), ranks)
-            )
-        # Candidates were found before the radii were known, and half lie beyond them all.
-        radii, is_needed = self._find_radii(points, sites, rows, ranks)
-        rows = take_columns(rows, marked_columns(is_needed))
-        distances = metric.squared_distances(points, self.sites.take(rows, axis=0))
-        return Measured(
-            rows, distances, self._adaptive_radii(distances, ranks) if radii is None else radii
-        )
+            radii = np.tile(np.square(self.bandwidths), (*points.shape[:2], 1))
+            return Measured(rows, distances, radii)
+        radii = self._adaptive_radii(self._ranked(distances, rows))
+        if self.is_bounded:
+            # Candidates were found before the radii were known, and half lie beyond them all.
+            reach = np.square(job.kernel.adaptive_support * SLACK) * radii[..., -1:]
+            columns = marked_columns(np.max(distances <= reach, axis=1))
+            rows = take_columns(rows, columns)
+            distances = metric.squared_distances(points, self.sites.take(rows, axis=0))
+        return Measured(rows, distances, radii)
 
-    def _find_radii(
-        self, points: Array, sites: Array, rows: Array, ranks: Array
-    ) -> tuple[Array | None, Array]:
-        """The squared radii, if that costs nothing more, and which candidates some window needs."""
-        metric, kernel = self.job.metric, self.job.kernel
-        reach = np.square(kernel.adaptive_support * SLACK)
-        by_gap = metric.is_euclidean or (metric.p == 2 and metric.follows_gap and kernel.is_compact)
-        if by_gap and self.counted is None and compiled.takes(points, sites):
-            are_all = metric.is_euclidean and len(ranks) <= _FEW_RANKS
-            arrays = compiled.packed(points, sites, ranks if are_all else ranks[-1:])
-            gaps, is_needed = compiled.loops.weights.rank_gaps(*arrays, reach)
-            return (gaps if are_all else None), is_needed
-        distances = metric.squared_distances(points, sites)
-        radii = self._adaptive_radii(self._ranked(distances, rows), ranks)
-        return radii, np.max(distances <= reach * radii[..., -1:], axis=1)
-
-    def _adaptive_radii(self, distances: Array, ranks: Array) -> Array:
-        """With fewer rows in reach than the bandwidth counts, the radius grows in proportion."""
-        stretch = np.square(np.maximum(self.bandwidths / self.job.n_sites, 1.0))
-        radii = order_statistics(distances, ranks) * stretch
+    def _adaptive_radii(self, distances: Array) -> Array:
+        radii = order_statistics(distances, self._ranks) * self._stretch
         if np.isfinite(radii).all():
             return radii
         reached = np.isfinite(distances)
@@ -147,9 +143,6 @@ class Weigher:
         return np.where(
             np.isfinite(radii), radii, farthest * np.square(self.bandwidths / n_reached)
         )
-
-    def _fixed_radii(self, points: Array) -> Array:
-        return np.tile(np.square(self.bandwidths), (*points.shape[:2], 1))
 
     def _ranked(self, distances: Array, rows: Array) -> Array:
         """The distances, with rows that are not counted beyond all others."""

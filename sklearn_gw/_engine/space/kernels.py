@@ -27,8 +27,6 @@ class Kernel:
     support: float = 1.0
     # The same where the nearest row is a whole radius away, as in an adaptive window it may be.
     adaptive_support: float = 1.0
-    # If the weight inside the radius is a power of 1 - z², that power.
-    power: int | None = None
 
     @property
     def is_compact(self) -> bool:
@@ -39,11 +37,15 @@ class Kernel:
         """The weight of a row at the place itself."""
         return float(self.weigh(np.zeros(1))[0])
 
+    @property
+    def code(self) -> int | None:
+        """Its number in the compiled loops; None for a user's own."""
+        return _COMPILED.index(self.weigh) if self.weigh in _COMPILED else None
+
     def weigh_windows(self, distances: Array, radii: Array) -> Array:
         """Squared distances (n_tiles, m, c) and radii (n_tiles, b, m) to (n_tiles, b, m, c)."""
-        if self.weigh in _COMPILED and compiled.takes(distances, radii):
-            code = _COMPILED.index(self.weigh)
-            return compiled.loops.weights.weigh(code, *compiled.packed(distances, radii))
+        if self.code is not None and compiled.takes(distances, radii):
+            return compiled.loops.weights.weigh(self.code, *compiled.packed(distances, radii))
         return self.weigh(distances[:, None] / radii[..., None])
 
 
@@ -123,12 +125,12 @@ _COMPILED = (
 KERNELS = {
     "gaussian": _gaussian_down_to(_TAIL_EXPONENT),
     "exponential": _exponential_down_to(_TAIL_EXPONENT),
-    "bisquare": Kernel(_bisquare, power=2),
+    "bisquare": Kernel(_bisquare),
     "tricube": Kernel(_tricube),
-    "boxcar": Kernel(_boxcar, power=0),
+    "boxcar": Kernel(_boxcar),
     "triangular": Kernel(_triangular),
-    "epanechnikov": Kernel(_epanechnikov, power=1),
-    "triweight": Kernel(_triweight, power=3),
+    "epanechnikov": Kernel(_epanechnikov),
+    "triweight": Kernel(_triweight),
 }
 
 

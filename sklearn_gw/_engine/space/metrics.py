@@ -38,6 +38,11 @@ class Metric:
         """Whether the distance is the straight line between the points."""
         return self.p == 2 and self.searchable and self.follows_gap
 
+    @property
+    def diameter(self) -> float | None:
+        """Of the sphere whose arcs the distances are: 0 for straight lines, None for neither."""
+        return 0.0 if self.is_euclidean else None
+
     def embed(self, coords: Array) -> Array:
         """Turn the coordinates of places into points."""
         if not self.theta:
@@ -79,14 +84,6 @@ class Metric:
     def squared_distances(self, points: Array, sites: Array) -> Array:
         return self.squared_gaps(points, sites)
 
-    def ball_test(self, centres: Array, radii: Array, sites: Array) -> Callable[[Array], Array]:
-        """A function that marks the sites in some of the balls."""
-        if self.p == 2 and compiled.takes(centres, sites):
-            axes = np.ascontiguousarray(sites.T)
-            return lambda some: compiled.loops.weights.in_balls(centres[some], radii[some], axes)
-        most = np.square(radii)[:, None]
-        return lambda some: self.squared_gaps(centres[None, some], sites[None])[0] <= most[some]
-
     def meets(self, centres: Array, radii: Array, others: Array, other_radii: Array) -> Array:
         """Which of some other balls meet any of the first."""
         gaps = self.squared_gaps(centres[None], others[None])[0]
@@ -103,6 +100,7 @@ class Haversine(Metric):
     """Great-circle kilometres. Points lie on a sphere in space, and gaps are its chords."""
 
     is_euclidean = False
+    diameter = 2 * EARTH_RADIUS_KM
 
     def embed(self, coords: Array) -> Array:
         longitude, latitude = np.radians(coords).T
@@ -111,18 +109,15 @@ class Haversine(Metric):
         return EARTH_RADIUS_KM * np.column_stack(unit)
 
     def distance(self, gap: Array) -> Array:
-        diameter = 2 * EARTH_RADIUS_KM
-        arc = gap * (1 / diameter)
+        arc = gap * (1 / self.diameter)
         np.arcsin(arc.clip(0.0, 1.0, out=arc), out=arc)
-        arc *= diameter
+        arc *= self.diameter
         return arc
 
     def squared_distances(self, points: Array, sites: Array) -> Array:
         chord2 = self.squared_gaps(points, sites)
-        if chord2.max() < (EARTH_RADIUS_KM / 2000) ** 2:
-            # Within 3 km, two terms of the arcsine's series are exact to rounding.
-            chord2 += np.square(chord2) * (1 / (12 * EARTH_RADIUS_KM**2))
-            return chord2
+        if compiled.takes(chord2):
+            return compiled.loops.sums.arcs(chord2, self.diameter)
         return np.square(self.distance(np.sqrt(chord2, out=chord2)), out=chord2)
 
 

@@ -35,6 +35,12 @@ class Sites:
     def __len__(self) -> int:
         return len(self.points)
 
+    @property
+    def is_compiled(self) -> bool:
+        """Whether the compiled loops can find the rows' neighbours."""
+        is_plain = self.counted is None and self.metric.diameter is not None
+        return is_plain and compiled.takes(self.points)
+
     @cached_property
     def tree(self) -> cKDTree:
         """Of the rows in `order`, which makes it twice as quick to build."""
@@ -195,7 +201,7 @@ class Sites:
             and compiled.takes(centres, self.points)
         ):
             arrays = compiled.packed(
-                centres[None], self._counted_tree.data[None], np.array(rank, np.intp) - 1
+                centres, self._counted_tree.data.T, np.array(rank, np.intp) - 1
             )
-            return np.sqrt(compiled.loops.weights.rank_gaps(*arrays, 0.0)[0].ravel())
+            return np.sqrt(compiled.loops.neighbours.ranked_gaps(*arrays).ravel())
         return self._counted_tree.query(centres, rank, p=self.metric.p, workers=workers)[0][:, 0]

@@ -7,7 +7,6 @@ import numpy as np
 from ..._typing import Array
 from .cells import SLACK, Balls, enclose
 from .kernels import Kernel
-from .metrics import Metric
 from .sites import Sites
 
 # Up to this many rows, weighing them all is quicker than searching.
@@ -54,6 +53,8 @@ class Tiler:
     adaptive: bool
     workers: int
     n_places: int
+    # Whether the tiles only serve to bound tasks, whose own loop divides them further.
+    is_coarse: bool = False
 
     @property
     def needs_every_row(self) -> bool:
@@ -70,16 +71,17 @@ class Tiler:
 
     @property
     def is_loose(self) -> bool:
-        """Whether reaches are generous bounds, for `tighten`, and counts are estimates."""
-        sites = self.sites
-        is_plain = sites.counted is None and sites.metric.follows_gap and not self.needs_every_row
-        return self.adaptive and self.kernel.is_compact and is_plain and len(sites) >= _MANY_SITES
+        """Whether reaches are generous bounds, and counts are estimates."""
+        is_large = len(self.sites) >= _MANY_SITES and not self.needs_every_row
+        return self.adaptive and self.kernel.is_compact and self.sites.is_compiled and is_large
 
     def tile(self, points: Array, ranks: Array) -> Tiles:
         """``ranks`` are positions in a k-d order; they skip where the places are a sample."""
         if self.needs_every_row:
             return self._unbounded(len(points), 64)
         size = self._tile_size(points)
+        if self.is_coarse:
+            return self._measure(points, np.arange(len(points)), ranks // max(size, 64))
         if len(gaps := np.flatnonzero(np.diff(ranks) > 1)):
             # A sample made of runs gets tiles of one size, which stack into few blocks.
             runs = np.diff(gaps, prepend=-1, append=len(ranks) - 1)
@@ -176,10 +178,3 @@ class Tiler:
 
     def _workers_for(self, centres: Array) -> int:
         return self.workers if len(centres) > _FEW_QUERIES else 1
-
-
-def tighten(metric: Metric, centres: Array, points: Array, sites: Array, k: int) -> Array:
-    """Mark the sites (n_tiles, c) that can be among the k nearest to some of a tile's points."""
-    gaps = metric.squared_gaps(centres[:, None], sites)[:, 0]
-    extents = np.sqrt(metric.squared_gaps(centres[:, None], points).max(axis=2))
-    return gaps <= np.square((np.sqrt(np.partition(gaps, k - 1)[:, [k - 1]]) + 2 * extents) * SLACK)

@@ -7,11 +7,11 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..._engine.algebra.krylov import gmres
-from ..._engine.cores import sums_only
 from ..._engine.engine import Engine, Request
 from ..._engine.matrices.kernel_cache import KernelCache
 from ..._engine.matrices.operators import WindowMatrix
 from ..._engine.run.workers import run_in_threads
+from ..._engine.summed import sums_only
 from ..._engine.windows import Windows
 from ..._progress import progress
 from ..._typing import Array, Arrays, Responder
