@@ -1,16 +1,29 @@
-"""The covariance matrices of kriging's windows."""
+"""The distances and covariances within kriging's windows."""
 
 import numpy as np
+
 
 cdef extern from "process.h" nogil:
     enum: LANES
     ctypedef struct Covariance:
-        double level, level_range, slope_range, likeness, likeness_range
-        const double *slopes
-        const double *lengths
+        double level, level_rate, slope_rate, likeness, likeness_rate
+        const double *loadings
+    void squared_gaps(const double *, int, const double *, Py_ssize_t, Py_ssize_t, double *)
+    void take_roots(double *, Py_ssize_t)
     void decay_all "decay"(double *, Py_ssize_t, double)
     void covariances(
         const Covariance *, const double *, int, const double *, int, Py_ssize_t, int, double *
+    )
+    void add_derivatives(
+        const Covariance *,
+        const double *,
+        int,
+        const double *,
+        int,
+        Py_ssize_t,
+        int,
+        const double *,
+        double *,
     )
 
 
@@ -20,41 +33,106 @@ def decay(double[::1] exponents, double height):
         decay_all(&exponents[0], exponents.shape[0], height)
 
 
-def covariance_matrices(own, const double[:, :, ::1] distances, const double[:, :, ::1] z):
-    """Without the nugget, for symmetric distances (n, m, m) and features (n, m, p)."""
-    cdef Py_ssize_t system, i, j, m = z.shape[1], p = z.shape[2], n
-    cdef const double[::1] slopes = np.append(own.slopes, 0.0)
-    cdef const double[::1] lengths = np.append(own.lengths, 1.0)
-    cdef Covariance covariance = Covariance(
-        own.level,
-        own.level_range,
-        own.slope_range,
-        own.likeness,
-        own.likeness_range,
-        &slopes[0],
-        &lengths[0],
-    )
-    result = np.empty((z.shape[0], m, m))
+def distance_matrices(
+    const double[:, ::1] points, const Py_ssize_t[:, ::1] rows, const double[:, ::1] first
+):
+    """Straight-line distances among each list of rows, after a ``first`` row and column."""
+    cdef Py_ssize_t system, i, axis, m = rows.shape[1], d = points.shape[1]
+    result = np.empty((len(rows), m + 1, m + 1))
     cdef double[:, :, ::1] out = result
-    cdef double[:, ::1] scaled = np.zeros((p + 1, m + LANES))
+    cdef double[:, ::1] axes = np.empty((d, m))
     with nogil:
-        for system in range(z.shape[0]):
+        for system in range(rows.shape[0]):
+            out[system, 0, 0] = 0
             for i in range(m):
-                for j in range(p):
-                    scaled[j, i] = z[system, i, j] / lengths[j]
+                out[system, 0, i + 1] = out[system, i + 1, 0] = first[system, i]
+                for axis in range(d):
+                    axes[axis, i] = points[rows[system, i], axis]
             for i in range(m):
-                n = min((i // LANES + 1) * LANES, m)
-                covariances(
-                    &covariance,
-                    &distances[system, i, 0],
-                    n,
-                    &scaled[0, 0],
-                    p,
-                    m + LANES,
-                    i,
-                    &out[system, i, 0],
+                squared_gaps(
+                    &points[rows[system, i], 0], d, &axes[0, 0], m, m, &out[system, i + 1, 1]
                 )
-            for i in range(m):
-                for j in range(i):
-                    out[system, j, i] = out[system, i, j]
+                take_roots(&out[system, i + 1, 1], m)
     return result
+
+
+cdef class Systems:
+    """For symmetric distances (n, m, m) and features (n, m, p). The nugget is left out."""
+
+    cdef Covariance covariance
+    cdef const double[::1] loadings, lengths
+    cdef const double[:, :, ::1] distances, z
+    cdef double[:, ::1] scaled
+    cdef int m, p
+
+    def __init__(self, own, distances, z):
+        self.distances, self.z, (self.m, self.p) = distances, z, z.shape[1:]
+        self.loadings = np.append(own.slopes * own.lengths**2, 0.0)
+        self.lengths = np.append(own.lengths, 1.0)
+        self.covariance = Covariance(
+            own.level,
+            -1 / own.level_range,
+            -1 / own.slope_range,
+            own.likeness,
+            -1 / own.likeness_range,
+            &self.loadings[0],
+        )
+        self.scaled = np.zeros((self.p + 1, self.m + LANES))
+
+    cdef void take(self, Py_ssize_t system) noexcept nogil:
+        cdef int i, j
+        for i in range(self.m):
+            for j in range(self.p):
+                self.scaled[j, i] = self.z[system, i, j] / self.lengths[j]
+
+    def matrices(self):
+        cdef Py_ssize_t system, i, j
+        result = np.empty((len(self.z), self.m, self.m))
+        cdef double[:, :, ::1] out = result
+        with nogil:
+            for system in range(out.shape[0]):
+                self.take(system)
+                for i in range(self.m):
+                    covariances(
+                        &self.covariance,
+                        &self.distances[system, i, 0],
+                        min((i // LANES + 1) * LANES, self.m),
+                        &self.scaled[0, 0],
+                        self.p,
+                        self.m + LANES,
+                        i,
+                        &out[system, i, 0],
+                    )
+                for i in range(self.m):
+                    for j in range(i):
+                        out[system, j, i] = out[system, i, j]
+        return result
+
+    def derivative_sums(self, const double[:, ::1] left, const double[:, ::1] right):
+        """The sums of ``add_derivatives`` over all pairs, each weighted by left times right."""
+        cdef Py_ssize_t system, i, j
+        result = np.zeros((len(left), 5 + 2 * self.p, LANES))
+        cdef double[:, :, ::1] out = result
+        cdef double[::1] weights = np.empty(self.m + LANES)
+        with nogil:
+            for system in range(out.shape[0]):
+                self.take(system)
+                weights[:] = 0
+                for i in range(self.m):
+                    for j in range(i):
+                        weights[j] = (
+                            left[system, i] * right[system, j] + left[system, j] * right[system, i]
+                        )
+                    weights[i] = left[system, i] * right[system, i]
+                    add_derivatives(
+                        &self.covariance,
+                        &self.distances[system, i, 0],
+                        min((i // LANES + 1) * LANES, self.m),
+                        &self.scaled[0, 0],
+                        self.p,
+                        self.m + LANES,
+                        i,
+                        &weights[0],
+                        &out[system, 0, 0],
+                    )
+        return result.sum(axis=2)

@@ -48,7 +48,7 @@ class Covariance:
     def matrices(self, distances: Array, z: Array) -> Array:
         """The sum of the `parts`."""
         if compiled.takes(distances):
-            return compiled.loops.process.covariance_matrices(self, *compiled.packed(distances, z))
+            return compiled.loops.process.Systems(self, *compiled.packed(distances, z)).matrices()
         parts = self.parts(distances, z)
         return parts.level + parts.slopes + parts.likeness
 
@@ -72,23 +72,27 @@ class Covariance:
     def gradient(
         self, distances: Array, z: Array, noise: Array, left: Array, right: Array
     ) -> Array:
-        """Sum the derivatives of left' A right by the logs, over (n, m, n_targets) vectors."""
-        outer, parts = left @ right.swapaxes(1, 2), self.parts(distances, z)
-        level, likeness = outer * parts.level, outer * parts.likeness
-        pulls = likeness / parts.unlikeness
+        """The derivatives of left' A right by the logs, for (n, m) vectors."""
+        if compiled.takes(distances):
+            systems = compiled.loops.process.Systems(self, *compiled.packed(distances, z))
+            sums = systems.derivative_sums(*compiled.packed(left, right))
+        else:
+            sums = self._derivative_sums(distances, z, left[:, :, None] * right[:, None])
+        ranges = [1, self.level_range, self.slope_range, 1, self.likeness_range]
+        by_slope, by_length = np.split(sums[:, 5:], 2, axis=1)
+        nugget = self.nugget * np.einsum("nm,nm,nm->n", left, right, noise)
+        return np.column_stack(
+            [sums[:, :5] / ranges, nugget, by_slope * self.slopes * self.lengths**2, by_length]
+        )
+
+    def _derivative_sums(self, distances: Array, z: Array, weights: Array) -> Array:
+        parts, z, far = self.parts(distances, z), z / self.lengths, weights * distances
+        pairs = [(weights, parts.level), (far, parts.level), (far, parts.slopes)]
+        pairs += [(weights, parts.likeness), (far, parts.likeness)]
+        pulls = weights * parts.likeness / parts.unlikeness
         by_length = np.einsum("nm,nmp->np", pulls.sum(axis=1) + pulls.sum(axis=2), np.square(z))
         by_length -= 2 * np.einsum("nmp,nmp->np", z, pulls @ z)
-        slope_weights = outer * parts.slope_decay
-        outer *= distances
+        by_slope = np.einsum("nmp,nmp->np", z, (weights * parts.slope_decay) @ z)
         return np.column_stack(
-            [
-                level.sum(axis=(1, 2)),
-                np.einsum("nab,nab->n", outer, parts.level) / self.level_range,
-                np.einsum("nab,nab->n", outer, parts.slopes) / self.slope_range,
-                likeness.sum(axis=(1, 2)),
-                np.einsum("nab,nab->n", outer, parts.likeness) / self.likeness_range,
-                self.nugget * np.einsum("nmt,nmt,nm->n", left, right, noise),
-                self.slopes * np.einsum("nmp,nmp->np", z, slope_weights @ z),
-                by_length / np.square(self.lengths),
-            ]
+            [*(np.einsum("nab,nab->n", *pair) for pair in pairs), by_slope, by_length]
         )

@@ -57,11 +57,7 @@ class LocalProcess:
         right = by_variance * weights
         right[:, 1:] -= apply(solved[:, :, 1:], pull * error / (_DEGREES * variance))
         gradient = self.covariance.gradient(
-            system.distances,
-            system.z,
-            system.noise,
-            weights[:, :, None],
-            right[:, :, None],
+            system.distances, system.z, system.noise, weights, right
         )
         loss = (np.log(variance) + (_DEGREES + 1) * np.log1p(size)).sum(axis=1) / 2
         return {"loss": loss, "gradient": gradient}

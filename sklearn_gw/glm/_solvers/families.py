@@ -52,6 +52,11 @@ class Family:
         return (0, 1, np.array(self.variance_shape, dtype=float)) if is_known else None
 
     @property
+    def to_compiled(self) -> Array:
+        """Maps the predictors to those of the compiled loop."""
+        return np.ones((1, 1))
+
+    @property
     def variance_shape(self) -> tuple[float, float, float] | None:
         """The variance over the mean, as a quadratic in it."""
         return None
@@ -276,7 +281,11 @@ class Multinomial(Family):
 
     @property
     def compiled_form(self) -> tuple[int, int, Array]:
-        return 2, self.n_classes - 1, self.contrasts.flatten()
+        return 2, self.n_classes - 1, np.zeros(3)
+
+    @property
+    def to_compiled(self) -> Array:
+        return self.contrasts[1:] - self.contrasts[0]
 
     def outcomes(self, y: Array) -> list[Array]:
         return [y == label for label in range(self.n_classes)]

@@ -1,7 +1,7 @@
 """Iteratively reweighted least squares, for a whole stack of windows at once."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,8 @@ class Solution(NamedTuple):
     # The inverse of the penalised information.
     inverse: Array
     degenerate: Array
+    # The variance of the gradient, for the windows that the compiled loop solved; else NaN.
+    noise: Array
     # The design's own moments and their inverse, which say what the window identifies.
     grams: Array
     identified: Inverse
@@ -50,9 +52,11 @@ class Solver:
     typical_deviance: float
     typical_information: float
 
-    def solve(self, windows: Windows, rows: Arrays, *, roughly: bool = False) -> Solution:
-        """The windows' weights must include the rows' own. ``roughly`` gives three decimals."""
-        grams = windows.moments(rows["x"])
+    def solve(
+        self, windows: Windows, rows: Arrays, *, roughly: bool = False, with_noise: bool = False
+    ) -> Solution:
+        """``roughly`` gives three decimals."""
+        grams = windows.moments(rows["x"] * np.sqrt(rows["weight"])[:, None])
         identified = invert(grams, anchored=self.anchored)
         largest, n_predictors = diagonal(grams).max(axis=1), len(self.prior) // grams.shape[1]
         size = self.typical_information * np.where(largest > 0, largest, 1.0)
@@ -68,19 +72,18 @@ class Solver:
             and self.family.link.unit_free
             and not self.alpha
         ):
-            marks = np.stack(self.family.outcomes(windows.gather(rows["y"])[:, 0]), axis=2)
-            degenerate = (windows.weights @ marks.astype(float) == 0).any(axis=2).ravel() & (
-                largest > 0
-            )
+            marks = np.column_stack(self.family.outcomes(rows["y"])) * rows["weight"][:, None]
+            degenerate = (windows.sum(marks) == 0).any(axis=1) & (largest > 0)
             penalty[degenerate] += self.weak_alpha * identity
-        change, inverse = np.zeros(penalty.shape[:2]), np.zeros(penalty.shape)
+        change, (inverse, noise) = np.zeros(penalty.shape[:2]), np.zeros((2, *penalty.shape))
         left = np.ones(len(penalty), dtype=bool)
-        if (likelihoods := self.compiled_windows(windows, rows)) is not None:
+        if self.family.compiled_form is not None and compiled.takes(windows.weights):
             typical = diagonal(identified.matrix) / self.typical_information + 1 / size[:, None]
             limits = _MOST_GROWTH * np.tile(typical, n_predictors)
-            arrays = compiled.packed(self.prior, penalty, limits)
             close = _CLOSE if self.family.link == self.family.canonical_link else _CLOSER
-            change, inverse, settled = likelihoods.maximise(*arrays, _ROUGH if roughly else close)
+            change, inverse, noise, settled = self._maximise(
+                windows, rows, penalty, limits, _ROUGH if roughly else close, with_noise
+            )
             # Where most are left, all stay together, as a tile shares its rows.
             left = ~settled | (settled.mean() < 0.5)
         if left.any():
@@ -88,17 +91,30 @@ class Solver:
             state = self._iterate(Sample.of(some, rows), rows, penalty[left], degenerate[left])
             change[left] = state["change"] + state["step"]
             inverse[left], degenerate[left] = state["inverse"], state["degenerate"]
-        return Solution(self.prior + change, inverse, degenerate, grams, identified)
+            noise[left] = np.nan
+        return Solution(self.prior + change, inverse, degenerate, noise, grams, identified)
 
-    def compiled_windows(self, windows: Windows, rows: Arrays) -> Any:
-        """The windows' likelihoods in the compiled loop; None if it does not serve them."""
-        form = self.family.compiled_form
-        if form is None or not compiled.takes(windows.weights):
-            return None
-        columns = np.hstack(
-            [windows.gather(rows[name]) for name in ("x", "y", "offset")], dtype=float
+    def _maximise(
+        self,
+        windows: Windows,
+        rows: Arrays,
+        penalty: Array,
+        limits: Array,
+        tolerance: float,
+        with_noise: bool,
+    ) -> tuple[Array, Array, Array, Array]:
+        """The compiled loop's `maximise`, in this family's own predictors."""
+        z = np.column_stack([rows[name] for name in ("x", "y", "offset", "weight")]).astype(float)
+        arrays = compiled.packed(z, windows.rows, windows.weights)
+        loop = compiled.loops.newton.Likelihoods(*self.family.compiled_form or (), *arrays)
+        if len(self.family.to_compiled) == 1:
+            return loop.maximise(self.prior, penalty, limits, tolerance, with_noise)
+        there = np.kron(self.family.to_compiled, np.eye(rows["x"].shape[1]))
+        back = np.linalg.inv(there)
+        change, inverse, noise, settled = loop.maximise(
+            there @ self.prior, back.T @ penalty @ back, limits, tolerance, with_noise
         )
-        return compiled.loops.newton.Likelihoods(*form, *compiled.packed(columns, windows.weights))
+        return change @ back.T, back @ inverse @ back.T, there.T @ noise @ there, settled
 
     def _iterate(
         self,
@@ -126,7 +142,7 @@ class Solver:
                 if not going.any():
                     return state
                 held, part = held[going], {name: values[going] for name, values in part.items()}
-                sample = Sample.of(sample.windows.select(np.flatnonzero(going)), rows)
+                sample = sample.select(np.flatnonzero(going), rows)
 
     def _advance(self, sample: Sample, state: Arrays) -> Array:
         """Try each window's step; halve it if it did harm. Return which windows must go on."""
@@ -173,7 +189,7 @@ def fit_globally(
     # The coefficients that come closest to a constant predictor.
     flat = np.eye(x.shape[1])[0] if anchored else np.linalg.lstsq(x, np.ones(len(x)))[0]
     start = np.outer(family.start(y, offset, weight), flat).ravel()
-    everything = Windows.over_all(len(x)).with_weights(weight[None, None])
+    everything = Windows.over_all(len(x))
     solution = _solver(family, anchored, start, everything, rows).solve(everything, rows)
     solver = _solver(family, anchored, solution.coef[0], everything, rows)
     return replace(solver, alpha=alpha), solution

@@ -44,7 +44,7 @@ class LocalLikelihood:
         return cls(design, solver, bool(solution.degenerate[0]), solution.inverse[0], class_weights)
 
     def coefficients(self, windows: Windows, **rows: Array) -> Arrays:
-        return self._describe(self._solve(windows, rows))
+        return self._describe(self.solver.solve(windows, rows))
 
     def predict(
         self,
@@ -56,7 +56,7 @@ class LocalLikelihood:
         **rows: Array,
     ) -> Arrays:
         """``eta``; and for one predictor, if asked, its ``spread`` for unit dispersion."""
-        solution = self._solve(windows, rows)
+        solution = self.solver.solve(windows, rows, with_noise=with_spread)
         result = self._describe(solution) | {"eta": self._eta(solution.coef, own_x, shrunk).T}
         if with_spread:
             local = own_x if shrunk is None else own_x - shrunk
@@ -66,7 +66,7 @@ class LocalLikelihood:
         return result
 
     def left_out(self, windows: Windows, own_x: Array, **arrays: Array) -> Arrays:
-        return {"eta": self._eta(self._solve(windows, arrays).coef, own_x).T}
+        return {"eta": self._eta(self.solver.solve(windows, arrays).coef, own_x).T}
 
     def design_effect(self, rows: Arrays) -> float:
         """How many times too large class weights make a difference in deviance."""
@@ -81,7 +81,7 @@ class LocalLikelihood:
         self, windows: Windows, *, sandwich: bool = False, to_assess: bool = False, **rows: Array
     ) -> Arrays:
         """Coefficients and their variances; if asked, also what `assess` needs."""
-        solution = self._solve(windows, rows)
+        solution = self.solver.solve(windows, rows, with_noise=True)
         result = self._describe(solution) | (_to_assess(windows, solution) if to_assess else {})
         covariance = self._covariance(windows, solution, rows, sandwich)
         variance = diagonal(self._to_user @ covariance @ self._to_user.T).clip(min=0.0)
@@ -95,12 +95,16 @@ class LocalLikelihood:
 
     def _noise(self, windows: Windows, solution: Solution, arrays: Arrays, sandwich: bool) -> Array:
         """The variance of each window's gradient."""
-        rooted = _weighted(windows, {"weight": np.sqrt(arrays["weight"])})
-        is_plain = not sandwich and self.class_weights is None
-        if is_plain and (likelihoods := self.solver.compiled_windows(rooted, arrays)) is not None:
-            return likelihoods.noise(solution.coef)
-        sample = Sample.of(rooted.squared(), arrays)
-        family, eta = self.solver.family, sample.predictors(solution.coef)
+        if sandwich or self.class_weights is not None:
+            return self._sum_noise(windows, solution.coef, arrays, sandwich)
+        if len(left := np.flatnonzero(np.isnan(solution.noise[:, 0, 0]))):
+            some = windows if len(left) == len(windows) else windows.select(left)
+            solution.noise[left] = self._sum_noise(some, solution.coef[left], arrays, sandwich)
+        return solution.noise
+
+    def _sum_noise(self, windows: Windows, coef: Array, arrays: Arrays, sandwich: bool) -> Array:
+        sample = Sample.of(windows.squared(), arrays)
+        family, eta = self.solver.family, sample.predictors(coef)
         if sandwich:
             score = family.terms(sample.y, eta).score
             information = score[:, None] * score * sample.windows.gather(arrays["weight"])
@@ -112,9 +116,7 @@ class LocalLikelihood:
 
     def solve(self, windows: Windows, *, roughly: bool = False, **rows: Array) -> Arrays:
         """What `assess` needs."""
-        return _to_assess(
-            windows, self.solver.solve(_weighted(windows, rows), rows, roughly=roughly)
-        )
+        return _to_assess(windows, self.solver.solve(windows, rows, roughly=roughly))
 
     def assess(self, solved: Arrays, shrunk: Array | None = None, **own: Array) -> Arrays:
         """Add each training row's predictor, weighted deviance and leverage."""
@@ -140,8 +142,8 @@ class LocalLikelihood:
 
     def null_deviance(self, windows: Windows, row_deviance: Array, **rows: Array) -> Arrays:
         """For a model of a constant alone: its deviance in each window, beside the given one."""
-        sample = Sample.of(_weighted(windows, rows), rows)
-        terms = sample.terms(self.solver.family, self._solve(windows, rows).coef)
+        sample = Sample.of(windows, rows)
+        terms = sample.terms(self.solver.family, self.solver.solve(windows, rows).coef)
         return {
             "null": sample.total(terms.deviance),
             "model": windows.sum(row_deviance),
@@ -152,9 +154,6 @@ class LocalLikelihood:
     @property
     def _to_user(self) -> Array:
         return np.kron(self.solver.family.contrasts, self.design.to_user)
-
-    def _solve(self, windows: Windows, arrays: Arrays) -> Solution:
-        return self.solver.solve(_weighted(windows, arrays), arrays)
 
     def _eta(self, coef: Array, x: Array, shrunk: Array | None = None) -> Array:
         eta = apply(coef.reshape(len(coef), -1, x.shape[1]), x).T
@@ -191,8 +190,3 @@ def _to_assess(windows: Windows, solution: Solution) -> Arrays:
         "degenerate": solution.degenerate,
         "nearness": windows.own_weight(),
     }
-
-
-def _weighted(windows: Windows, arrays: Arrays) -> Windows:
-    weight = windows.gather(arrays["weight"])
-    return windows if (weight == 1).all() else windows.with_weights(windows.weights * weight)

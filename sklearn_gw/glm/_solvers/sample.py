@@ -23,7 +23,16 @@ class Sample:
 
     @classmethod
     def of(cls, windows: Windows, rows: Arrays) -> Self:
-        """The windows' weights must already include the rows' own."""
+        """The rows' own weights join the kernel's."""
+        if ((weight := windows.gather(rows["weight"])) != 1).any():
+            windows = windows.with_weights(windows.weights * weight)
+        return cls._weighed(windows, rows)
+
+    def select(self, places: Array, rows: Arrays) -> Self:
+        return self._weighed(self.windows.select(places), rows)
+
+    @classmethod
+    def _weighed(cls, windows: Windows, rows: Arrays) -> Self:
         windows = windows.trimmed()
         return cls(windows, *(windows.gather(rows[name]) for name in ("x", "y", "offset")))
 
