@@ -4,6 +4,9 @@ include "runs.pxi"
 
 
 cdef extern from "weights.h" nogil:
+    ctypedef struct Bracket:
+        double low, high
+    Bracket bracket_rank(const double *, Py_ssize_t, Py_ssize_t, Py_ssize_t, double, Py_ssize_t)
     Py_ssize_t count_within(const double *, Py_ssize_t, double)
     void keep_least(const double *, Py_ssize_t, double, double *)
     double value_at_rank(
@@ -18,15 +21,21 @@ cdef class Ranking(Runs):
     cdef double[::1] guesses, scratch
     cdef double[:, ::1] out
 
-    cdef double at_rank(self, Py_ssize_t i, Py_ssize_t n, Py_ssize_t n_inner) noexcept nogil:
-        """Each starts from the last one's value, which changes only the time taken."""
-        cdef double guess = self.guesses[i]
-        if not 0 < guess < INFINITY:
-            guess = min(self.gaps[n // 2], 1e300) * (self.ranks[i] + 1) / (n + n_inner) + 1e-300
-        self.guesses[i] = value_at_rank(
-            &self.gaps[0], n, n_inner, self.ranks[i], guess, &self.scratch[0], &self.listed[0]
+    cdef double guess(self, Py_ssize_t i, Py_ssize_t n, Py_ssize_t n_inner) noexcept nogil:
+        """The last place's value, which changes only the time taken."""
+        if 0 < self.guesses[i] < INFINITY:
+            return self.guesses[i]
+        return min(self.gaps[n // 2], 1e300) * (self.ranks[i] + 1) / (n + n_inner) + 1e-300
+
+    cdef Bracket bracket(
+        self, Py_ssize_t i, Py_ssize_t n, Py_ssize_t n_inner, Py_ssize_t size
+    ) noexcept nogil:
+        cdef Py_ssize_t width = <Py_ssize_t>sqrt(size * (self.ranks[i] + size)) // 2
+        cdef Bracket about = bracket_rank(
+            &self.gaps[0], n, n_inner, self.ranks[i], self.guess(i, n, n_inner), width
         )
-        return self.guesses[i]
+        self.guesses[i] = about.high
+        return about
 
     cdef int walk(
         self, Py_ssize_t first, Py_ssize_t last, Candidates some, Py_ssize_t n_inner
@@ -35,9 +44,11 @@ cdef class Ranking(Runs):
         cdef Py_ssize_t i, place = first, n_ranks = self.ranks.shape[0]
         cdef double margin = 2 * self.enclose(first, last, NULL), inner, outer
         self.measure(&self.centre[0], some)
-        inner = outer = sqrt(self.at_rank(0, some.n, n_inner))
+        cdef Bracket about = self.bracket(0, some.n, n_inner, last - first)
+        inner = sqrt(max(about.low, 0))
         if n_ranks > 1:
-            outer = sqrt(self.at_rank(n_ranks - 1, some.n, n_inner))
+            about = self.bracket(n_ranks - 1, some.n, n_inner, last - first)
+        outer = sqrt(about.high)
         inner, outer = inner / SLACK - margin * SLACK, (outer + margin) * SLACK
         inner = inner * inner if 0 < inner < INFINITY else -1
         if inner > 0:
@@ -51,7 +62,18 @@ cdef class Ranking(Runs):
             while place < last:
                 self.measure(&self.points[place, 0], some)
                 for i in range(n_ranks):
-                    self.out[place, i] = self.at_rank(i, some.n, n_inner)
+                    if i:
+                        self.guesses[i] = self.out[place, i - 1] * self.ranks[i]
+                        self.guesses[i] /= self.ranks[i - 1] + 1
+                    self.out[place, i] = self.guesses[i] = value_at_rank(
+                        &self.gaps[0],
+                        some.n,
+                        n_inner,
+                        self.ranks[i],
+                        self.guess(i, some.n, n_inner),
+                        &self.scratch[0],
+                        &self.listed[0],
+                    )
                 place += 1
         finally:
             free(some.axes)

@@ -12,6 +12,7 @@ cdef extern from "weights.h" nogil:
 
 cdef extern from "algebra.h" nogil:
     enum: LANES
+    void fetch(const double *, Py_ssize_t)
     void products(int, const double *, double *)
     void unpack(int, const double *, double *)
     void add_rows(const double *, Py_ssize_t, const double *, Py_ssize_t, int *, double *, double *)
@@ -100,6 +101,7 @@ def moments(z, const Py_ssize_t[:, ::1] rows, const double[:, :, ::1] weights, i
                 for c in range(size):
                     sums.take(c, rows[tile, start + c])
                 for place in range(m):
+                    fetch(&weights[tile, min(place + 2, m - 1), start], size)
                     sums.add(place, &weights[tile, place, start], size)
                 start += size
             sums.finish(tile * m, m)

@@ -25,6 +25,11 @@ VECTORISED void unpack(int p, const double *packed, double *out) {
     FOR_SIZE(p, unpack_of, packed, out);
 }
 
+/* Asks for numbers ahead of their use, where the processor cannot foresee the jump to them. */
+static inline void fetch(const double *values, ptrdiff_t n) {
+    for (ptrdiff_t c = 0; c < n; c += 8) __builtin_prefetch(values + c);
+}
+
 #define STRIP 7
 
 INLINED void sum_strip(

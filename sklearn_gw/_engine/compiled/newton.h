@@ -28,6 +28,19 @@ INLINED void predictors(
     }
 }
 
+/* In place. Four vectors at a time keep the processor busy through each one's long chain. */
+INLINED void exponentials(double *values, ptrdiff_t n, double sign, double limit) {
+    ptrdiff_t c = 0;
+    for (; c + 4 * LANES <= n; c += 4 * LANES) {
+        vec x[4];
+        for (int k = 0; k < 4; k++) x[k] = clip(sign * AT(values + c + k * LANES), -limit, limit);
+        exponentials_of(4, x);
+        for (int k = 0; k < 4; k++) AT(values + c + k * LANES) = x[k];
+    }
+    for (; c < n; c += LANES)
+        AT(values + c) = exponential(clip(sign * AT(values + c), -limit, limit));
+}
+
 /* Each row's weighted scores, and then the lower triangle of its information, as runs.
 The predictors are the log odds of each later class against the first. */
 INLINED void class_terms(
@@ -38,8 +51,7 @@ INLINED void class_terms(
     for (int a = 0; a < k; a++) {
         double *odds = terms + a * RUN;
         FOR_SIZE(p, predictors, table, stride, n, coef + a * p, odds);
-        for (ptrdiff_t c = 0; c < n; c += LANES)
-            AT(odds + c) = exponential(clip(AT(odds + c), -300, 300));
+        exponentials(odds, n, 1, 300);
     }
     for (ptrdiff_t c = 0; c < n; c += LANES) {
         vec sum = splat(1), chance[k], gain = AT(weight + c) * AT(weight + stride + c);
@@ -67,8 +79,7 @@ INLINED void mean_terms(
     /* Short loops let the processor overlap the long chains of their steps. */
     FOR_SIZE(p, predictors, table, stride, n, coef, terms);
     if (family.kind == LOGIT_LINK) {
-        for (ptrdiff_t c = 0; c < n; c += LANES)
-            AT(terms + c) = exponential(clip(-AT(terms + c), -34, 34));
+        exponentials(terms, n, -1, 34);
         for (ptrdiff_t c = 0; c < n; c += LANES) {
             vec mean = 1 / (1 + AT(terms + c)), gain = AT(weight + c) * AT(weight + stride + c);
             AT(terms + c) = gain * (AT(y + c) - mean);
@@ -76,8 +87,7 @@ INLINED void mean_terms(
         }
         return;
     }
-    for (ptrdiff_t c = 0; c < n; c += LANES)
-        AT(terms + c) = exponential(clip(AT(terms + c), -100, 100));
+    exponentials(terms, n, 1, 100);
     for (ptrdiff_t c = 0; c < n; c += LANES) {
         vec mean = AT(terms + c), gain = AT(weight + c) * AT(weight + stride + c);
         if (shape[1] || shape[2]) gain /= shape[0] + mean * (shape[1] + mean * shape[2]);

@@ -115,16 +115,34 @@ VECTORISED ptrdiff_t list_weighted(const double *weights, ptrdiff_t n, int *list
     return count;
 }
 
-/* To rounding, for |x| < 700: a power of two times the Taylor series of the rest. */
-INLINED vec exponential(vec x) {
-    const double shift = 0x1.8p52;
-    vec shifted = x * 1.4426950408889634 + shift, power = shifted - shift;
-    vec r = x - power * 6.93147180369123816490e-01 - power * 1.90821492927058770002e-10;
-    vec r2 = r * r, r4 = r2 * r2;
-    vec low = (1. / 2 + r * (1. / 6)) + r2 * (1. / 24 + r * (1. / 120));
-    vec middle = (1. / 720 + r * (1. / 5040)) + r2 * (1. / 40320 + r * (1. / 362880));
-    vec high = (1. / 3628800 + r * (1. / 39916800)) + r2 * (1. / 479001600);
-    vec series = 1 + (r + r2 * (low + r4 * (middle + r4 * high)));
+#define EACH                                                                                       \
+    UNROLLED                                                                                       \
+    for (int k = 0; k < count; k++)
+
+/* In place, to rounding, for |x| < 700: a power of two times the Taylor series of the rest. */
+INLINED void exponentials_of(int count, vec *x) {
     typedef unsigned long long unsigned_bits __attribute__((vector_size(8 * LANES)));
-    return (vec)((unsigned_bits)series + ((unsigned_bits)shifted << 52));
+    static const double factorials[] = {1,   1,    2,     6,      24,      120,
+                                        720, 5040, 40320, 362880, 3628800, 39916800};
+    const double shift = 0x1.8p52;
+    vec shifted[count], series[count];
+    EACH
+    shifted[k] = x[k] * 1.4426950408889634 + shift;
+    EACH
+    x[k] = x[k] - (shifted[k] - shift) * 6.93147180369123816490e-01 -
+           (shifted[k] - shift) * 1.90821492927058770002e-10;
+    EACH
+    series[k] = splat(1. / 479001600);
+    _Pragma("GCC unroll 12")
+    for (int power = 11; power >= 0; power--) {
+        EACH
+        series[k] = series[k] * x[k] + 1 / factorials[power];
+    }
+    EACH
+    x[k] = (vec)((unsigned_bits)series[k] + ((unsigned_bits)shifted[k] << 52));
+}
+
+INLINED vec exponential(vec x) {
+    exponentials_of(1, &x);
+    return x;
 }

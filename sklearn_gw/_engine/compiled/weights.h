@@ -84,28 +84,43 @@ INLINED double select_rank(double *values, ptrdiff_t n, ptrdiff_t rank) {
     return values[rank];
 }
 
-/* The value at a rank from 0, among squared distances and n_inner smaller ones that are not given.
-Counting is far quicker than sorting, and the count is nearly linear in the limit, so a few counts
-from a positive guess bracket the rank. Both scratch arrays need room for n + FEW. */
-VECTORISED double value_at_rank(
+typedef struct {
+    /* The value lies above low and up to high, and n_low values lie up to low. */
+    double low, high;
+    ptrdiff_t n_low;
+} Bracket;
+
+/* About the value at a rank from 0, among squared distances and n_inner smaller ones that are not
+given. Counting is far quicker than sorting, and the count is nearly linear in the limit, so a few
+counts from a positive guess leave about width values in doubt. */
+VECTORISED Bracket bracket_rank(
     const double *values, ptrdiff_t n, ptrdiff_t n_inner, ptrdiff_t rank, double guess,
-    double *scratch, int *listed
+    ptrdiff_t width
 ) {
     double low = -1, high = INFINITY;
-    ptrdiff_t n_low = 0, n_high = n_inner + n, c;
-    for (int step = 0; step < 12 && n_high - (low < 0 ? n_inner : n_low) > FEW; step++) {
+    ptrdiff_t n_low = 0, n_high = n_inner + n;
+    for (int step = 0; step < 12 && n_high - (low < 0 ? n_inner : n_low) > width; step++) {
         ptrdiff_t count = n_inner + count_within(values, n, guess);
         if (count > rank) high = guess, n_high = count;
         else low = guess, n_low = count;
-        double aim = rank + 0.1 * (rank - count) + (count > rank ? -3 : 4),
+        double aim = rank + 0.1 * (rank - count) + (count > rank ? -0.2 : 0.25) * width,
                from = low > 0 ? low : 0;
         double share = (aim - n_low) / (n_high - n_low);
         if (high == INFINITY) guess *= (aim + 1) / (count + 0.5);
         else guess = from + (high - from) * (share < 0.01 ? 0.01 : share > 0.998 ? 0.998 : share);
     }
-    ptrdiff_t kept = list_between(values, n, low, high, listed);
+    return (Bracket){low, high, low < 0 ? n_inner : n_low};
+}
+
+/* The value itself. Both scratch arrays need room for n + FEW. */
+VECTORISED double value_at_rank(
+    const double *values, ptrdiff_t n, ptrdiff_t n_inner, ptrdiff_t rank, double guess,
+    double *scratch, int *listed
+) {
+    Bracket about = bracket_rank(values, n, n_inner, rank, guess, FEW);
+    ptrdiff_t c, kept = list_between(values, n, about.low, about.high, listed);
     for (c = 0; c < kept; c++) scratch[c] = values[listed[c]];
-    if ((rank -= low < 0 ? n_inner : n_low) >= kept || rank < 0) return NAN;
+    if ((rank -= about.n_low) >= kept || rank < 0) return NAN;
     if (kept > FEW) return select_rank(scratch, kept, rank);
     for (c = kept; c < FEW; c++) scratch[c] = INFINITY;
     bits counts[FEW / LANES] = {{0}};

@@ -69,7 +69,7 @@ class KernelCache:
             return self._matrix(engine, bandwidth)
         members = _members(self._ranks // size)
         merged = replace(engine, sites=engine.sites.merged(members))
-        return _ByCells(self._matrix(merged, round(bandwidth / size)), members)
+        return _ByCells(self._matrix(merged, round(bandwidth / size)), members, self._ranks // size)
 
     @cached_property
     def _ranks(self) -> Array:
@@ -96,9 +96,15 @@ class _Everywhere(WindowMatrix):
 
 
 class _ByCells(WindowMatrix):
-    def __init__(self, coarse: WindowMatrix, members: sparse.csr_array) -> None:
+    def __init__(self, coarse: WindowMatrix, members: sparse.csr_array, cells: Array) -> None:
         super().__init__(float, (members.shape[1], members.shape[1]))
         self.coarse, self.members, self.n_stored = coarse, members, coarse.n_stored
+        self.cells = cells
+
+    @cached_property
+    def compiled_form(self) -> tuple[sparse.csr_array, Array, Array] | None:
+        form = self.coarse.compiled_form
+        return form and (form[0], self.cells, form[2][self.cells])
 
     def _matmat(self, vectors: Array) -> Array:
-        return self.members.T @ (self.coarse @ (self.members @ vectors))
+        return (self.coarse @ (self.members @ vectors)).take(self.cells, axis=0)

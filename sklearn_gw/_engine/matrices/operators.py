@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from ..._typing import Array, Arrays
+from .. import compiled
 from ..engine import Engine, Request
 from ..windows import Windows
 
@@ -53,32 +54,50 @@ class WindowMatrix(LinearOperator):
     def dense(self) -> Array:
         return self @ np.eye(self.shape[0])
 
+    @property
+    def compiled_form(self) -> tuple[sparse.csr_array, Array, Array] | None:
+        """A stored matrix, with each training row's column and row in it."""
+        return None
+
 
 def operator(
     engine: Engine, entries: Request, bandwidth: float, most_stored: float = MOST_STORED
 ) -> WindowMatrix:
     if most_stored and count_pairs(engine, bandwidth) <= most_stored:
-        return _Stored(stored(engine, entries, bandwidth))
+        return _Stored(*_stacked(engine, entries, bandwidth))
     return _Streamed(engine, entries, bandwidth)
 
 
 class _Stored(WindowMatrix):
-    def __init__(self, matrix: sparse.csr_array) -> None:
-        super().__init__(float, matrix.shape)
-        self.matrix, self.n_stored = matrix, matrix.nnz
+    """``matrix`` has its rows as the engine made them, near ones together, at ``positions``."""
 
-    @cached_property
-    def _single(self) -> sparse.csr_array:
-        return self.matrix.astype(np.float32)
+    def __init__(self, matrix: sparse.csr_array, positions: Array) -> None:
+        super().__init__(float, matrix.shape)
+        self.matrix, self.positions, self.n_stored = matrix, positions, matrix.nnz
 
     def dense(self) -> Array:
-        return self.matrix.toarray()
+        return self.matrix.toarray()[self.positions]
+
+    @cached_property
+    def compiled_form(self) -> tuple[sparse.csr_array, Array, Array] | None:
+        if compiled.takes(self.matrix.data) and self.matrix.indices.dtype == np.intc:
+            return self.matrix, np.arange(self.shape[1]), self.positions
+        return None
 
     def _matmat(self, vectors: Array) -> Array:
-        return (self._single if vectors.dtype == np.float32 else self.matrix) @ vectors
+        dtype = np.float32 if vectors.dtype == np.float32 else float
+        if self.compiled_form is not None:
+            product = compiled.loops.smoother.multiply(
+                self.matrix, np.array(vectors, dtype, order="C")
+            )
+        else:
+            product = (self.matrix @ vectors).astype(dtype)
+        return product.take(self.positions, axis=0)
 
     def _rmatmat(self, vectors: Array) -> Array:
-        return self.matrix.T @ vectors
+        ordered = np.empty_like(vectors)
+        ordered[self.positions] = vectors
+        return self.matrix.T @ ordered
 
 
 class _Streamed(WindowMatrix):
@@ -129,6 +148,11 @@ def _multiply_transposed(
 
 
 def stored(engine: Engine, entries: Request, bandwidth: float) -> sparse.csr_array:
+    matrix, positions = _stacked(engine, entries, bandwidth)
+    return sparse.csr_array(matrix[positions])
+
+
+def _stacked(engine: Engine, entries: Request, bandwidth: float) -> tuple[sparse.csr_array, Array]:
     n_rows = len(engine.sites)
     request = entries._replace(
         function=partial(_compress, entries.function, n_rows),
@@ -137,15 +161,16 @@ def stored(engine: Engine, entries: Request, bandwidth: float) -> sparse.csr_arr
     )
     blocks = list(engine.stream(request, [bandwidth]))
     order = np.argsort(np.concatenate([block.places.ravel() for block in blocks]))
-    matrix = sparse.vstack([block.result for block in blocks], format="csr")
-    del blocks
-    return sparse.csr_array(matrix[order])
+    return sparse.vstack([block.result for block in blocks], format="csr"), order
 
 
 def _compress(
     entries: Callable[..., Array], n_rows: int, windows: Windows, row_ids: Array, **arrays: Any
 ) -> sparse.csr_array:
     values = entries(windows, **arrays)
+    if compiled.takes(values):
+        parts = compiled.loops.smoother.compress(*compiled.packed(values, row_ids[windows.rows]))
+        return sparse.csr_array(parts, shape=(len(parts[2]) - 1, n_rows))
     kept = values != 0
     columns = np.broadcast_to(windows.gather(row_ids), kept.shape)[kept]
     starts = np.concatenate([[0], np.cumsum(kept.sum(axis=2).ravel())]).astype(np.int32)

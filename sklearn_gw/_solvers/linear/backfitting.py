@@ -6,6 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from ..._engine import compiled
 from ..._engine.algebra.krylov import gmres
 from ..._engine.engine import Engine, Request
 from ..._engine.matrices.kernel_cache import KernelCache
@@ -38,6 +39,15 @@ class ColumnSmoother:
     def __call__(self, targets: Array) -> Array:
         weighted, total = (v[:, None].astype(targets.dtype) for v in (self.weighted, self.total))
         return self.kernel @ (weighted * targets) / total
+
+    def backfit(self, x: Array, residual: Array, coef: Array) -> None:
+        """Refit the column's coefficients to what they leave unexplained, both in place."""
+        if (form := self.kernel.compiled_form) is not None:
+            compiled.loops.smoother.backfit(*form, x, self.weighted, self.total, residual, coef)
+            return
+        residual += x[:, None] * coef
+        coef[:] = self(residual)
+        residual -= x[:, None] * coef
 
     def dense(self) -> Array:
         return self.kernel.dense() * self.weighted / self.total[:, None]
@@ -177,14 +187,13 @@ class Backfitter:
         targets: Array | float,
         offsets: Array | None = None,
     ) -> Array:
-        columns = self.x.astype(coef.dtype, copy=False)
-        residual = targets - np.einsum("kn,knm->nm", columns, coef)
-        for k, (x, column) in enumerate(zip(columns[:, :, None], coef, strict=True)):
-            residual += x * column
-            column[:] = smoothers[k](residual)
+        residual = np.einsum("kn,knm->nm", -self.x.astype(coef.dtype), coef, order="C")
+        residual += targets
+        for k, (x, column) in enumerate(zip(self.x, coef, strict=True)):
+            smoothers[k].backfit(x, residual, column)
             if offsets is not None:
                 column += offsets[k]
-            residual -= x * column
+                residual -= x[:, None] * offsets[k]
         return coef
 
     def gain(self, column: int, bandwidth: float) -> Array:

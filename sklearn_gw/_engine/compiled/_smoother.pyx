@@ -1,0 +1,86 @@
+"""Stored kernel matrices, and a step of backfitting with one."""
+
+import numpy as np
+
+from cython cimport floating
+
+
+cdef extern from "smoother.h" nogil:
+    Py_ssize_t list_weighted(const double *, Py_ssize_t, int *)
+    void float_row(const double *, const int *, Py_ssize_t, const float *, Py_ssize_t, float *)
+    void double_row(const double *, const int *, Py_ssize_t, const double *, Py_ssize_t, double *)
+
+
+def compress(const double[:, :, ::1] entries, const int[:, ::1] ids):
+    """The values, columns and row starts of a block's sparse form; ``ids`` is (n_tiles, c)."""
+    cdef Py_ssize_t i, c, count, m = entries.shape[1], n = entries.shape[2]
+    cdef int[::1] starts = np.zeros(len(entries) * m + 1, np.intc)
+    cdef int[::1] listed = np.empty(n + 4, np.intc)
+    with nogil:
+        for i in range(starts.shape[0] - 1):
+            starts[i + 1] = starts[i] + list_weighted(&entries[i // m, i % m, 0], n, &listed[0])
+    count = starts[starts.shape[0] - 1]
+    result = np.empty(count), np.empty(count, np.intc), np.asarray(starts)
+    cdef double[::1] values = result[0]
+    cdef int[::1] columns = result[1]
+    cdef const double *own
+    cdef const int *own_ids
+    with nogil:
+        for i in range(starts.shape[0] - 1):
+            own, own_ids, count = &entries[i // m, i % m, 0], &ids[i // m, 0], starts[i]
+            for c in range(list_weighted(own, n, &listed[0])):
+                values[count + c], columns[count + c] = own[listed[c]], own_ids[listed[c]]
+    return result
+
+
+def multiply(matrix, floating[:, ::1] vectors):
+    """A CSR matrix with 32-bit indices, times some columns."""
+    cdef const double[::1] values = matrix.data
+    cdef const int[::1] columns = matrix.indices, starts = matrix.indptr
+    result = np.zeros((matrix.shape[0], vectors.shape[1]), np.asarray(vectors).dtype)
+    cdef floating[:, ::1] out = result
+    cdef Py_ssize_t i, first, n, m = vectors.shape[1]
+    with nogil:
+        for i in range(out.shape[0]):
+            first, n = starts[i], starts[i + 1] - starts[i]
+            if n == 0:
+                continue
+            if floating is float:
+                float_row(&values[first], &columns[first], n, &vectors[0, 0], m, &out[i, 0])
+            else:
+                double_row(&values[first], &columns[first], n, &vectors[0, 0], m, &out[i, 0])
+    return result
+
+
+def backfit(
+    matrix,
+    const Py_ssize_t[::1] cells,
+    const Py_ssize_t[::1] positions,
+    const double[::1] x,
+    const double[::1] weighted,
+    const double[::1] total,
+    floating[:, ::1] residual,
+    floating[:, ::1] coef,
+):
+    """`ColumnSmoother.backfit`: each row adds to one of the ``cells``, and reads a position."""
+    cdef Py_ssize_t i, k, m = coef.shape[1]
+    cdef floating[:, ::1] sums = np.zeros((matrix.shape[1], m), np.asarray(coef).dtype)
+    cdef floating own, factor
+    cdef floating *cell
+    cdef floating *errors
+    cdef floating *slopes
+    with nogil:
+        for i in range(x.shape[0]):
+            own, factor, cell = x[i], weighted[i], &sums[cells[i], 0]
+            errors, slopes = &residual[i, 0], &coef[i, 0]
+            for k in range(m):
+                errors[k] += own * slopes[k]
+                cell[k] += factor * errors[k]
+    sums = multiply(matrix, sums)
+    with nogil:
+        for i in range(x.shape[0]):
+            own, factor, cell = x[i], 1 / total[i], &sums[positions[i], 0]
+            errors, slopes = &residual[i, 0], &coef[i, 0]
+            for k in range(m):
+                slopes[k] = factor * cell[k]
+                errors[k] -= own * slopes[k]
