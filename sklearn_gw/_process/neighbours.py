@@ -31,7 +31,7 @@ class Neighbours(NamedTuple):
     def distances_among(self, metric: Metric, points: Array, sites: Array) -> Array:
         """(n_places, 1 + n_neighbours, 1 + n_neighbours), with the place first."""
         if metric.is_euclidean and compiled.takes(points, self.distances):
-            arrays = compiled.packed(points, self.rows, self.distances)
+            arrays = compiled.packed(points, self.rows.astype(np.intp, copy=False), self.distances)
             return compiled.loops.process.distance_matrices(*arrays)
         size = self.rows.shape[1] + 1
         distances = np.zeros((len(self.rows), size, size))
