@@ -1,15 +1,17 @@
 """Choosing a model's bandwidth, and saying when the choice is not to be trusted."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from .._engine.bandwidths import bandwidth_range
-from .._engine.search import SearchResult, search
+from .._engine.search import Objective, SearchResult, search
 from .._inputs.repeats import repeated_share
 from .._typing import Data
 from .._warnings import Figure, warn
+from .summary import Summary, format_number
 
 # With fewer rows than this at repeated places, a criterion is not suspected of being fooled.
 _MANY_REPEATS = 0.3
@@ -22,11 +24,47 @@ class BandwidthChoice:
     """Judges bandwidths on the ``basis``: the model's rows that have weight and are no copies."""
 
     def __init__(self, model: Any) -> None:
-        self.model, self.basis, self.stretch = model, model._weighted_rows(), 1.0
-        if (copies := model._copies) is not None:
-            self.basis = self.basis._subset(~copies)._variant(_copies=None)
-            if model._params.adaptive:
-                self.stretch = len(copies) / np.count_nonzero(~copies)
+        self.model = model
+
+    @cached_property
+    def basis(self) -> Any:
+        basis, copies = self.model._weighted_rows(), self.model._copies
+        return basis if copies is None else basis._subset(~copies)._variant(_copies=None)
+
+    @property
+    def stretch(self) -> float:
+        copies = self.model._copies
+        is_stretched = copies is not None and self.model._params.adaptive
+        return len(copies) / np.count_nonzero(~copies) if is_stretched else 1.0
+
+    @property
+    def standing(self) -> float:
+        """The one bandwidth that stands for the fitted model."""
+        return self.model.bandwidth_
+
+    def choose(self) -> Data:
+        """The value of ``bandwidth_``."""
+        model = self.model
+        if not isinstance(model._params.bandwidth, str):
+            return model._resolve(model._params.bandwidth)
+        best, model._search_scores = self.search()
+        return best
+
+    def scores_by_term(self, criterion: str) -> dict[str, tuple[float, Objective]]:
+        """Each bandwidth and its criterion, by the term that has it; by "" if all terms do."""
+        return {"": (self.standing, self.model._variant(criterion=criterion)._objective())}
+
+    def add_to_summary(self, summary: Summary) -> None:
+        """What more there is to say than the bandwidth."""
+
+    def describe(self, bandwidth: Data) -> str:
+        if np.size(bandwidth) > 1:
+            return "by term"
+        if (bandwidth := np.max(bandwidth)) == np.inf:
+            return "infinite: this is the global model"
+        if self.model._params.adaptive:
+            return f"{bandwidth:.0f} neighbours"
+        return format_number(bandwidth) + (" km" if self.model._schema.system.on_sphere else "")
 
     def to_basis(self, bandwidth: float) -> float:
         return _stretched(bandwidth, 1 / self.stretch)
@@ -95,7 +133,7 @@ class BandwidthChoice:
                 "features, or give a bandwidth."
             )
         elif result.best == result.smallest:
-            best = self.model._describe_bandwidth(self.from_basis(result.best))
+            best = self.describe(self.from_basis(result.best))
             warn(
                 "The best bandwidth",
                 Figure(f", {best},", ""),

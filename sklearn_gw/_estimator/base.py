@@ -4,7 +4,6 @@ from collections.abc import Callable
 from numbers import Integral, Real
 from typing import Any, ClassVar, Self
 
-import numpy as np
 import pandas as pd
 from sklearn.base import is_classifier
 from sklearn.utils.validation import check_is_fitted
@@ -23,6 +22,7 @@ from .._typing import Array, Arrays, Data, KernelLike, MetricLike
 from .._warnings import held_warnings, one_warning, warn
 from .bandwidth import BandwidthChoice, RowsOnly
 from .declaration import documented, forget_transients, parameters
+from .state import fitting
 from .summary import Summary, format_number
 from .tables import result_table
 from .time_scale import best_time_scale
@@ -56,6 +56,8 @@ class BaseGW(TrainingRows):
         "n_jobs": [Integral, None],
         "verbose": ["verbose"],
     }
+
+    _chooser_type: ClassVar[type] = BandwidthChoice
 
     # Whether the model knows that rows at one place are alike, so that they cannot fool it.
     _models_repeats: ClassVar[bool] = False
@@ -129,7 +131,7 @@ class BaseGW(TrainingRows):
             "Rows": f"{self._sites.n_counted:,}",
             "Kernel": getattr(kernel, "__name__", str(kernel)),
             "Distance": getattr(metric, "__name__", str(metric)),
-            "Bandwidth": self._describe_bandwidth(self.bandwidth_),
+            "Bandwidth": self._chooser.describe(self.bandwidth_),
         }
         if self._search_scores:
             facts["Chosen by"] = "forecast error" if self._is_past_only else self._params.criterion
@@ -138,11 +140,13 @@ class BaseGW(TrainingRows):
             facts["Time scale"] = f"{format_number(self.time_scale_)} for each {unit}"
         summary = Summary(type(self).__name__, facts)
         with one_warning():
-            self._without_ignored_rows()._add_to_summary(summary)
+            model = self._without_ignored_rows()
+            model._chooser.add_to_summary(summary)
+            model._add_to_summary(summary)
         return summary
 
     def _fit(self, given: Given) -> Self:
-        with one_warning(), one_bar(), single_threaded_blas(), self._fitting():
+        with one_warning(), one_bar(), single_threaded_blas(), fitting(self):
             self._hold(*Schema.learn(self, self._roles(), given))
             self._search_scores: dict[float, float] = {}
             if self._metric == "spacetime":
@@ -150,7 +154,7 @@ class BaseGW(TrainingRows):
             if isinstance(self.bandwidth, RowsOnly):
                 self.bandwidth.model = self._variant(bandwidth="auto")
                 return self
-            self.bandwidth_ = self._choose_bandwidth()
+            self.bandwidth_ = self._chooser.choose()
             self._calibrate()
         return self
 
@@ -206,6 +210,10 @@ class BaseGW(TrainingRows):
 
     # The bandwidth.
 
+    @property
+    def _chooser(self) -> Any:
+        return self._chooser_type(self)
+
     def _settle_time(self) -> None:
         if self._is_past_only and self._pools_rows:
             warn(
@@ -219,19 +227,6 @@ class BaseGW(TrainingRows):
             with held_warnings():
                 self.time_scale_ = best_time_scale(choice.basis, bandwidth)
             forget_transients(self)
-
-    def _choose_bandwidth(self) -> float:
-        if not isinstance(self._params.bandwidth, str):
-            return self._resolve(self._params.bandwidth)
-        best, self._search_scores = BandwidthChoice(self).search()
-        return best
-
-    def _score_bandwidths(self, bandwidths: Data) -> list[tuple[Data, float]]:
-        return BandwidthChoice(self).scores(bandwidths)
-
-    def _scores_by_term(self, criterion: str) -> dict[str, tuple[float, Objective]]:
-        """Each bandwidth and its criterion, by the term that has it; by "" if all terms do."""
-        return {"": (self._window_bandwidth(), self._variant(criterion=criterion)._objective())}
 
     def _left_out_losses(self) -> Array:
         """Each training row's part of the leave-one-out score, at ``bandwidth_``."""
@@ -260,11 +255,4 @@ class BaseGW(TrainingRows):
 
     def _window_bandwidth(self) -> float:
         """The one bandwidth that stands for the model in local diagnostics."""
-        return self.bandwidth_
-
-    def _describe_bandwidth(self, bandwidth: float) -> str:
-        if bandwidth == np.inf:
-            return "infinite: this is the global model"
-        if self._params.adaptive:
-            return f"{bandwidth:.0f} neighbours"
-        return format_number(bandwidth) + (" km" if self._schema.system.on_sphere else "")
+        return self._chooser.standing

@@ -15,12 +15,13 @@ from .._sklearn_compat import Interval
 from .._solvers.design import Design
 from .._solvers.linear.least_squares import LeastSquares
 from .._solvers.shrinkage import Shrinkage, uneven
-from .._typing import Array, Arrays, Data, Responder
+from .._typing import Array, Arrays, Data
 from .._warnings import Figure, some, warn
 from .base import BaseGW
 from .correlated import CorrelatedErrors, LinearForm
 from .declaration import parameters, transient
-from .significance import DEFAULT_CORRECTION, Part, local_pvalues, null_maxima
+from .significance import DEFAULT_CORRECTION, local_pvalues, null_maxima
+from .solver import JointSolver
 from .summary import Summary, five_numbers
 from .tables import CoefficientColumns, t_ratio
 
@@ -40,6 +41,8 @@ class BaseCoefficientModel(BaseGW):
         "fit_intercept": ["boolean"],
         "max_leverage": [Interval(Real, 0, np.inf, closed="right")],
     }
+
+    _solver_type: ClassVar[type] = JointSolver
 
     # Whether the model's own standard errors allow for correlated errors.
     _models_correlation: ClassVar[bool] = False
@@ -88,6 +91,10 @@ class BaseCoefficientModel(BaseGW):
         """
         columns = partial(self._columns_with, errors, confidence, standardized, pvalues)
         return self._tabulate(coords, columns)
+
+    @property
+    def _solver(self) -> Any:
+        return self._solver_type(self)
 
     def _columns_with(
         self,
@@ -325,14 +332,6 @@ class BaseCoefficientModel(BaseGW):
         is_drawn = errors == "spatial" and not self._models_correlation
         return min(own, self._correlated.degrees_of_freedom) if is_drawn else own
 
-    def _n_params_per_term(self) -> Array:
-        n_terms = len(self._coefficient_names())
-        return np.full(n_terms, self.effective_n_params_ / n_terms)
-
-    def _single_tests(self) -> Array:
-        """Which terms have one coefficient for the whole map, so that nothing needs correcting."""
-        return np.full(len(self._design), self._is_global_at(self._window_bandwidth()))
-
     @transient
     def _null_maxima(self) -> Array | None:
         return null_maxima(self._without_ignored_rows())
@@ -343,7 +342,7 @@ class BaseCoefficientModel(BaseGW):
 
     def _linear_forms(self) -> list[LinearForm]:
         return [
-            LinearForm(target, weight, partial(self._responder, weight))
+            LinearForm(target, weight, partial(self._solver.responder, weight))
             for target, weight in self._working_targets()
         ]
 
@@ -354,13 +353,6 @@ class BaseCoefficientModel(BaseGW):
     def _extreme_windows(self) -> Array:
         """The rows at which least squares is a poor guide to the model."""
         return np.zeros(len(self._X), dtype=bool)
-
-    def _responder(self, weight: Array, targets: Array) -> Responder:
-        problem = LeastSquares(self._design, self._X, targets[:, 0], weight)
-        return problem.responder(self._engine(), self._window_bandwidth(), targets)
-
-    def _parts(self) -> list[Part]:
-        return [Part(np.arange(len(self._design)), self._linearised(), self._window_bandwidth())]
 
     def _linearised(self) -> LeastSquares:
         """Least squares whose local t-values are correlated as this model's are."""

@@ -78,10 +78,20 @@ class transient(Generic[T]):
     def __get__(self, instance: Any, owner: type | None = None) -> T:
         if instance is None:
             return self  # type: ignore[return-value]
-        cache = _transients.setdefault(instance, {})
+        cache = _transients.setdefault(self.owner_of(instance), {})
         if self.build.__name__ not in cache:
             cache[self.build.__name__] = self.build(instance)
         return cache[self.build.__name__]
+
+    def owner_of(self, instance: Any) -> Any:
+        return instance
+
+
+class model_transient(transient[T]):
+    """A `transient` of a model's short-lived solver, which lasts as long as that model's own."""
+
+    def owner_of(self, instance: Any) -> Any:
+        return instance.model
 
 
 def forget_transients(instance: Any) -> None:

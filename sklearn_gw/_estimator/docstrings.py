@@ -196,3 +196,42 @@ SHARED_DOCS["varying_parameters"] = (
 criterion : {"cv", "place_cv"}, default="cv"
     Both leave out each place with all its rows."""
 ).replace("``np.inf`` gives the global model", "``np.inf`` takes all that it can")
+
+
+def _methods_with(argument: str, at_fit: str, at_predict: str) -> dict[str, str]:
+    """Whole docstrings of the methods that take a known part of the prediction."""
+    heading = f"{argument} : array-like of shape (n_samples,), default=None\n    "
+    given = "{}\n\nParameters\n----------\n{}\n" + heading
+    returns = "\n\nReturns\n-------\n"
+    query, confidence = SHARED_DOCS["query_parameters"], SHARED_DOCS["confidence_parameter"]
+    docs = {
+        "fit": given.format(
+            'Choose the bandwidth if it is "auto", and fit the model.',
+            SHARED_DOCS["fit_parameters"],
+        )
+        + f"{at_fit}{returns}self : object\n    The fitted estimator.",
+        "predict": given.format("Predict each row's mean from the rows around its place.", query)
+        + f"{at_predict}\n{SHARED_DOCS['return_std']}",
+        "predict_interval": given.format(
+            "Return an interval for each row's target, from the errors of left-out rows nearby.",
+            f"{query}\n{confidence}",
+        )
+        + f"As for `predict`.{returns}bounds : ndarray of shape (n_queries, 2)\n"
+        "    The lower and the upper bound, inside the target's range.",
+        "score": given.format(
+            "Return D², the share of the deviance about the mean of y that is explained.",
+            SHARED_DOCS["score_parameters"],
+        )
+        + f"Needed if the model was fitted with one.{returns}score : float\n"
+        "    1 for a perfect fit, 0 for predicting the mean.",
+    }
+    return {f"{method}_with_{argument}": text for method, text in docs.items()}
+
+
+SHARED_DOCS |= _methods_with(
+    "exposure",
+    "What each count is out of, such as the population at risk.",
+    "1 gives rates. So does None, with a warning if the model was fitted with an exposure.",
+) | _methods_with(
+    "offset", "A known part of each row's linear predictor.", "Added to the linear predictor."
+)

@@ -13,7 +13,14 @@ from .declaration import documented, parameters, transient
 from .kriged import BaseKriged
 from .lazy import by_partition
 from .regressor import BaseGWRegressor
+from .solver import JointSolver
 from .summary import Summary, format_number
+
+
+class KrigingSolver(JointSolver):
+    def responder(self, weight: Array, targets: Array) -> Responder:
+        model = self.model
+        return model._kriging.responder(model._engine(), model.bandwidth_, targets)
 
 
 @parameters
@@ -23,6 +30,7 @@ class BaseKrigedRegressor(BaseKriged, BaseGWRegressor):
     max_leverage: ClassVar[float] = np.inf  # type: ignore[misc]
 
     _parameter_constraints = BaseGW._parameter_constraints
+    _solver_type = KrigingSolver
     _models_correlation = True
 
     @by_partition
@@ -84,9 +92,6 @@ class BaseKrigedRegressor(BaseKriged, BaseGWRegressor):
     def _test_degrees_of_freedom(self) -> float:
         # A rough level may fit every row, and yet leave the covariance well known.
         return max(self._sites.n_counted - self._global_rank, 1)
-
-    def _responder(self, weight: Array, targets: Array) -> Responder:
-        return self._kriging.responder(self._engine(), self.bandwidth_, targets)
 
     def _linearised(self) -> LeastSquares:
         return LeastSquares(self._design, self._X, self._y, self._precision)

@@ -1,6 +1,6 @@
 """P-values of local coefficients, corrected for testing at every place."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -30,14 +30,6 @@ _MOST_WORK = 6e7
 _PLACES_PER_WINDOW = 50
 
 
-class Part(NamedTuple):
-    """Terms that share windows, as least squares whose t-values are correlated as theirs are."""
-
-    terms: Array
-    problem: LeastSquares
-    bandwidth: float
-
-
 def local_pvalues(
     model: Any, estimates: Arrays, correction: str | None, errors: str, at: Array | None
 ) -> Array:
@@ -52,7 +44,7 @@ def local_pvalues(
         return t_ratio(coef, model._errors_of_kind(errors, se, at))
 
     t_values, df = t_of(estimates, at), model._test_degrees_of_freedom_for(errors)
-    per_term = model._n_params_per_term()
+    per_term = model._solver.n_params_per_term()
     if name == "auto":
         family = t_values if at is None else t_of(model._kept_coefficients(), None)
         family = family[model._sample_weight > 0]
@@ -64,7 +56,7 @@ def local_pvalues(
             "correction='max-t' would take too long on this many rows. Use 'auto' or 'bonferroni'."
         )
     pvalues = corrected_pvalues(t_values, df, name, per_term, n_rows, largest)
-    single = np.resize(model._single_tests(), pvalues.shape[1])
+    single = np.resize(model._solver.single_tests(), pvalues.shape[1])
     pvalues[:, single] = corrected_pvalues(t_values[:, single], df, None, per_term, 1)
     return pvalues
 
@@ -89,7 +81,7 @@ def null_maxima(model: Any) -> Array | None:
     if len(model._coords) > _MOST_ROWS:
         return None
     largest, engine = np.full((len(model._design), _N_DRAWS), np.nan), model._engine().quiet()
-    for terms, problem, bandwidth in model._parts():
+    for terms, problem, bandwidth in model._solver.parts():
         own = _simulate_largest_z(engine, problem, bandwidth, model._coords, model._canonical_order)
         if own is None:
             return None

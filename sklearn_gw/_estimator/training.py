@@ -1,9 +1,11 @@
 """The training rows that an estimator holds, and the engine over them."""
 
+from types import SimpleNamespace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator
 
 from .._engine.engine import Engine
 from .._engine.run.resources import require_memory
@@ -16,14 +18,17 @@ from .._inputs.schema import Rows, Schema
 from .._typing import Array, Data, MetricLike
 from .._warnings import held_warnings, some, warn
 from .declaration import transient
-from .state import FittedState
+from .migration import migrate
 from .time_scale import natural_time_scale
 
 # Bytes for each squared feature: a stack of 16 windows, in about a dozen working copies.
 _BYTES_PER_SQUARED_FEATURE = 8 * 16 * 12
 
 
-class TrainingRows(FittedState):
+class TrainingRows(BaseEstimator):
+    """After `fit`, parameters are read from `_params`. Only n_jobs and verbose stay live."""
+
+    _snapshot: dict[str, Any]
     n_jobs: int | None
     verbose: int
 
@@ -32,6 +37,33 @@ class TrainingRows(FittedState):
 
     # A variant sets this to see how the model does without each place's own rows.
     _leaves_place_out = False
+
+    @transient
+    def _params(self) -> Any:
+        return SimpleNamespace(**self._snapshot)
+
+    def _variant(self, **changes: Any) -> Self:
+        """A shallow copy with some parameters or stored attributes replaced, for trial fits."""
+        variant = object.__new__(type(self))
+        params = {name: value for name, value in changes.items() if name in self._snapshot}
+        variant.__dict__ = vars(self) | changes | {"_snapshot": self._snapshot | params}
+        return variant
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(migrate(type(self), state))
+
+    def __dir__(self) -> list[str]:
+        # scikit-learn and notebooks read every listed attribute, which must build nothing.
+        def is_listed(name: str) -> bool:
+            if not name.startswith("_"):
+                return hasattr(self, name)
+            is_lazy = isinstance(getattr(type(self), name, None), transient | property)
+            return not is_lazy or name.startswith("_repr")
+
+        return list(filter(is_listed, object.__dir__(self)))
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "bandwidth_")
 
     def _hold(self, schema: Schema, rows: Rows) -> None:
         n_features = rows.features.shape[1]

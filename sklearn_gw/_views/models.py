@@ -118,7 +118,7 @@ class ModelView:
 
     def score_bandwidths(self, bandwidths: Data) -> list[tuple[Data, float]]:
         """The criterion at given bandwidths, or for None at those that the search compares."""
-        return self._model._score_bandwidths(bandwidths)
+        return self._model._chooser.scores(bandwidths)
 
     def left_out_losses(self) -> Array:
         return self._model._left_out_losses()
@@ -126,7 +126,7 @@ class ModelView:
     def bandwidth_limits(self, confidence: float) -> dict[str, tuple[float, float, float]]:
         """Each bandwidth, and the limits of its Akaike weights, by the term that has it."""
         found, given = {}, np.array(self.params.bandwidth, dtype=object).ravel()
-        scores = self._model._scores_by_term("aicc").items()
+        scores = self._model._chooser.scores_by_term("aicc").items()
         for (term, (bandwidth, objective)), own in zip(scores, cycle(given)):
             limits = [*akaike_limits(self._model._engine(), objective, bandwidth, confidence)]
             # A search may have used another criterion, a sample, or all terms at once.
@@ -172,7 +172,7 @@ class ModelView:
         trial = self._model._variant()
         if reselect_bandwidth:
             trial = trial._variant(bandwidth="auto", _copies=None)
-            trial.bandwidth_ = trial._choose_bandwidth()
+            trial.bandwidth_ = trial._chooser.choose()
         if (request := trial._surface_request()) is not None:
             return next(iter(trial._map(request).values())).reshape(len(self), -1)
         trial._calibrate()

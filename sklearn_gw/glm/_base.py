@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from numbers import Real
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -13,22 +13,19 @@ from .._engine.search import Objective
 from .._estimator.coefficients import BaseCoefficientModel
 from .._estimator.declaration import parameters, transient
 from .._estimator.summary import Summary
-from .._inputs.schema import Rows
 from .._sklearn_compat import Interval, StrOptions
 from .._solvers.design import Design
 from .._solvers.linear.least_squares import LeastSquares
 from .._solvers.linear.residuals import cooks_distance
 from .._solvers.means import explained_share
-from .._solvers.shrinkage import is_held
 from .._typing import Array, Arrays
 from .._warnings import some, warn
+from ._newton import LocalNewton
 from ._solvers.families import Family
 from ._solvers.likelihood import LocalLikelihood
 
 # A search solves up to this many shared windows as quickly as a sample.
 _FEW_ADDRESSES = 128
-# No row's working weight is less than this share of the median one.
-_LEAST_INFORMATION = 1e-3
 
 
 @parameters
@@ -44,6 +41,7 @@ class BaseGLM(BaseCoefficientModel):
 
     _row_arrays = (*BaseCoefficientModel._row_arrays, "_offset", "_y")
 
+    _solver_type: ClassVar[type] = LocalNewton
     _class_weights = None
     # Least squares knows nothing of a window's likelihood going flat.
     _least_error_ratio = 1.0
@@ -131,26 +129,17 @@ class BaseGLM(BaseCoefficientModel):
     def _design_effect(self) -> float:
         return self._likelihood.design_effect(self._rows)
 
-    def _estimate_at_rows(self) -> Request:
-        request = self._request(partial(self._likelihood.estimate, to_assess=True))
-        return request._replace(finish=self._likelihood.assess)
-
-    def _fit_at_rows(self) -> Arrays:
-        request = self._estimate_at_rows()
-        if (shrunk := self._shrunk_part(None, None, self.bandwidth_)) is not None:
-            request = request._replace(places={**(request.places or {}), "shrunk": shrunk})
-        return self._map(request)
-
-    def _fit_at(self, at: Array) -> Arrays:
-        return self._map(self._request(self._likelihood.estimate, at))
-
-    def _left_out_predictors(self) -> Array:
-        request = self._request(self._likelihood.left_out)._replace(leave_out=True)
-        return self._map_left_out(request)["eta"].T
-
     def _sandwich_variances(self, at: Array | None) -> Array:
-        request = self._request(partial(self._likelihood.estimate, sandwich=True), at)
-        return self._map(request._replace(places=None))["variance"]
+        return self._solver.sandwich_variances(at)
+
+    def _row_weights(self) -> Array:
+        return self._solver.row_weights()
+
+    def _left_out_losses(self) -> Array:
+        if not hasattr(self, "backfitted_"):
+            return super()._left_out_losses()
+        eta = self._solver.left_out_predictors() + self._offset
+        return self._sample_weight * self._family().terms(self._y, eta).deviance
 
     def _n_other_params(self) -> int:
         """Parameters beside the coefficients."""
@@ -162,7 +151,7 @@ class BaseGLM(BaseCoefficientModel):
         return (terms.score * np.sqrt(self._sample_weight) / spread).T
 
     def _calibrate(self) -> None:
-        estimates = self._fit_at_rows()
+        estimates = self._solver.fit_at_rows()
         fit = self._infer(estimates)
         self.deviance_, self.dispersion_ = fit["Deviance"], fit["Dispersion"]
         self.aicc_, self.aic_, self.bic_ = fit["AICc"], fit["AIC"], fit["BIC"]
@@ -205,30 +194,8 @@ class BaseGLM(BaseCoefficientModel):
             "Deviance AICc": self._penalise("aicc", float(estimates["loss"].sum()), n_params),
         }
 
-    def _predict_locally(self, query: Rows, *, with_spread: bool = False) -> Arrays:
-        """With ``eta``, (n_queries, n_predictors), which lacks the offset."""
-        function = partial(self._likelihood.predict, with_spread=with_spread)
-        request = self._request(function, query.places.coords)
-        places = {"own_x": self._design.standardise(query.features)}
-        if (
-            shrunk := self._shrunk_part(query.features, query.places.coords, self.bandwidth_)
-        ) is not None:
-            places["shrunk"] = shrunk
-        estimates = self._map(request._replace(places=places))
-        estimates |= {} if shrunk is None else {"held": is_held(shrunk)}
-        self._warn_of_windows(estimates)
-        return estimates
-
     def _working_targets(self) -> list[tuple[Array, Array]]:
-        family = self._family()
-        terms, contrasts = family.terms(self._y, self._eta), family.contrasts
-        information = np.moveaxis(terms.information * np.ones(len(self._y)), 2, 0)
-        # Far out in a tail, one surprise would outweigh all the other rows.
-        least = _LEAST_INFORMATION * np.median(np.trace(information, axis1=1, axis2=2)) + 1e-12
-        covariance = np.linalg.inv(information + least * np.eye(len(self._eta)))
-        working = self._eta - self._offset + np.einsum("nab,bn->an", covariance, terms.score)
-        variances = np.einsum("ka,nab,kb->kn", contrasts, covariance, contrasts)
-        return list(zip(contrasts @ working, self._sample_weight / variances, strict=True))
+        return self._solver.working_targets()
 
     def _extreme_windows(self) -> Array:
         return self.degenerate_ | self.near_separation_
@@ -281,7 +248,7 @@ class BaseGLM(BaseCoefficientModel):
                 "near_separation": self.near_separation_,
             }
         else:
-            estimates = _with_errors(self._fit_at(at), self.dispersion_)
+            estimates = _with_errors(self._solver.fit_at(at), self.dispersion_)
             self._warn_of_windows(estimates)
         columns = self._coefficient_columns(estimates) | self._local_fit(at)
         columns |= {name: estimates[name] for name in ("rank", "degenerate", "near_separation")}
@@ -319,10 +286,10 @@ class BaseGLM(BaseCoefficientModel):
         }
 
     def _surface_request(self) -> Request | None:
-        return self._request(self._likelihood.coefficients)._replace(places=None)
+        return self._solver.surface_request()
 
     def _add_to_summary(self, summary: Summary) -> None:
-        overall = self._engine().map(self._estimate_at_rows(), np.inf)
+        overall = self._engine().map(LocalNewton(self).estimate_at_rows(), np.inf)
         local = {"eta": (self._eta - self._offset).T, "loss": self._row_deviance}
         fits = {"global": overall, "local": local | {"leverage": self.leverage_}}
         table = pd.DataFrame({name: self._infer(estimates) for name, estimates in fits.items()})

@@ -88,7 +88,7 @@ class GGWRClassifier(GWClassifierMixin, BaseGLM):
 
     def _decide(self, query: Rows) -> Array:
         # Rounding error must not break a tie one way here and another in the probabilities.
-        scores = (self._family().contrasts @ self._predict_locally(query)["eta"].T).T.round(13)
+        scores = (self._family().contrasts @ self._solver.predict(query)["eta"].T).T.round(13)
         return scores[:, 0] if len(self.classes_) == 2 else scores
 
     def _probabilities(self, query: Rows) -> Array:

@@ -1,24 +1,20 @@
-"""What the generalised models with a bandwidth for each term share."""
+"""The bandwidth chooser and the solver of the multiscale generalised models."""
 
 from dataclasses import replace
-from typing import ClassVar
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .._engine.search import search
-from .._estimator.bandwidth import BandwidthChoice
-from .._estimator.coefficients import BaseCoefficientModel
-from .._estimator.declaration import forget_transients, parameters, transient
-from .._estimator.multiscale import BaseMultiscale, Scales
-from .._estimator.summary import Summary
+from .._estimator.backfitting import Backfitting
+from .._estimator.declaration import forget_transients, model_transient
+from .._estimator.term_bandwidths import Scales, TermBandwidths
 from .._inputs.schema import Rows
 from .._solvers.linear.backfitting import Backfitter
 from .._solvers.linear.least_squares import LeastSquares
 from .._solvers.linear.scales import ScaleSearch
 from .._typing import Array, Arrays
 from .._warnings import warn
-from ._base import BaseGLM
 from ._solvers.likelihood import EXTREME
 from ._solvers.scoring import LocalScoring
 
@@ -28,28 +24,10 @@ _ROUNDS = 2
 _LEAST_INFORMATION = 6.0
 
 
-@parameters
-class BaseMultiscaleGLM(BaseMultiscale, BaseGLM):
-    # Backfitting has no penalty.
-    alpha: ClassVar[float] = 0.0  # type: ignore[misc]
-
-    @transient
-    def _scoring(self) -> LocalScoring:
-        start = (self._rows["x"] @ self._likelihood.solver.prior).clip(-100, 100)
-        return LocalScoring(
-            self._family(), self._design, self._X, self._rows, start, self._has_free_dispersion()
-        )
-
-    @transient
-    def _problem(self) -> LeastSquares:
-        return self._scoring.problem(getattr(self, "_working_eta", self._scoring.start))
-
-    def _row_weights(self) -> Array:
-        return self._problem.weight
-
-    def _search(self, choice: BandwidthChoice, given: list[float], free: list[int]) -> Scales:
-        model = choice.basis
-        engine, scoring, n_rounds = model._search_engine(), model._scoring, 0
+class ScoringTermBandwidths(TermBandwidths):
+    def search_terms(self, given: list[float], free: list[int]) -> Scales:
+        model = self.basis
+        engine, scoring, n_rounds = model._search_engine(), model._solver.scoring, 0
         # The joint model's fit is a start at which no term has taken another's variation.
         rough = replace(model._objective(), tolerance=0.3, cost=64)
         common, eta = search(engine, rough).best, scoring.start
@@ -58,47 +36,77 @@ class BaseMultiscaleGLM(BaseMultiscale, BaseGLM):
         fewest = int(_LEAST_INFORMATION / np.mean(fitter.problem.weight))
         for _ in range(_ROUNDS):
             eta = scoring.settle(fitter, found, eta, 1e-2)[0]
-            scales = ScaleSearch(engine, scoring.problem(eta), self._criterion, found, free, fewest)
-            n_rounds, settled = scales.run(common, self._params.max_iter)
+            scales = ScaleSearch(
+                engine, scoring.problem(eta), model._criterion, found, free, fewest
+            )
+            n_rounds, settled = scales.run(common, model._params.max_iter)
             found = [
                 scales.bandwidths[k] if k in scales.free or k not in free else np.inf
                 for k in range(len(found))
             ]
             fitter = scales.fitter
         if min(found) < np.inf:
-            choice.warn_if_fooled(min(found), BandwidthChoice.left_out_scores)
+            self.warn_if_fooled(min(found), self.left_out_scores)
         return Scales(found, n_rounds, settled)
 
-    def _fit_at_rows(self) -> Arrays:
-        scoring, bandwidths = self._scoring, self._column_bandwidths
-        fitter = Backfitter(self._engine(), scoring.problem(scoring.start), exact=self._is_small)
+    def score_fit(self) -> float:
+        model = self.model
+        model._calibrate()
+        loss = model._left_out_losses() if model._criterion == "cv" else model._row_deviance
+        return model._criterion_value(model._criterion, {"loss": loss, "leverage": model.leverage_})
+
+
+class ScoringBackfitting(Backfitting):
+    """Backfits the working response of each step of local scoring."""
+
+    @model_transient
+    def scoring(self) -> LocalScoring:
+        model = self.model
+        start = (model._rows["x"] @ model._likelihood.solver.prior).clip(-100, 100)
+        return LocalScoring(
+            model._family(),
+            model._design,
+            model._X,
+            model._rows,
+            start,
+            model._has_free_dispersion(),
+        )
+
+    @model_transient
+    def problem(self) -> LeastSquares:
+        return self.scoring.problem(getattr(self.model, "_working_eta", self.scoring.start))
+
+    def fit_at_rows(self) -> Arrays:
+        model = self.model
+        scoring, bandwidths = self.scoring, self.bandwidths
+        fitter = Backfitter(model._engine(), scoring.problem(scoring.start), exact=self.is_small)
         eta, settled = scoring.settle(
-            fitter, bandwidths, scoring.start, 1e-9 if self._is_small else 1e-4
+            fitter, bandwidths, scoring.start, 1e-9 if self.is_small else 1e-4
         )
         if not settled:
             warn(
                 "Local scoring did not converge. Use wider bandwidths.", category=ConvergenceWarning
             )
-        self._working_eta = eta
-        forget_transients(self)
-        estimates = self._describe(self._backfit(fitter.with_problem(self._problem)))
-        deviance = self._family().terms(self._y, estimates["eta"].T + self._offset).deviance
-        return estimates | {"loss": self._sample_weight * deviance.clip(min=0.0)}
+        model._working_eta = eta
+        forget_transients(model)
+        estimates = self.describe(self.backfit(fitter.with_problem(self.problem)))
+        deviance = model._family().terms(model._y, estimates["eta"].T + model._offset).deviance
+        return estimates | {"loss": model._sample_weight * deviance.clip(min=0.0)}
 
-    def _fit_at(self, at: Array) -> Arrays:
-        return self._describe(self._smooth(None, at, with_variances=True))
+    def fit_at(self, at: Array) -> Arrays:
+        return self.describe(self.smooth(None, at, with_variances=True))
 
-    def _predict_locally(self, query: Rows, *, with_spread: bool = False) -> Arrays:
-        estimates = self._describe(
-            self._smooth(query.features, query.places.coords, with_variances=with_spread)
+    def predict(self, query: Rows, *, with_spread: bool = False) -> Arrays:
+        estimates = self.describe(
+            self.smooth(query.features, query.places.coords, with_variances=with_spread)
         )
-        self._warn_of_windows(estimates)
+        self.model._warn_of_windows(estimates)
         return estimates
 
-    def _describe(self, estimates: Arrays) -> Arrays:
+    def describe(self, estimates: Arrays) -> Arrays:
         change = (
-            np.linalg.solve(self._design.to_user, estimates["coef"].T).T
-            - self._likelihood.solver.prior
+            np.linalg.solve(self.model._design.to_user, estimates["coef"].T).T
+            - self.model._likelihood.solver.prior
         )
         return estimates | {
             "eta": estimates["prediction"][:, None],
@@ -106,25 +114,19 @@ class BaseMultiscaleGLM(BaseMultiscale, BaseGLM):
             "near_separation": np.abs(change).max(axis=1) > EXTREME,
         }
 
-    def _left_out_predictors(self) -> Array:
-        working, fitted = self._problem.y, self._eta[0] - self._offset
-        return (working - (working - fitted) / np.maximum(1 - self.leverage_, 0.05))[None]
+    def left_out_predictors(self) -> Array:
+        model = self.model
+        working, fitted = self.problem.y, model._eta[0] - model._offset
+        return (working - (working - fitted) / np.maximum(1 - model.leverage_, 0.05))[None]
 
-    def _left_out_losses(self) -> Array:
-        eta = self._left_out_predictors() + self._offset
-        return self._sample_weight * self._family().terms(self._y, eta).deviance
+    def working_targets(self) -> list[tuple[Array, Array]]:
+        return [(self.problem.y, self.problem.weight)]
 
-    def _sandwich_variances(self, at: Array | None) -> Array:
-        return BaseCoefficientModel._sandwich_variances(self, at)
+    def row_weights(self) -> Array:
+        return self.problem.weight
 
-    def _working_targets(self) -> list[tuple[Array, Array]]:
-        return [(self._problem.y, self._problem.weight)]
+    def sandwich_variances(self, at: Array | None) -> Array:
+        raise ValueError(f"{type(self.model).__name__} has no sandwich errors. Try 'spatial'.")
 
-    def _score_fit(self) -> float:
-        self._calibrate()
-        loss = self._left_out_losses() if self._criterion == "cv" else self._row_deviance
-        return self._criterion_value(self._criterion, {"loss": loss, "leverage": self.leverage_})
-
-    def _add_to_summary(self, summary: Summary) -> None:
-        self._add_scales(summary)
-        super()._add_to_summary(summary)
+    def surface_request(self) -> None:
+        return None

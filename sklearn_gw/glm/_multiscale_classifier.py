@@ -5,14 +5,15 @@ from typing import ClassVar
 from sklearn.utils import Tags
 
 from .._estimator.declaration import public_estimator
-from .._estimator.multiscale import MULTISCALE_CONSTRAINTS
+from .._estimator.term_bandwidths import MULTISCALE_CONSTRAINTS
 from .._inputs.schema import Rows
+from .._typing import Data
 from ._classifier import GGWRClassifier
-from ._multiscale import BaseMultiscaleGLM
+from ._multiscale import ScoringBackfitting, ScoringTermBandwidths
 
 
 @public_estimator
-class MultiscaleGGWRClassifier(BaseMultiscaleGLM, GGWRClassifier):
+class MultiscaleGGWRClassifier(GGWRClassifier):
     """Logistic or probit regression of two classes, with a bandwidth for each coefficient.
 
     The coefficients are those of ``classes_[1]``. Read more in :doc:`/models/multiscale`.
@@ -46,10 +47,19 @@ class MultiscaleGGWRClassifier(BaseMultiscaleGLM, GGWRClassifier):
     (4,)
     """
 
+    bandwidth: Data = "auto"
+    max_iter: int = 30
+    n_probes: int = 64
+    random_state: Data = 0
+    # Backfitting has no penalty.
+    alpha: ClassVar[float] = 0.0  # type: ignore[misc]
     # Local scoring takes every weight for a number of observations.
     class_weight: ClassVar[None] = None  # type: ignore[misc]
 
     _parameter_constraints = GGWRClassifier._parameter_constraints | MULTISCALE_CONSTRAINTS
+    _chooser_type = ScoringTermBandwidths
+    _solver_type = ScoringBackfitting
+    _pools_rows = True
 
     def _accept(self, rows: Rows) -> None:
         super()._accept(rows)

@@ -1,13 +1,16 @@
 """Multiscale geographically weighted Poisson regression."""
 
+from typing import ClassVar
+
 from .._estimator.declaration import public_estimator
-from .._estimator.multiscale import MULTISCALE_CONSTRAINTS
-from ._multiscale import BaseMultiscaleGLM
+from .._estimator.term_bandwidths import MULTISCALE_CONSTRAINTS
+from .._typing import Data
+from ._multiscale import ScoringBackfitting, ScoringTermBandwidths
 from ._poisson import GGWRPoisson
 
 
 @public_estimator
-class MultiscaleGGWRPoisson(BaseMultiscaleGLM, GGWRPoisson):
+class MultiscaleGGWRPoisson(GGWRPoisson):
     """Poisson regression with a bandwidth for each coefficient.
 
     Read more in :doc:`/models/multiscale`.
@@ -43,4 +46,14 @@ class MultiscaleGGWRPoisson(BaseMultiscaleGLM, GGWRPoisson):
     1
     """
 
+    bandwidth: Data = "auto"
+    max_iter: int = 30
+    n_probes: int = 64
+    random_state: Data = 0
+    # Backfitting has no penalty.
+    alpha: ClassVar[float] = 0.0  # type: ignore[misc]
+
     _parameter_constraints = GGWRPoisson._parameter_constraints | MULTISCALE_CONSTRAINTS
+    _chooser_type = ScoringTermBandwidths
+    _solver_type = ScoringBackfitting
+    _pools_rows = True

@@ -85,7 +85,7 @@ class BaseGLMRegressor(GWRegressorMixin, BaseGLM):
 
     def _predict_with_std(self, rows: Rows) -> tuple[Array, Array]:
         """A new row's own variance, and that of its mean by the delta method."""
-        local, family = self._predict_locally(rows, with_spread=True), self._family()
+        local, family = self._solver.predict(rows, with_spread=True), self._family()
         mean = self._bounded_mean(local["eta"].T, rows)
         slope = family.link.mean(family.link.predictor(mean))[1]
         own = family.variance(mean) / self._unit_weight
@@ -113,11 +113,11 @@ class BaseGLMRegressor(GWRegressorMixin, BaseGLM):
         return replace(super()._as_queries(rows, at), offset=offset)
 
     def _scaled_errors(self) -> Array:
-        mean = self._bounded_mean(self._left_out_predictors())
+        mean = self._bounded_mean(self._solver.left_out_predictors())
         return (self._y - mean) * np.sqrt(self._precision / self._family().variance(mean))
 
     def _predict(self, rows: Rows) -> Array:
-        return self._bounded_mean(self._predict_locally(rows)["eta"].T, rows)
+        return self._bounded_mean(self._solver.predict(rows)["eta"].T, rows)
 
     def _bounded_mean(self, eta: Array, query: Rows | None = None) -> Array:
         """Means within reach of the training targets: beyond lie poles, edges and overflow."""

@@ -72,19 +72,7 @@ class GGWRPoisson(BaseGLMRegressor):
         sample_weight: Data = None,
         exposure: Data = None,
     ) -> Self:
-        """Choose the bandwidth if it is "auto", and fit a local model at every row.
-
-        Parameters
-        ----------
-        {fit_parameters}
-        exposure : array-like of shape (n_samples,), default=None
-            What each count is out of, such as the population at risk.
-
-        Returns
-        -------
-        self : object
-            The fitted estimator.
-        """
+        """{fit_with_exposure}"""
         return self._fit(Given(X, coords, y, sample_weight, exposure))
 
     @by_partition
@@ -92,35 +80,14 @@ class GGWRPoisson(BaseGLMRegressor):
     def predict(
         self, X: Data, coords: Data = None, exposure: Data = None, return_std: bool = False
     ) -> Any:
-        """Predict each row's count from a new local model at its place.
-
-        Parameters
-        ----------
-        {query_parameters}
-        exposure : array-like of shape (n_queries,), default=None
-            1 gives rates. So does None, with a warning if the model was fitted with an exposure.
-        {return_std}
-        """
+        """{predict_with_exposure}"""
         return self._predict_given(Given(X, coords, offset=exposure), return_std)
 
     @documented
     def predict_interval(
         self, X: Data, coords: Data = None, confidence: float = 0.9, exposure: Data = None
     ) -> Array:
-        """Return an interval for each row's target, from the errors of left-out rows nearby.
-
-        Parameters
-        ----------
-        {query_parameters}
-        {confidence_parameter}
-        exposure : array-like of shape (n_queries,), default=None
-            As for `predict`.
-
-        Returns
-        -------
-        bounds : ndarray of shape (n_queries, 2)
-            The lower and the upper bound, inside the family's range.
-        """
+        """{predict_interval_with_exposure}"""
         return self._interval_given(Given(X, coords, offset=exposure), confidence)
 
     @documented
@@ -132,19 +99,7 @@ class GGWRPoisson(BaseGLMRegressor):
         sample_weight: Data = None,
         exposure: Data = None,
     ) -> float:
-        """Return D², the share of the Poisson deviance about the mean of y that is explained.
-
-        Parameters
-        ----------
-        {score_parameters}
-        exposure : array-like of shape (n_queries,), default=None
-            Needed if the model was fitted with one.
-
-        Returns
-        -------
-        score : float
-            1 for a perfect fit, 0 for predicting the mean.
-        """
+        """{score_with_exposure}"""
         return self._score(Given(X, coords, y, sample_weight, exposure))
 
     def _family(self) -> Family:

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import stats
 
+from .._estimator.bandwidth import BandwidthChoice
 from .._estimator.declaration import documented, forget_transients, public_estimator
 from .._estimator.lazy import by_partition
 from .._estimator.summary import Summary, format_number
@@ -21,6 +22,41 @@ from ._solvers.links import LINKS
 # Searches at the latest theta, and refits that settle theta at one bandwidth.
 _THETA_ROUNDS = 3
 _THETA_STEPS = 10
+
+
+class ThetaAndBandwidth(BandwidthChoice):
+    """Estimates a negative binomial's theta and the bandwidth in turn, as each moves the other."""
+
+    def choose(self) -> float:
+        model = self.model
+        if model._estimates_theta:
+            self._settle_theta(np.inf)
+            for _ in range(_THETA_ROUNDS):
+                with held_warnings():
+                    bandwidth, before = BandwidthChoice(model).choose(), model.theta_
+                self._settle_theta(bandwidth)
+                if model._params.bandwidth != "auto" or abs(np.log(model.theta_ / before)) < 0.2:
+                    break
+        return BandwidthChoice(model).choose()
+
+    def scores(self, bandwidths: Data) -> list[tuple[Data, float]]:
+        if self.model._estimates_theta:
+            self.choose()
+        return super().scores(bandwidths)
+
+    def _settle_theta(self, bandwidth: float) -> None:
+        model = self.model
+        for _ in range(_THETA_STEPS):
+            trial = model._weighted_rows()._variant(bandwidth_=bandwidth)
+            # A local fit flatters its rows about as much as leaving them out wrongs them.
+            predictors = [trial._solver.fit_at_rows()["eta"].T]
+            predictors += [trial._solver.left_out_predictors()] if bandwidth < np.inf else []
+            means = (trial._family().mean(eta + trial._offset) for eta in predictors)
+            found = [likeliest_theta(trial._y, mean, trial._sample_weight) for mean in means]
+            before, model.theta_ = model.theta_, float(stats.gmean(found))
+            forget_transients(model)
+            if abs(np.log(model.theta_ / before)) < (1e-6 if bandwidth == np.inf else 1e-2):
+                return
 
 
 @public_estimator
@@ -77,6 +113,7 @@ class GGWRRegressor(BaseGLMRegressor):
         "theta": [Interval(Real, 0, None, closed="neither"), StrOptions({"auto"})],
         "offset_column": [str, Integral, None],
     }
+    _chooser_type = ThetaAndBandwidth
     _offset_name = "offset"
 
     __metadata_request__fit = {"offset": True}
@@ -92,19 +129,7 @@ class GGWRRegressor(BaseGLMRegressor):
         sample_weight: Data = None,
         offset: Data = None,
     ) -> Self:
-        """Choose the bandwidth if it is "auto", and fit a local model at every row.
-
-        Parameters
-        ----------
-        {fit_parameters}
-        offset : array-like of shape (n_samples,), default=None
-            A known part of each row's linear predictor.
-
-        Returns
-        -------
-        self : object
-            The fitted estimator.
-        """
+        """{fit_with_offset}"""
         return self._fit(Given(X, coords, y, sample_weight, offset))
 
     @by_partition
@@ -112,54 +137,21 @@ class GGWRRegressor(BaseGLMRegressor):
     def predict(
         self, X: Data, coords: Data = None, offset: Data = None, return_std: bool = False
     ) -> Any:
-        """Predict each row's mean from a new local model at its place.
-
-        Parameters
-        ----------
-        {query_parameters}
-        offset : array-like of shape (n_queries,), default=None
-            Added to the linear predictor.
-        {return_std}
-        """
+        """{predict_with_offset}"""
         return self._predict_given(Given(X, coords, offset=offset), return_std)
 
     @documented
     def predict_interval(
         self, X: Data, coords: Data = None, confidence: float = 0.9, offset: Data = None
     ) -> Array:
-        """Return an interval for each row's target, from the errors of left-out rows nearby.
-
-        Parameters
-        ----------
-        {query_parameters}
-        {confidence_parameter}
-        offset : array-like of shape (n_queries,), default=None
-            As for `predict`.
-
-        Returns
-        -------
-        bounds : ndarray of shape (n_queries, 2)
-            The lower and the upper bound, inside the family's range.
-        """
+        """{predict_interval_with_offset}"""
         return self._interval_given(Given(X, coords, offset=offset), confidence)
 
     @documented
     def score(
         self, X: Data, y: Data, coords: Data = None, sample_weight: Data = None, offset: Data = None
     ) -> float:
-        """Return D², the share of the deviance about the mean of y that is explained.
-
-        Parameters
-        ----------
-        {score_parameters}
-        offset : array-like of shape (n_queries,), default=None
-            Needed if the model was fitted with one.
-
-        Returns
-        -------
-        score : float
-            1 for a perfect fit, 0 for predicting the mean.
-        """
+        """{score_with_offset}"""
         return self._score(Given(X, coords, y, sample_weight, offset))
 
     @property
@@ -170,36 +162,6 @@ class GGWRRegressor(BaseGLMRegressor):
         if self._params.family == "negative_binomial":
             self.theta_ = 1.0 if self._estimates_theta else self._params.theta
         super()._accept(rows)
-
-    def _choose_bandwidth(self) -> float:
-        if not self._estimates_theta:
-            return super()._choose_bandwidth()
-        self._settle_theta(np.inf)
-        for _ in range(_THETA_ROUNDS):
-            with held_warnings():
-                bandwidth, before = super()._choose_bandwidth(), self.theta_
-            self._settle_theta(bandwidth)
-            if self._params.bandwidth != "auto" or abs(np.log(self.theta_ / before)) < 0.2:
-                break
-        return super()._choose_bandwidth()
-
-    def _settle_theta(self, bandwidth: float) -> None:
-        for _ in range(_THETA_STEPS):
-            trial = self._weighted_rows()._variant(bandwidth_=bandwidth)
-            # A local fit flatters its rows about as much as leaving them out wrongs them.
-            predictors = [trial._fit_at_rows()["eta"].T]
-            predictors += [trial._left_out_predictors()] if bandwidth < np.inf else []
-            means = (trial._family().mean(eta + trial._offset) for eta in predictors)
-            found = [likeliest_theta(trial._y, mean, trial._sample_weight) for mean in means]
-            before, self.theta_ = self.theta_, float(stats.gmean(found))
-            forget_transients(self)
-            if abs(np.log(self.theta_ / before)) < (1e-6 if bandwidth == np.inf else 1e-2):
-                return
-
-    def _score_bandwidths(self, bandwidths: Data) -> list[tuple[Data, float]]:
-        if self._estimates_theta:
-            self._choose_bandwidth()
-        return super()._score_bandwidths(bandwidths)
 
     def _n_other_params(self) -> int:
         return super()._n_other_params() + self._estimates_theta

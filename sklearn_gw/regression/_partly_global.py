@@ -12,7 +12,7 @@ from .._engine.engine import Request
 from .._engine.run.resources import require_memory
 from .._engine.search import Objective
 from .._estimator.declaration import parameters, transient
-from .._estimator.significance import Part
+from .._estimator.solver import JointSolver, Part
 from .._estimator.summary import Summary
 from .._inputs.parameters import resolve_columns
 from .._inputs.schema import Rows
@@ -21,6 +21,31 @@ from .._solvers.linear.least_squares import LeastSquares
 from .._typing import Array, Arrays, Data, Responder
 from ._smoother import BaseLinearSmoother
 from ._solvers.mixing import MixedLeastSquares
+
+
+class MixedSolver(JointSolver):
+    def parts(self) -> list[Part]:
+        model = self.model
+        return [Part(np.flatnonzero(~model._is_global), model._problem, model.bandwidth_)]
+
+    def responder(self, weight: Array, targets: Array) -> Responder:
+        model = self.model
+        is_global, overall = model._is_global, np.zeros((0, targets.shape[1]))
+        if is_global.any():
+            overall = model._global_solution["weights"].T @ targets
+            targets = (targets - model._mixed.columns @ overall).astype(targets.dtype)
+            overall = model._mixed.design.to_user @ overall
+        local = model._problem.responder(model._engine(), model.bandwidth_, targets)
+
+        def respond(rows: Array) -> Array:
+            coef = np.empty((len(rows), len(is_global), targets.shape[1]))
+            coef[:, is_global], coef[:, ~is_global] = overall, local(rows)
+            return coef
+
+        return respond
+
+    def single_tests(self) -> Array:
+        return self.model._is_global | super().single_tests()
 
 
 @parameters
@@ -32,6 +57,8 @@ class BaseMixed(BaseLinearSmoother):
     _parameter_constraints = BaseLinearSmoother._parameter_constraints | {
         "global_features": ["array-like", str, Integral, None]
     }
+
+    _solver_type = MixedSolver
 
     def _local_problem(self, design: Design, X: Array) -> Callable[[Array], LeastSquares]:
         """The problem of the local terms as a function of the targets; it must not hold self."""
@@ -132,27 +159,6 @@ class BaseMixed(BaseLinearSmoother):
 
     def _surface_request(self) -> Request | None:
         return None
-
-    def _parts(self) -> list[Part]:
-        return [Part(np.flatnonzero(~self._is_global), self._problem, self.bandwidth_)]
-
-    def _responder(self, weight: Array, targets: Array) -> Responder:
-        is_global, overall = self._is_global, np.zeros((0, targets.shape[1]))
-        if is_global.any():
-            overall = self._global_solution["weights"].T @ targets
-            targets = (targets - self._mixed.columns @ overall).astype(targets.dtype)
-            overall = self._mixed.design.to_user @ overall
-        local = self._problem.responder(self._engine(), self.bandwidth_, targets)
-
-        def respond(rows: Array) -> Array:
-            coef = np.empty((len(rows), len(is_global), targets.shape[1]))
-            coef[:, is_global], coef[:, ~is_global] = overall, local(rows)
-            return coef
-
-        return respond
-
-    def _single_tests(self) -> Array:
-        return self._is_global | super()._single_tests()
 
     def _smoother(self, term: int | None = None) -> LinearOperator | None:
         if term is not None and self._is_global[term]:

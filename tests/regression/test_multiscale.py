@@ -8,7 +8,7 @@ from sklearn.base import clone
 
 from sklearn_gw import GWRRegressor, MultiscaleGWR
 from sklearn_gw._engine.matrices import kernel_cache
-from sklearn_gw._estimator import multiscale
+from sklearn_gw._estimator import backfitting
 from sklearn_gw._solvers.linear.backfitting import Backfitter
 from sklearn_gw.datasets import load_georgia, make_gw_regression
 
@@ -72,7 +72,7 @@ def test_estimated_inference_is_near_the_exact_one(monkeypatch):
     X, y, xy = simulate(700)
     params = {"bandwidth": [60, 100, 300, np.inf], "n_probes": 200}
     exact = MultiscaleGWR(**params).fit(X, y, coords=xy)
-    monkeypatch.setattr(multiscale, "_EXACT_FLOATS", 0)
+    monkeypatch.setattr(backfitting, "_EXACT_FLOATS", 0)
     monkeypatch.setattr(kernel_cache, "MOST_STORED", 0)
     estimated = MultiscaleGWR(**params).fit(X, y, coords=xy)
     assert_close(estimated.coef_, exact.coef_)
@@ -91,7 +91,7 @@ def test_merged_cells_change_no_coefficient(monkeypatch):
     model = MultiscaleGWR(bandwidth=[60, 450, 900, 1200])
     exact = clone(model).fit(X, y, coords)
     monkeypatch.setattr(kernel_cache, "_COARSE_ENTRIES", 1000)
-    monkeypatch.setattr(multiscale, "_EXACT_FLOATS", 0)
+    monkeypatch.setattr(backfitting, "_EXACT_FLOATS", 0)
     merged = model.fit(X, y, coords)
     assert 0 < np.abs(merged.coef_ - exact.coef_).max() < 1e-5
     assert np.median(merged.coef_se_ / exact.coef_se_) == pytest.approx(1, abs=0.1)
@@ -109,7 +109,7 @@ def test_cells_too_coarse_to_correct_give_way_to_exact_smoothers(monkeypatch):
     monkeypatch.setattr(Backfitter, "__init__", record)
     monkeypatch.setattr(kernel_cache, "_COARSE_ENTRIES", 10)
     monkeypatch.setattr(kernel_cache, "_FEWEST_CELLS", 2)
-    monkeypatch.setattr(multiscale, "_EXACT_FLOATS", 0)
+    monkeypatch.setattr(backfitting, "_EXACT_FLOATS", 0)
     assert_close(model.fit(X, y, coords).coef_, exact.coef_)
     assert made[:2] == [False, True]
 

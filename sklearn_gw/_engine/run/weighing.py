@@ -107,7 +107,9 @@ class Weigher:
             job.metric.diameter,
             job.leave_place_out,
             points.repeat(len(self.bandwidths), axis=0),
-            *(values.ravel() for values in (reach, radii, is_flat)),
+            reach.ravel(),
+            radii.ravel(),
+            is_flat.ravel(),
             None if own is None else own.repeat(len(self.bandwidths)),
         )
 

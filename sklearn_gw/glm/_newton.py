@@ -1,0 +1,75 @@
+"""The solver of the generalised models with one bandwidth: a likelihood in each window."""
+
+from functools import partial
+
+import numpy as np
+
+from .._engine.engine import Request
+from .._estimator.solver import JointSolver
+from .._inputs.schema import Rows
+from .._solvers.shrinkage import is_held
+from .._typing import Array, Arrays
+
+# No row's working weight is less than this share of the median one.
+_LEAST_INFORMATION = 1e-3
+
+
+class LocalNewton(JointSolver):
+    def estimate_at_rows(self) -> Request:
+        model = self.model
+        request = model._request(partial(model._likelihood.estimate, to_assess=True))
+        return request._replace(finish=model._likelihood.assess)
+
+    def fit_at_rows(self) -> Arrays:
+        model = self.model
+        request = self.estimate_at_rows()
+        if (shrunk := model._shrunk_part(None, None, model.bandwidth_)) is not None:
+            request = request._replace(places={**(request.places or {}), "shrunk": shrunk})
+        return model._map(request)
+
+    def fit_at(self, at: Array) -> Arrays:
+        model = self.model
+        return model._map(model._request(model._likelihood.estimate, at))
+
+    def predict(self, query: Rows, *, with_spread: bool = False) -> Arrays:
+        """With ``eta``, (n_queries, n_predictors), which lacks the offset."""
+        model = self.model
+        function = partial(model._likelihood.predict, with_spread=with_spread)
+        request = model._request(function, query.places.coords)
+        places = {"own_x": model._design.standardise(query.features)}
+        if (
+            shrunk := model._shrunk_part(query.features, query.places.coords, model.bandwidth_)
+        ) is not None:
+            places["shrunk"] = shrunk
+        estimates = model._map(request._replace(places=places))
+        estimates |= {} if shrunk is None else {"held": is_held(shrunk)}
+        model._warn_of_windows(estimates)
+        return estimates
+
+    def left_out_predictors(self) -> Array:
+        model = self.model
+        request = model._request(model._likelihood.left_out)._replace(leave_out=True)
+        return model._map_left_out(request)["eta"].T
+
+    def sandwich_variances(self, at: Array | None) -> Array:
+        model = self.model
+        request = model._request(partial(model._likelihood.estimate, sandwich=True), at)
+        return model._map(request._replace(places=None))["variance"]
+
+    def surface_request(self) -> Request | None:
+        return self.model._request(self.model._likelihood.coefficients)._replace(places=None)
+
+    def working_targets(self) -> list[tuple[Array, Array]]:
+        model = self.model
+        family = model._family()
+        terms, contrasts = family.terms(model._y, model._eta), family.contrasts
+        information = np.moveaxis(terms.information * np.ones(len(model._y)), 2, 0)
+        # Far out in a tail, one surprise would outweigh all the other rows.
+        least = _LEAST_INFORMATION * np.median(np.trace(information, axis1=1, axis2=2)) + 1e-12
+        covariance = np.linalg.inv(information + least * np.eye(len(model._eta)))
+        working = model._eta - model._offset + np.einsum("nab,bn->an", covariance, terms.score)
+        variances = np.einsum("ka,nab,kb->kn", contrasts, covariance, contrasts)
+        return list(zip(contrasts @ working, model._sample_weight / variances, strict=True))
+
+    def row_weights(self) -> Array:
+        return self.model._precision
