@@ -2,10 +2,12 @@
 
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 from sklearn import config_context, get_config
+from sklearn.pipeline import Pipeline
 from sklearn.utils import _safe_indexing as take
 from sklearn.utils._param_validation import HasMethods, Interval, StrOptions
 
@@ -13,7 +15,10 @@ __all__ = [
     "HasMethods",
     "Interval",
     "StrOptions",
+    "calling_pipeline",
     "column_dropping_caller",
+    "names_from_pipeline",
+    "output_names",
     "take",
     "with_this_config",
 ]
@@ -40,6 +45,37 @@ def column_dropping_caller() -> str | None:
         ):
             return "Bagging on features"
     return None
+
+
+def calling_pipeline(estimator: Any) -> tuple[Pipeline | None, str | None]:
+    """The Pipeline that is calling its last step, of this estimator's type, and the method.
+
+    Only the stack shows this: a Pipeline tells its steps nothing. It serves messages alone.
+    """
+    frame = inspect.currentframe()
+    while frame := frame.f_back if frame else None:
+        if frame.f_globals.get("__name__") == "sklearn.pipeline":
+            caller = frame.f_locals.get("self")
+            if isinstance(caller, Pipeline) and type(caller[-1]) is type(estimator):
+                return caller, frame.f_code.co_name
+    return None, None
+
+
+def names_from_pipeline(estimator: Any) -> list[str] | None:
+    pipeline, _ = calling_pipeline(estimator)
+    return None if pipeline is None or len(pipeline) < 2 else output_names(pipeline[:-1], None)
+
+
+def output_names(steps: Pipeline, names: list[str] | None) -> list[str] | None:
+    with suppress(AttributeError, ValueError):
+        return _without_prefixes(list(map(str, steps.get_feature_names_out(names))))
+    return None
+
+
+def _without_prefixes(names: list[str]) -> list[str]:
+    """Drop the step names that a ColumnTransformer puts first, if the rest tell columns apart."""
+    short = [name.partition("__")[2] or name for name in names]
+    return short if len(set(short)) == len(short) else names
 
 
 def with_this_config(function: Callable[[Any], Any]) -> Callable[[Any], Any]:

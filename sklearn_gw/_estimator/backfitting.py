@@ -10,7 +10,6 @@ from .._engine.algebra.solve import dot
 from .._solvers.design import Design
 from .._solvers.linear.backfitting import Backfitter
 from .._solvers.linear.least_squares import LeastSquares
-from .._solvers.shrinkage import is_held
 from .._typing import Array, Arrays, Responder
 from .._warnings import warn
 from .declaration import model_transient
@@ -136,7 +135,7 @@ class Backfitting(JointSolver):
             "rank": np.minimum((~empty).sum(axis=1), model._global_rank),
             "unidentified": empty[:, np.argsort(design.order)] | model._untestable,
             "prediction": x @ overall + dot(x - shrunk, change),
-            "held": is_held(shrunk),
+            "held": design.is_held(shrunk),
         }
         if with_variances and at is not None:
             estimates |= fitter.variances_at(bandwidths, self.responses, at, x, shrunk)

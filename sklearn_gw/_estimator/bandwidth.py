@@ -72,9 +72,12 @@ class BandwidthChoice:
     def from_basis(self, bandwidth: float) -> float:
         return self.model._resolve(_stretched(bandwidth, self.stretch))
 
+    def find(self) -> SearchResult:
+        return search(self.basis._search_engine(), self.basis._objective())
+
     def search(self) -> tuple[float, dict[float, float]]:
         """The best bandwidth, and the scores of all that were compared."""
-        result = search(self.basis._search_engine(), self.basis._objective())
+        result = self.find()
         if not self.warn_if_fooled(result.best, self.left_out_scores):
             self._warn_of_optimum(result)
         scores = {float(self.from_basis(b)): score for b, score in result.scores.items()}
@@ -119,9 +122,9 @@ class BandwidthChoice:
         return is_fooled
 
     @staticmethod
-    def left_out_scores(model: Any, bandwidths: list[Data]) -> list[float]:
+    def left_out_scores(model: Any, bandwidths: list[Data], n_places: int = 0) -> list[float]:
         objective, order = model._objective(), model._sites.order
-        n_places = 2000 if objective.cost < 16 else 500
+        n_places = n_places or (2000 if objective.cost < 16 else 500)
         sample = None if len(order) <= 4000 else order[:: len(order) // n_places]
         return [objective.score(terms) for terms in objective.terms(bandwidths, sample)]
 

@@ -134,10 +134,12 @@ class BaseGW(TrainingRows):
             "Bandwidth": self._chooser.describe(self.bandwidth_),
         }
         if self._search_scores:
-            facts["Chosen by"] = "forecast error" if self._is_past_only else self._params.criterion
+            facts["Chosen by"] = "forecast error" if self._is_past_only else self._chosen_by
         if self._metric == "spacetime":
             unit = "day" if self._schema.system.is_dated else "unit of time"
             facts["Time scale"] = f"{format_number(self.time_scale_)} for each {unit}"
+        if references := self._schema.references:
+            facts["Reference levels"] = ", ".join(f"{n}={level}" for n, level in references.items())
         summary = Summary(type(self).__name__, facts)
         with one_warning():
             model = self._without_ignored_rows()
@@ -234,6 +236,11 @@ class BaseGW(TrainingRows):
         objective = self._variant(criterion=criterion)._objective()
         loss = objective.terms([self._window_bandwidth()], None)[0]["loss"]
         return loss if loss.ndim == 1 else loss[:, loss.sum(axis=0).argmin()]
+
+    @property
+    def _chosen_by(self) -> str:
+        """The criterion of the search, which may have set the given one aside."""
+        return getattr(self, "_searched_by", self._params.criterion)
 
     @property
     def _criterion(self) -> str:

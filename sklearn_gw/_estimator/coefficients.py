@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+from sklearn.utils.validation import check_is_fitted
 
 from .._engine.algebra.solve import Inverse, invert
 from .._engine.engine import Request
@@ -218,8 +219,20 @@ class BaseCoefficientModel(BaseGW):
         return self._engine().quiet().map(request, bandwidth)["shrunk"]
 
     @property
+    def coef_names_(self) -> list[str]:
+        """The name of each column of ``coef_``. A category has one for each level but one."""
+        check_is_fitted(self)
+        return self._schema.feature_names
+
+    @property
     def _term_names(self) -> list[str]:
-        features = self._schema.feature_names
+        return self._terms_of(self._schema.feature_names)
+
+    @property
+    def _names_in_warnings(self) -> list[str]:
+        return self._terms_of(self._schema.as_known_to(self).feature_names)
+
+    def _terms_of(self, features: list[str]) -> list[str]:
         if not self._params.fit_intercept:
             return features
         # A feature may itself be called "intercept", and GeoPackage names ignore case.
@@ -255,7 +268,7 @@ class BaseCoefficientModel(BaseGW):
         return estimates
 
     def _warn_of_collinear_terms(self) -> None:
-        listed = ", ".join(np.array(self._term_names)[self._untestable])
+        listed = ", ".join(np.array(self._names_in_warnings)[self._untestable])
         features = self._X[self._precision > 0][:, self._split_terms(self._untestable)[1]]
         low, high = features.min(axis=0), features.max(axis=0)
         is_dummy = ((features == low) | (features == high)).all(axis=0) & (low < high)
@@ -288,12 +301,19 @@ class BaseCoefficientModel(BaseGW):
             # What holds for the whole map was said once, by `fit`.
             is_worse = estimates["rank"] < self._rank.max()
             unidentified = unidentified & (~self._untestable | is_worse[:, None])
+        if unidentified.any():
+            # A level that is absent from a window, or alone in it, is normal.
+            others = self._split_terms(unidentified & ~self._design.is_dummy)[1]
+            is_normal = ~others.any(axis=1) & (unidentified & self._design.is_dummy).any(axis=1)
+            unidentified = unidentified & ~(is_normal & (estimates["rank"] > 0))[:, None]
         if self._open_terms is not None:
             unidentified = unidentified & (~self._open_terms | (estimates["rank"] == 0)[:, None])
         if not unidentified.any():
             return
         counts = {
-            name: n for name, n in zip(self._term_names, unidentified.sum(axis=0), strict=True) if n
+            name: n
+            for name, n in zip(self._names_in_warnings, unidentified.sum(axis=0), strict=True)
+            if n
         }
         listed = ", ".join(f"{name} ({n:,})" for name, n in counts.items())
         warn(
@@ -392,6 +412,10 @@ class BaseCoefficientModel(BaseGW):
                 for column in pvalues.T
             ]
             summary.facts["Correction"] = "false discovery rate of 5%, with correlated errors"
+        if n_open := np.count_nonzero(self._rank < self._global_rank):
+            summary.facts["Windows that lack a level or term"] = (
+                f"{n_open:,}, where it keeps the global coefficient"
+            )
         summary.facts["Does it vary?"] = "see sklearn_gw.diagnostics.effects"
         note = " (significant: share of places, at 5% after correction)" * ("se" in local)
         summary.tables[f"Coefficients{note}"] = table

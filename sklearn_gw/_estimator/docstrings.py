@@ -9,7 +9,7 @@ bandwidth : float or "auto", default="auto"
 SHARED_DOCS = {
     "fit_parameters": """\
 X : array-like of shape (n_samples, n_features)
-    The features.
+    The features. With a target, they may be text, categories and booleans too.
 y : array-like of shape (n_samples,)
     The target. GWPCA and GWSummaryStatistics ignore it.
 coords : array-like of shape (n_samples, n_axes), GeoSeries or GeoDataFrame
@@ -124,7 +124,8 @@ max_leverage : float, default=2.0
     "global_features": """\
 global_features : list of str or int, default=None
     The columns of X, by name or position, whose coefficients are the same everywhere.
-    "intercept" names the intercept.""",
+    "intercept" names the intercept. A category's name stands for all its levels, and
+    "column=level" for one.""",
     "linear_criterion": """\
 criterion : {"aicc", "aic", "bic", "cv", "gcv", "place_cv"}, default="aicc"
     What the automatic bandwidth minimises; "cv" is the leave-one-out error.
@@ -134,7 +135,7 @@ bandwidth_ : int or float
     The bandwidth in use: a neighbour count, a distance, or ``np.inf``.""",
     "coefficient_attributes": """\
 coef_ : ndarray of shape (n_samples, n_features)
-    The local coefficients at the training rows.
+    The local coefficients at the training rows, with a column for each of `coef_names_`.
 intercept_ : ndarray of shape (n_samples,)
     The local intercepts.
 fitted_values_ : ndarray of shape (n_samples,)

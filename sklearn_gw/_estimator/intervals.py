@@ -140,6 +140,10 @@ class GWRegressorMixin(RegressorMixin):
         prediction, scale = trial._predict_with_scale(self._as_queries(rows, at))
         return (self._y[rows] - prediction) * np.sqrt(self._precision[rows]) / scale
 
+    def _losses_of(self, y: Array, prediction: Array) -> Array:
+        """Each row's share of what the model minimises."""
+        return np.square(y - prediction)
+
     def _as_queries(self, rows: Array, at: Array) -> Rows:
         return Rows(self._X[rows], Places(at), None, self._sample_weight[rows], None, None, None)
 

@@ -31,10 +31,16 @@ class BaseKriged(BaseGW):
 
     _models_repeats: ClassVar[bool] = True
     _pools_rows: ClassVar[bool] = True
+    # The optimiser's steps before each refit of the trend.
+    _learning_steps: ClassVar[tuple[int, ...]] = (7, 13)
+    _widest_candidate: ClassVar[int] = 96
 
     def _kriged_columns(self) -> tuple[Array, Array]:
         """The features, and the targets (n_rows, n_targets)."""
         raise NotImplementedError
+
+    def _kriged_precision(self) -> Array:
+        return self._precision
 
     @transient
     def _groups(self) -> Array:
@@ -49,13 +55,21 @@ class BaseKriged(BaseGW):
     def _kriging_rows(self) -> KrigingRows:
         X, y = self._kriged_columns()
         return KrigingRows(
-            self._sites, self._coords, X, y, self._precision, self._canonical_order, self._groups
+            self._sites,
+            self._coords,
+            X,
+            y,
+            self._kriged_precision(),
+            self._canonical_order,
+            self._groups,
         )
 
     @transient
     def _learnt(self) -> Any:
         """Learnt afresh from the rows held now."""
-        return Kriging(self._kriging_rows, learn(self._kriging_rows, self._engine()))
+        return Kriging(
+            self._kriging_rows, learn(self._kriging_rows, self._engine(), self._learning_steps)
+        )
 
     @transient
     def _kriging(self) -> Any:
@@ -73,26 +87,34 @@ class BaseKriged(BaseGW):
         return self._learnt
 
     def _errors_of(self, is_kept: Array, rows: Array, at: Array) -> Array:
-        """Those of the kriging alone. Many places teach the same process with some held out."""
+        """Those of the kriging alone."""
+        whole, local = self._kriging_rows, self._kriged_from(is_kept, rows, at)
+        errors = (whole.y[rows] - local["prediction"])[:, 0] / local["std"]
+        return errors * np.sqrt(whole.precision[rows])
+
+    def _kriged_from(self, is_kept: Array, rows: Array, at: Array) -> Arrays:
+        """Many places teach the same process with some held out."""
         whole, trial = self._kriging_rows, self._subset(is_kept)
         held = KrigingRows(
             trial._sites,
             trial._coords,
             whole.X[is_kept],
             whole.y[is_kept],
-            trial._precision,
+            whole.precision[is_kept] / whole.precision[is_kept].mean(),
             trial._canonical_order,
             trial._groups,
         )
         is_small = len(self._sites.residents) <= _FEW_PLACES
-        process = learn(held, trial._engine()) if is_small else Process.restored(self._process)
-        local = Kriging(held, process).predict(trial._engine(), self.bandwidth_, whole.X[rows], at)
-        errors = (whole.y[rows] - local["prediction"])[:, 0] / local["std"]
-        return errors * np.sqrt(self._precision[rows])
+        process = (
+            learn(held, trial._engine(), self._learning_steps)
+            if is_small
+            else Process.restored(self._process)
+        )
+        return Kriging(held, process).predict(trial._engine(), self.bandwidth_, whole.X[rows], at)
 
     def _rough_objective(self) -> Objective:
         rows, engine = self._kriging_rows, self._engine()
-        objective = self._objective_of(Kriging(rows, learn(rows, engine, roughly=True)))
+        objective = self._objective_of(Kriging(rows, learn(rows, engine, (2,))))
         return replace(objective, candidates=objective.candidates[1:2] or objective.candidates)
 
     def _objective(self) -> Objective:
@@ -121,6 +143,7 @@ class BaseKriged(BaseGW):
     def _candidates(self) -> list[float]:
         engine, n_rows = self._engine(), len(self._X)
         wanted = next(counts for most, counts in _CANDIDATES.items() if n_rows <= most)
+        wanted = tuple(count for count in wanted if count <= self._widest_candidate)
         # A kernel with tails draws on rows well beyond its radius.
         counts = sorted({min(k if engine.kernel.is_compact else k // 4, n_rows) for k in wanted})
         if engine.adaptive:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._inputs.index import store_index
 
-FORMAT = 3
+FORMAT = 4
 
 
 def migrate(cls: type, state: dict[str, Any]) -> dict[str, Any]:
@@ -17,9 +17,20 @@ def migrate(cls: type, state: dict[str, Any]) -> dict[str, Any]:
         state = _from_format_1(state, {name: state[name] for name in defaults})
     if state.get("_format") == 2:
         state = _from_format_2(state)
+    if state.get("_format") == 3:
+        state = _from_format_3(state)
     if "_snapshot" in state:
         state["_snapshot"] = defaults | state["_snapshot"]
     return state
+
+
+def _from_format_3(state: dict[str, Any]) -> dict[str, Any]:
+    if "_held_out_losses" in state:
+        state |= {"_link": None, "_shifts": np.zeros(len(state["weights_"]))}
+        state |= {"_offset": np.zeros(len(state["_y"])), "_has_offset": False}
+        if "classes_" not in state:
+            state["_stored_schema"] = state["_stored_schema"] | {"side": "exposure"}
+    return state | {"_format": 4}
 
 
 def _from_format_2(state: dict[str, Any]) -> dict[str, Any]:

@@ -10,7 +10,6 @@ from .._engine.engine import Request
 from .._inputs.schema import Rows
 from .._inputs.vectors import set_aside
 from .._solvers.means import explained_share, fill_empty, window_means
-from .._solvers.shrinkage import is_held
 from .._typing import Array, Arrays
 from .coefficients import BaseCoefficientModel
 from .declaration import parameters, transient
@@ -58,7 +57,7 @@ class BaseGWRegressor(GWRegressorMixin, BaseCoefficientModel):
             return estimates
         change = np.linalg.solve(self._design.to_user, (estimates["coef"] - overall).T).T
         prediction = estimates["prediction"] - np.einsum("ni,ni->n", shrunk, change)
-        return estimates | {"prediction": prediction, "held": is_held(shrunk)}
+        return estimates | {"prediction": prediction, "held": self._design.is_held(shrunk)}
 
     def _left_out_errors(self) -> Array:
         """Each training row's error, had it been left out."""

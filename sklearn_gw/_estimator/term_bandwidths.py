@@ -97,7 +97,7 @@ class TermBandwidths(BandwidthChoice):
         distinct = sorted({bandwidths[k] for k in given})
         weighted = model._weighted_rows()
         supported = support(weighted._engine(), weighted._solver.problem, distinct)
-        names = np.array(model._term_names)[model._design.order]
+        names = np.array(model._names_in_warnings)[model._design.order]
         if weak := [names[k] for k in given if not supported[distinct.index(bandwidths[k]), k]]:
             warn(
                 f"These hardly vary inside many of their windows: {', '.join(weak)}. There they "

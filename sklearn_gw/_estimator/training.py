@@ -12,7 +12,7 @@ from .._engine.run.resources import require_memory
 from .._engine.space.kernels import make_kernel
 from .._engine.space.sites import Sites
 from .._inputs.index import store_index
-from .._inputs.parameters import resolve_bandwidth, unique_names
+from .._inputs.parameters import resolve_bandwidth
 from .._inputs.repeats import find_copies
 from .._inputs.schema import Rows, Schema
 from .._typing import Array, Data, MetricLike
@@ -176,15 +176,12 @@ class TrainingRows(BaseEstimator):
 
     def _named(self, names: list[str] | None) -> Self:
         """This model with names for columns that came without any."""
-        stored = getattr(self, "_stored_schema", None)
         if (
-            names is None
-            or stored is None
-            or stored["is_named"]
-            or len(names) != len(stored["names"])
+            not hasattr(self, "_stored_schema")
+            or (named := self._schema.named(names)) is self._schema
         ):
             return self
-        return self._variant(_stored_schema=stored | {"names": unique_names(names)})
+        return self._variant(_stored_schema=named.stored())
 
     def _dated_like(self, earlier: "TrainingRows") -> Self:
         """This model, knowing that its times are the dates that an earlier step passed on."""

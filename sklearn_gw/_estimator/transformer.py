@@ -1,5 +1,6 @@
 """What the transformers share."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -80,7 +81,7 @@ class BaseGWTransformer(TransformerMixin, BaseGW):
                 f"input_features should have length equal to number of features "
                 f"({self.n_features_in_}), got {len(names)}."
             )
-        outputs = self._output_names([names[j] for j in self._schema.feature_columns])
+        outputs = self._output_names(replace(self._schema, names=names).feature_names)
         axes = [names[j] for j in self._schema.passed_columns]
         return np.array([*outputs, *axes], dtype=object)
 

@@ -5,13 +5,14 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from sklearn import get_config
 from sklearn.utils.validation import validate_data
 
-from .._sklearn_compat import column_dropping_caller
+from .._sklearn_compat import calling_pipeline, column_dropping_caller, names_from_pipeline
 from .._typing import Array, Data, MetricLike
-from .._warnings import warn
+from .._warnings import held_warnings, warn
 from .ambient import offered_coords
-from .categories import encode_categories, find_categories
+from .categories import Levels, encode_levels, find_levels, may_hold_text, with_dummies
 from .parameters import resolve_columns, unique_names, would_lose
 from .places import CoordinateSystem, Places, degree_axes, read_places
 from .tables import as_matrix, as_pandas
@@ -50,7 +51,7 @@ class Roles:
     # "exposure" or "offset", and the column of X that may hold it instead.
     offset_name: str | None = None
     offset_column: Data = None
-    # Whether X may have missing values and categories.
+    # Whether X may have missing values, and keeps its categories as codes.
     takes_mixed: bool = False
     metric_params: dict[str, Any] | None = None
 
@@ -83,10 +84,12 @@ class Schema:
     system: CoordinateSystem
     # Each feature's least and greatest training value.
     ranges: Array | None = None
-    # The levels of each column of categories, if X may have those and missing values.
-    categories: dict[int, list[str]] | None = None
+    # The levels of each column of categories. None if X may have neither those nor gaps.
+    categories: Levels | None = None
     # The order in which a transformer passes the coordinate columns on, unless it is theirs.
     passed_order: list[int] | None = None
+    # Whether each category becomes dummies, against its first level. X may then have no gaps.
+    has_dummies: bool = False
 
     @classmethod
     def learn(cls, estimator: Any, roles: Roles, given: Given) -> tuple[Self, Rows]:
@@ -97,9 +100,14 @@ class Schema:
             )
         given = given if roles.target else replace(given, y=None)
         given = _checked_call(estimator, given, roles.offset_name, roles.coord_columns is not None)
-        categories = find_categories(given.X, roles.coord_columns) if roles.takes_mixed else None
+        categories = _find_categories(roles, given)
+        has_dummies = bool(categories) and not roles.takes_mixed
         apart = roles.coord_columns if roles.metric == "spacetime" else None
-        values, labels = _read_table(estimator, given, categories, apart, reset=True)
+        # Only rows of weight zero can have levels that were not found.
+        with held_warnings():
+            values, labels = _read_table(
+                estimator, given, categories, has_dummies, apart, reset=True
+            )
         if len(values) < 2:
             raise ValueError(f"{type(estimator).__name__} needs at least 2 rows; X has 1 sample.")
         names = unique_names(labels or [f"x{j}" for j in range(values.shape[1])])
@@ -107,6 +115,7 @@ class Schema:
         schema = cls(
             names, bool(labels), reserved, roles.target, roles.offset_name, len(values), unknown
         )
+        schema = replace(schema, categories=categories, has_dummies=has_dummies)
         coords = schema._coords_of(values, given)
         rows = schema._rows(values, read_places(coords, roles.metric), given)
         counted = None if rows.weight.all() else rows.weight > 0
@@ -115,18 +124,20 @@ class Schema:
         )
         ranges = _ranges(rows.features if counted is None else rows.features[counted])
         order = _documented_order(rows.places, len(schema.coord_columns))
-        schema = replace(schema, system=system, ranges=ranges, categories=categories)
+        schema = replace(schema, system=system, ranges=ranges)
         return replace(schema, passed_order=order), replace(rows, places=places)
 
     def read(self, estimator: Any, given: Given) -> Rows:
         """Read rows to predict, transform or score."""
         given = _checked_call(estimator, given, self.offset_name, bool(self.coord_columns))
         apart = self.coord_columns if self.system.metric == "spacetime" else None
-        values, _ = _read_table(estimator, given, self.categories, apart, reset=False)
+        values, _ = _read_table(
+            estimator, given, self.categories, self.has_dummies, apart, reset=False
+        )
         rows = self._rows(
             values, self.system.read(self._coords_of(values, given), self.n_rows), given
         )
-        self._warn_of_far_features(rows.features)
+        self._warn_of_far_features(estimator, rows.features)
         return rows
 
     def read_outputs(self, estimator: Any, given: Given, width: int) -> Rows:
@@ -140,7 +151,9 @@ class Schema:
                 "its output."
             )
         reserved = {"coord_columns": list(range(width, values.shape[1]))} if axes else {}
-        outputs = replace(self, names=[""] * width + axes, reserved=reserved, passed_order=None)
+        outputs = replace(
+            self, names=[""] * width + axes, reserved=reserved, passed_order=None, has_dummies=False
+        )
         return outputs._rows(
             values, self.system.read(outputs._coords_of(values, given), self.n_rows), given
         )
@@ -167,13 +180,49 @@ class Schema:
         return [j for j in range(len(self.names)) if j not in claimed]
 
     @property
+    def feature_sources(self) -> list[tuple[int, str | None]]:
+        """Each feature's column of X, and its level if it is a dummy."""
+        dummies = (self.categories or {}) if self.has_dummies else {}
+        return [
+            (j, level)
+            for j in self.feature_columns
+            for level in (dummies[j][1:] if j in dummies else [None])
+        ]
+
+    @property
     def feature_names(self) -> list[str]:
-        return [self.names[j] for j in self.feature_columns]
+        return unique_names(
+            [
+                self.names[j] if level is None else f"{self.names[j]}={level}"
+                for j, level in self.feature_sources
+            ]
+        )
+
+    @property
+    def references(self) -> dict[str, str]:
+        """By column, the level against which its dummies stand."""
+        dummies = (self.categories or {}) if self.has_dummies else {}
+        return {self.names[j]: levels[0] for j, levels in dummies.items()}
+
+    def features_of(self, name: Data) -> list[str]:
+        """The features that a column of X became."""
+        pairs = zip(self.feature_names, self.feature_sources, strict=True)
+        return [feature for feature, (j, _) in pairs if self.names[j] == name]
+
+    def named(self, names: list[str] | None) -> Self:
+        """With names for columns that came without any."""
+        if names is None or self.is_named or len(names) != len(self.names):
+            return self
+        return replace(self, names=unique_names(names))
+
+    def as_known_to(self, estimator: Any) -> Self:
+        """For a warning: with the names that the steps of a calling Pipeline give the columns."""
+        return self if self.is_named else self.named(names_from_pipeline(estimator))
 
     @property
     def feature_levels(self) -> dict[int, list[str]]:
-        """`categories`, by position among the features."""
-        categories = self.categories or {}
+        """The levels of the features that hold codes, by position among the features."""
+        categories = {} if self.has_dummies else self.categories or {}
         return {k: categories[j] for k, j in enumerate(self.feature_columns) if j in categories}
 
     def require_features(self) -> None:
@@ -221,7 +270,7 @@ class Schema:
             y = as_vector(given.y, "y", n_rows, weight)
         index = None if self.coord_columns else places.index
         return Rows(
-            values.take(self.feature_columns, axis=1) if self.reserved else values,
+            self._features_of(values),
             places,
             given.X.index if isinstance(given.X, pd.DataFrame) else index,
             weight,
@@ -229,6 +278,11 @@ class Schema:
             self._offset_of(values, given.offset, weight),
             self._coord_values(values, given),
         )
+
+    def _features_of(self, values: Array) -> Array:
+        if self.has_dummies:
+            return with_dummies(values, self.feature_columns, self.categories or {})
+        return values.take(self.feature_columns, axis=1) if self.reserved else values
 
     def _coord_values(self, values: Array, given: Given) -> Array | None:
         if not self.coord_columns:
@@ -252,15 +306,16 @@ class Schema:
         offset = np.full(len(values), offset) if np.isscalar(offset) else offset
         return as_vector(offset, str(self.offset_name), len(values), weight)
 
-    def _warn_of_far_features(self, features: Array) -> None:
+    def _warn_of_far_features(self, estimator: Any, features: Array) -> None:
         if self.ranges is None:
             return
         (low, high), (least, most) = self.ranges, _ranges(features)
         is_far = (np.maximum(low - least, most - high) > _FAR_FEATURE * (high - low)) & (low < high)
         if is_far.any():
+            names = np.array(self.as_known_to(estimator).feature_names)
             warn(
                 "Some values lie far outside the training range, so their results are wild "
-                f"guesses: {', '.join(np.array(self.feature_names)[is_far])}. Check the units, and "
+                f"guesses: {', '.join(names[is_far])}. Check the units, and "
                 "look for codes of missing values."
             )
 
@@ -287,6 +342,16 @@ def _checked_call(
     if given.coords is None and not has_coord_columns:
         given = replace(given, coords=offered_coords())
     if given.coords is None and not has_coord_columns:
+        if (
+            calling_pipeline(estimator)[1] == "score"
+            and not get_config()["enable_metadata_routing"]
+        ):
+            raise ValueError(
+                f"{type(estimator).__name__} needs coordinates, and Pipeline.score drops coords= "
+                "while metadata routing is off. Call sklearn.set_config(enable_metadata_routing="
+                "True) first; or score pipe.predict(X, coords=xy) with a metric such as r2_score; "
+                "or use coord_columns."
+            )
         raise ValueError(
             f"{type(estimator).__name__} needs coordinates. Pass coords=xy to this method, or name "
             "the columns of X that hold them: coord_columns=['x', 'y']. Pipeline and "
@@ -306,10 +371,21 @@ def _checked_call(
     return replace(given, X=as_pandas(given.X))
 
 
+def _find_categories(roles: Roles, given: Given) -> Levels | None:
+    found, X = {}, given.X
+    if roles.target and may_hold_text(X):
+        labels = list(X.columns) if isinstance(X, pd.DataFrame) else None
+        claimed = [j for columns in _reserve(roles, labels, X.shape[1]).values() for j in columns]
+        counted = None if roles.takes_mixed else as_sample_weight(given.sample_weight, len(X)) > 0
+        found = find_levels(X, claimed, counted)
+    return found if found or roles.takes_mixed else None
+
+
 def _read_table(
     estimator: Any,
     given: Given,
-    categories: dict[int, list[str]] | None,
+    categories: Levels | None,
+    has_dummies: bool,
     apart: Data,
     *,
     reset: bool,
@@ -319,7 +395,7 @@ def _read_table(
     if is_frame := isinstance(X, pd.DataFrame):
         # Wrong names say more than whatever is wrong inside those columns.
         validate_data(estimator, X, reset=reset, skip_check_array=True)
-    table = encode_categories(X, categories) if categories else X
+    table = encode_levels(X, categories, for_dummies=has_dummies) if categories else X
     if is_frame and apart is not None:
         table = pd.DataFrame(table).copy()
         for position in resolve_columns(apart, list(X.columns), X.shape[1], "coord_columns"):
@@ -327,7 +403,7 @@ def _read_table(
     if given.coords is not None and getattr(table, "shape", ())[1:] == (0,):
         values = np.empty(table.shape)
     else:
-        values = as_matrix(table, "X", allow_nan=categories is not None)
+        values = as_matrix(table, "X", allow_nan=categories is not None and not has_dummies)
     if not is_frame:
         validate_data(
             estimator, X if hasattr(X, "columns") else values, reset=reset, skip_check_array=True

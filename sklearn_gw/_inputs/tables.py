@@ -14,17 +14,29 @@ from .._typing import Array, Data
 _NUMBER_WITH_UNIT = (
     r"\s*(?:[^\w\s.+-]\s*[-+]?\d[\d.,]*|[-+]?\d[\d.,]*\s*(?:%|[^\W\d]{1,4}[²³\d]?|[^\w\s.,]))\s*"
 )
+_MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DATE = (
+    rf"\s*(?:\d{{1,4}}([-/.])\d{{1,2}}\1\d{{1,4}}.*|\d{{8}}T\d+.*|\d{{4}}-(?:0\d|1[0-2])\s*"
+    rf"|(?:\d{{1,2}}[ -])?{_MONTH}[ -](?:\d{{1,2}},? )?\d{{2,4}}\b.*)"
+)
 _TEXT_FIXES = {
     r"\s*[-+]?[\d.]*\d,[\d,.]+\s*": (
         "Read the file with decimal=',' for decimal commas, or with thousands=','."
     ),
     _NUMBER_WITH_UNIT: "Strip the sign or unit, as with .str.strip('%$ '), then use pd.to_numeric.",
-    r"\s*\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}.*": (
-        "Parse the dates with pd.to_datetime, then convert them to numbers, as with .dt.year."
+    r"\s*(?:[-+]?\d{1,3}(?:[\s'\u2019]\d{3})+(?:[.,]\d+)?|\(\d[\d.,]*\))\s*": (
+        "Remove the spaces or brackets from the numbers, then use pd.to_numeric."
     ),
-    r".*": "Clean the column, or encode categories first (pd.get_dummies, OneHotEncoder; "
-    "the boosted models take astype('category')).",
+    _DATE: "Parse the dates with pd.to_datetime, then convert them to numbers, as with .dt.year.",
 }
+_OTHER_FIX = (
+    "Clean the column, as with pd.to_numeric(errors='coerce'). Only the features of a supervised "
+    "model may be categories: declare them with astype('category') in fit."
+)
+# What people type for a missing number.
+_GAP_MARKS = r"(?i)\W*|\s*(?:n\.?/?[ad]\.?|nan|none|null|missing|unknown|#.*)\s*"
+# So many different numbers among text are measurements, and no codes of classes.
+_MANY_NUMBERS = 12
 _TIMES = (
     datetime.date,
     datetime.time,
@@ -110,6 +122,42 @@ def numbers_or_labels(column: pd.Series) -> tuple[Array, Data]:
     return np.where(codes < 0, np.nan, codes), labels
 
 
+def is_text(column: pd.Series) -> bool:
+    """Whether a column holds text that is not all plain numbers."""
+    if column.dtype.kind not in "OUS" or column.dtype.name == "geometry":
+        return False
+    try:
+        cells = column.dropna().unique()
+    except TypeError:
+        return False
+    is_plain = all(isinstance(cell, str) or _is_number(cell) for cell in cells)
+    return is_plain and not all(map(_is_number, cells))
+
+
+def require_no_disguise(column: pd.Series, counts: pd.Series, label: str) -> None:
+    """Refuse numbers or dates that came as text. ``counts`` are those of its levels."""
+    levels = counts.nlargest(1000)
+    levels = levels[[not re.fullmatch(_GAP_MARKS, level) for level in levels.index]]
+
+    def like(form: str) -> Array:
+        return np.array([bool(re.fullmatch(form, text, re.DOTALL)) for text in levels.index], bool)
+
+    is_plain = like(r"\s*[-+]?\d+([.,]\d+)?\s*")
+    is_numeric = np.array([_is_number(text) or bool(_fix_for(text)) for text in levels.index], bool)
+    most = levels.sum() / 2
+    if (
+        (is_numeric.sum() >= _MANY_NUMBERS and levels[is_numeric].sum() > most)
+        or levels[like(_DATE)].sum() > most
+        or (is_plain.any() and is_plain.all())
+    ):
+        as_numbers(column, label)
+
+
+def _fix_for(text: str) -> str | None:
+    fixes = (fix for form, fix in _TEXT_FIXES.items() if re.fullmatch(form, text, re.DOTALL))
+    return next(fixes, None)
+
+
 def _is_number(cell: Data) -> bool:
     with suppress(TypeError, ValueError):
         float(cell)
@@ -133,7 +181,7 @@ def _explain(cell: Data, row: int, label: str) -> Exception:
             f"The {label} holds a {type(cell).__name__} at row {row}, but each argument must be a "
             "string or a number."
         )
-    fix = next(fix for form, fix in _TEXT_FIXES.items() if re.fullmatch(form, str(cell), re.DOTALL))
+    fix = _fix_for(str(cell)) or _OTHER_FIX
     return ValueError(f"Text where a number is needed, in {label}: {cell!r} at row {row}. {fix}")
 
 
@@ -144,4 +192,6 @@ def require_finite(column: Array, label: str) -> None:
         raise ValueError(
             f"Found {kind} in {label}: {bad.sum()} row(s), the first at position {bad.argmax()}. "
             "Drop or impute those rows."
+            + " The boosted models take gaps in X."
+            * (kind != "infinity" and label.endswith(" X"))
         )

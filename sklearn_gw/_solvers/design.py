@@ -22,6 +22,8 @@ class Design:
     anchored: bool
     # Maps coefficients of the standardised columns to coefficients of the terms.
     to_user: Array
+    # Which terms take just two values, as the dummy of a category's level does.
+    is_dummy: Array
 
     @classmethod
     def of(cls, X: Array, intercept: bool, weight: Array | None = None) -> "Design":
@@ -36,7 +38,7 @@ class Design:
         if len(anchors):
             centre = np.where(constant, terms[0], np.average(terms, axis=0, weights=weight))
             centre[anchors] = 0.0
-        level = terms[0, anchors]
+        level, is_dummy = terms[0, anchors], np.array(list(map(_has_two_values, terms.T)), bool)
         terms -= centre
         scale = np.sqrt(np.average(np.square(terms, out=terms), axis=0, weights=weight))
         scale[scale == 0] = 1.0
@@ -44,7 +46,13 @@ class Design:
         to_user = np.diag(1 / scale)
         to_user[anchors] -= centre / scale / level[:, None] if len(anchors) else 0.0
         return cls(
-            intercept, order, centre[order], scale[order], bool(len(anchors)), to_user[:, order]
+            intercept,
+            order,
+            centre[order],
+            scale[order],
+            bool(len(anchors)),
+            to_user[:, order],
+            is_dummy,
         )
 
     def __len__(self) -> int:
@@ -57,6 +65,11 @@ class Design:
         x -= self.centre
         x /= self.scale
         return x
+
+    def is_held(self, shrunk: Array) -> Array:
+        """Whether a query is held back, and mostly by something other than a rare level."""
+        size = np.abs(shrunk[:, : len(self)])
+        return size.any(axis=1) & ~self.is_dummy[self.order][size.argmax(axis=1)]
 
     def variances(self, covariance: Array) -> Array:
         """The variance of each term's coefficient, from standardised covariances."""
@@ -80,3 +93,8 @@ def _terms(X: Array, intercept: bool, order: str) -> Array:
     terms = np.ones((len(X), X.shape[1] + intercept), order="F" if order == "F" else "C")
     terms[:, int(intercept) :] = X
     return terms
+
+
+def _has_two_values(column: Array) -> bool:
+    # The first rows settle it for most columns.
+    return len(np.unique(column[:64])) <= 2 and len(np.unique(column)) == 2

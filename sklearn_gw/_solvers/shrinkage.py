@@ -87,10 +87,6 @@ def uneven(precision: Array) -> Arrays:
     return {} if (precision == 1).all() else {"precision": precision}
 
 
-def is_held(shrunk: Array) -> Array:
-    return np.count_nonzero(shrunk, axis=1) > 0
-
-
 def folded_back(value: Array, bounded: Array, fallback: Array) -> Array:
     """``bounded``, but the farther a value overshot it, the nearer to a fallback inside."""
     excess = value - fallback

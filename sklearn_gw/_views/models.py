@@ -1,7 +1,6 @@
 """The one interface through which diagnostics, plots and model selection see a GW model."""
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from itertools import cycle
 from typing import Any, ClassVar, Self
 
@@ -23,6 +22,7 @@ from .._estimator.tables import CoefficientColumns
 from .._inputs.index import restore_index
 from .._inputs.schema import Schema
 from .._inputs.times import as_times
+from .._sklearn_compat import output_names
 from .._solvers.akaike import akaike_limits
 from .._solvers.collinearity import measure_collinearity
 from .._solvers.design import Design
@@ -113,6 +113,10 @@ class ModelView:
     def search_scores(self) -> dict[float, float]:
         return self._model._search_scores
 
+    @property
+    def chosen_by(self) -> str:
+        return self._model._chosen_by
+
     def resolve(self, bandwidth: Data) -> float:
         return self._model._resolve(bandwidth)
 
@@ -139,6 +143,10 @@ class ModelView:
     def left_out_errors(self) -> Array:
         """For a regressor: each row's held-out error on a common scale; NaN where it has none."""
         return self._model._calibration
+
+    def losses_of(self, y: Array, prediction: Array) -> Array:
+        """For a regressor: each row's share of what it minimises."""
+        return self._model._losses_of(y, prediction)
 
     def table(self, at: Array | None = None) -> pd.DataFrame:
         """The local results, at the training rows or at coordinates like `coords`."""
@@ -195,6 +203,22 @@ class CoefficientView(ModelView):
     @property
     def coefficient_names(self) -> list[str]:
         return self._model._coefficient_names()
+
+    def chosen(self, terms: Data) -> list[str]:
+        """Coefficients by name. A column's name stands for all its levels, and all classes."""
+        names, own = self.coefficient_names, self.term_names
+        if terms is None:
+            return names
+        found = []
+        for term in [terms] if isinstance(terms, str) else terms:
+            meant = [term] if term in own else self.schema.features_of(term)
+            matches = [name for name, kind in zip(names, cycle(own)) if kind in meant]
+            if not (matches := [term] if term in names else matches):
+                raise ValueError(f"terms must be among {names}; got {terms}.")
+            found += matches
+        if not found:
+            raise ValueError(f"terms must be among {names}; got {terms}.")
+        return found
 
     @property
     def untestable(self) -> Array:
@@ -321,7 +345,7 @@ def _unwrap(estimator: Any, names: list[str] | None = None) -> BaseGW | None:
         return estimator._named(names)
     if isinstance(estimator, Pipeline):
         for position, (_, step) in reversed(list(enumerate(estimator.steps))):
-            own = _output_names(estimator[:position], names) if position else names
+            own = output_names(estimator[:position], names) if position else names
             if (model := _unwrap(step, own)) is not None:
                 earlier = _unwrap(estimator[:position]) if position else None
                 return model if earlier is None else model._dated_like(earlier)
@@ -331,15 +355,3 @@ def _unwrap(estimator: Any, names: list[str] | None = None) -> BaseGW | None:
     inner += [step for _, step in getattr(estimator, "transformer_list", [])]
     models = (_unwrap(part) for part in reversed(inner) if part is not None)
     return next((model for model in models if model is not None), None)
-
-
-def _output_names(steps: Pipeline, names: list[str] | None) -> list[str] | None:
-    with suppress(AttributeError, ValueError):
-        return _without_prefixes(list(map(str, steps.get_feature_names_out(names))))
-    return None
-
-
-def _without_prefixes(names: list[str]) -> list[str]:
-    """Drop the step names that a ColumnTransformer puts first, if the rest tell columns apart."""
-    short = [name.partition("__")[2] or name for name in names]
-    return short if len(set(short)) == len(short) else names

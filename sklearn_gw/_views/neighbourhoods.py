@@ -15,7 +15,7 @@ from .._engine.space.metrics import make_metric
 from .._engine.space.ordering import compact_parts
 from .._engine.space.sites import Sites
 from .._inputs.places import CoordinateSystem, Places, read_places
-from .._solvers.means import window_sums
+from .._solvers.means import fill_empty, window_means, window_sums
 from .._solvers.variogram import pair_sums
 from .._typing import Array, Data, KernelLike, MetricLike
 
@@ -40,6 +40,21 @@ class Neighbourhoods:
         )
         sites = Sites(places.coords, system.make_metric(metric_params))
         return cls(Engine(sites, KERNELS["boxcar"], True), system), places
+
+    def among(self, coords: Array) -> Self:
+        """Around other places in this system, given as `read` gives them."""
+        metric = self._engine.sites.undirected.metric
+        if self.system.metric == "precomputed":
+            # Places are near each other if they are about as far from the same rows.
+            coords = np.minimum(coords[:, :: coords.shape[1] // 16 + 1], 1e100)
+            metric = make_metric("euclidean", None)
+        return replace(self, _engine=replace(self._engine, sites=Sites(coords, metric)))
+
+    def means(self, values: Array, weight: Array, bandwidth: float) -> Array:
+        """The weighted means of some columns, around each row."""
+        table = weight[:, None] * np.column_stack([np.ones(len(values)), values])
+        local = self._engine.map(Request(window_means, {"values": table}), bandwidth)
+        return fill_empty(local, table)
 
     def with_windows(self, kernel: KernelLike, adaptive: bool, n_jobs: int | None) -> Self:
         return replace(

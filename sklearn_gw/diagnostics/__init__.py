@@ -5,6 +5,8 @@ from ._collinearity import local_collinearity
 from ._effects import effects
 from ._f_tests import FTests, f_tests
 from ._hat_matrix import hat_matrix
+from ._importances import Importances, importances
+from ._intervals import predict_interval
 from ._monte_carlo import MonteCarloTest, monte_carlo_test
 from ._moran import MoranTest, moran_test
 from ._pvalues import local_pvalues
@@ -13,6 +15,7 @@ from ._variogram import LocalVariogram, local_variogram
 
 __all__ = [
     "FTests",
+    "Importances",
     "LocalVariogram",
     "MonteCarloTest",
     "MoranTest",
@@ -20,11 +23,13 @@ __all__ = [
     "effects",
     "f_tests",
     "hat_matrix",
+    "importances",
     "local_collinearity",
     "local_pvalues",
     "local_results",
     "local_variogram",
     "monte_carlo_test",
     "moran_test",
+    "predict_interval",
     "summary",
 ]

@@ -15,7 +15,9 @@ from .._warnings import held_warnings
 _N_DRAWS = 199
 
 
-def effects(fitted: Any, *, confidence: float = 0.95, random_state: Data = 0) -> pd.DataFrame:
+def effects(
+    fitted: Any, terms: Data = None, *, confidence: float = 0.95, random_state: Data = 0
+) -> pd.DataFrame:
     """Say of each term how large its effect is, and whether it varies over the map.
 
     Everything allows for errors that are alike in space. The intercept stands for the level at
@@ -27,6 +29,8 @@ def effects(fitted: Any, *, confidence: float = 0.95, random_state: Data = 0) ->
     fitted : estimator
         A fitted GW model with coefficients, or a Pipeline or search that holds one. Its
         ``n_jobs`` and ``verbose`` apply.
+    terms : str or list of str, default=None
+        Which terms; by default all. A category's name stands for all its levels.
     confidence : float, default=0.95
         That of the interval. A term varies if its p-value is at most ``1 - confidence``.
     random_state : int, RandomState or None, default=0
@@ -53,6 +57,7 @@ def effects(fitted: Any, *, confidence: float = 0.95, random_state: Data = 0) ->
     """
     model = CoefficientView.of(fitted, "effects", "a fitted GW model with coefficients")
     check_scalar(confidence, "confidence", Real, min_val=0, max_val=1, include_boundaries="neither")
+    chosen = model.chosen(terms)
     miss, model = 1 - confidence, model.without_ignored_rows()
     with held_warnings():
         errors, rng = model.correlated_errors(), check_random_state(random_state)
@@ -74,4 +79,4 @@ def effects(fitted: Any, *, confidence: float = 0.95, random_state: Data = 0) ->
         "pvalue": pvalues,
         "verdict": verdict,
     }
-    return pd.DataFrame(columns, index=model.coefficient_names)
+    return pd.DataFrame(columns, index=model.coefficient_names).loc[chosen]

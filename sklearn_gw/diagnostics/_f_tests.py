@@ -48,9 +48,8 @@ class FTests(Report):
             "Does each coefficient vary? (F3)": self.coefficients,
             "Analysis of variance": self.anova,
         }
-        return Summary(
-            "F-tests", {}, tables if self.exact else tables | {"Estimated traces": self.traces}
-        )
+        facts = {} if self.exact else {"Traces": "estimated: see the attribute traces"}
+        return Summary("F-tests", facts, tables)
 
 
 def f_tests(fitted: Any, *, n_probes: int | None = None, random_state: Data = 0) -> FTests:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from .._engine.bandwidths import bandwidth_range
 from .._engine.search import search
 from .._estimator.backfitting import Backfitting
 from .._estimator.declaration import forget_transients, model_transient
@@ -15,6 +16,7 @@ from .._solvers.linear.least_squares import LeastSquares
 from .._solvers.linear.scales import ScaleSearch
 from .._typing import Array, Arrays
 from .._warnings import warn
+from ._overdispersion import by_left_out_deviance
 from ._solvers.likelihood import EXTREME
 from ._solvers.scoring import LocalScoring
 
@@ -31,9 +33,13 @@ class ScoringTermBandwidths(TermBandwidths):
         # The joint model's fit is a start at which no term has taken another's variation.
         rough = replace(model._objective(), tolerance=0.3, cost=64)
         common, eta = search(engine, rough).best, scoring.start
+        safer = None if hasattr(model, "classes_") else by_left_out_deviance(self, common)
+        common = common if safer is None else safer.best
         found = [common if k in free else bandwidth for k, bandwidth in enumerate(given)]
         fitter = Backfitter(engine, scoring.problem(eta))
         fewest = int(_LEAST_INFORMATION / np.mean(fitter.problem.weight))
+        if safer is not None:
+            fewest = max(fewest, int(bandwidth_range(engine, 2).neighbours(common)))
         for _ in range(_ROUNDS):
             eta = scoring.settle(fitter, found, eta, 1e-2)[0]
             scales = ScaleSearch(

@@ -7,7 +7,6 @@ import numpy as np
 from .._engine.engine import Request
 from .._estimator.solver import JointSolver
 from .._inputs.schema import Rows
-from .._solvers.shrinkage import is_held
 from .._typing import Array, Arrays
 
 # No row's working weight is less than this share of the median one.
@@ -42,7 +41,7 @@ class LocalNewton(JointSolver):
         ) is not None:
             places["shrunk"] = shrunk
         estimates = model._map(request._replace(places=places))
-        estimates |= {} if shrunk is None else {"held": is_held(shrunk)}
+        estimates |= {} if shrunk is None else {"held": model._design.is_held(shrunk)}
         model._warn_of_windows(estimates)
         return estimates
 

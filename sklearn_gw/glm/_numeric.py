@@ -8,6 +8,7 @@ from sklearn.utils import Tags
 
 from .._estimator.declaration import parameters, transient
 from .._estimator.intervals import GWRegressorMixin
+from .._estimator.offsets import offset_of, read_to_predict, read_to_score, with_offset
 from .._inputs.schema import Given, Roles, Rows
 from .._inputs.vectors import set_aside
 from .._solvers.means import explained_share
@@ -15,12 +16,11 @@ from .._solvers.shrinkage import folded_back
 from .._typing import Array, Arrays
 from .._warnings import Figure, one_warning, some, warn
 from ._base import BaseGLM
+from ._overdispersion import OVERDISPERSED, CountBandwidth
 from ._solvers.links import LINKS
 
 # A prediction may be this many times the largest training target, or the least divided by it.
 _HEADROOM = 1.5
-# The Pearson dispersion above which counts get a warning.
-_OVERDISPERSED = 1.4
 
 
 @parameters
@@ -28,27 +28,15 @@ class BaseGLMRegressor(GWRegressorMixin, BaseGLM):
     """Reads a known part of the predictor from the argument ``_offset_name``, or its column."""
 
     _offset_name: ClassVar[str]
-
-    # The value of that argument that changes nothing.
-    _neutral_offset: ClassVar[int] = 0
-
-    def _to_offset(self, values: Array, weight: Array) -> Array:
-        """Rows of weight zero may hold anything."""
-        return np.where(np.isfinite(values), values, 0.0)
+    _chooser_type: ClassVar[type] = CountBandwidth
 
     def _roles(self) -> Roles:
-        column = getattr(self._params, f"{self._offset_name}_column")
-        return replace(super()._roles(), offset_name=self._offset_name, offset_column=column)
-
-    def _offset_of(self, rows: Rows) -> Array:
-        if rows.offset is None:
-            return np.zeros(len(rows.weight))
-        return self._to_offset(rows.offset, rows.weight)
+        return with_offset(super()._roles(), self)
 
     def _accept(self, rows: Rows) -> None:
         weight = rows.weight
         self._y, self._ignored_y = set_aside(self._check_range(rows.y, weight), weight)
-        self._has_offset, self._offset = rows.offset is not None, self._offset_of(rows)
+        self._has_offset, self._offset = rows.offset is not None, offset_of(rows, self._offset_name)
         family = self._family()
         if family.mean_range[0] < 0 and family.link != LINKS["identity"] and self._y @ weight <= 0:
             raise ValueError("This link needs a positive mean, which y lacks. Use link='identity'.")
@@ -67,20 +55,9 @@ class BaseGLMRegressor(GWRegressorMixin, BaseGLM):
             )
         return values
 
-    def _read_to_predict(self, given: Given) -> Rows:
-        rows = self._read(given)
-        if rows.offset is None and self._has_offset:
-            warn(
-                f"The model was fitted with an {self._offset_name}, but predicts here without one, "
-                "so its predictions are not on the scale of y. Named scorers drop it: use "
-                f"{self._offset_name}_column or coords_scorer. If you mean this, pass "
-                f"{self._offset_name}={self._neutral_offset}."
-            )
-        return rows
-
     def _predict_given(self, given: Given, return_std: bool) -> Any:
         with one_warning():
-            rows = self._read_to_predict(given)
+            rows = read_to_predict(self, given)
             return self._predict_with_std(rows) if return_std else self._predict(rows)
 
     def _predict_with_std(self, rows: Rows) -> tuple[Array, Array]:
@@ -99,7 +76,7 @@ class BaseGLMRegressor(GWRegressorMixin, BaseGLM):
 
     def _interval_given(self, given: Given, confidence: float) -> Array:
         with one_warning():
-            bounds = self._interval(self._read_to_predict(given), confidence)
+            bounds = self._interval(read_to_predict(self, given), confidence)
         return bounds.clip(*self._family().mean_range)
 
     def _predict_with_scale(self, rows: Rows) -> tuple[Array, Array | float]:
@@ -121,7 +98,10 @@ class BaseGLMRegressor(GWRegressorMixin, BaseGLM):
 
     def _bounded_mean(self, eta: Array, query: Rows | None = None) -> Array:
         """Means within reach of the training targets: beyond lie poles, edges and overflow."""
-        family, offset = self._family(), self._offset if query is None else self._offset_of(query)
+        family, offset = (
+            self._family(),
+            self._offset if query is None else offset_of(query, self._offset_name),
+        )
         mean, is_rate = family.mean(eta + offset), family.link == LINKS["log"]
         is_unbounded = family.link == LINKS["identity"] and family.mean_range[0] < 0
         if (
@@ -175,7 +155,7 @@ class BaseGLMRegressor(GWRegressorMixin, BaseGLM):
         pearson = self._pearson(estimates)[counted]
         # The excess must be clear by the rows' own scatter: a rare event's residual is huge.
         excess, error = pearson.sum() - spare, np.sqrt(len(pearson)) * pearson.std()
-        if excess > max((_OVERDISPERSED - 1) * spare, 2.5 * error):
+        if excess > max((OVERDISPERSED - 1) * spare, 2.5 * error):
             remedy = (
                 "Use criterion='cv', and check that sample_weight holds the numbers of trials."
                 if is_share
@@ -185,17 +165,13 @@ class BaseGLMRegressor(GWRegressorMixin, BaseGLM):
             warn(
                 "The counts are overdispersed: they scatter ",
                 Figure(f"{pearson.sum() / spare:.3g} times as much as", "more than"),
-                " the family allows, so standard errors are too small and an automatic "
-                f"bandwidth chases noise. {remedy}",
+                " the family allows, so standard errors are too small. ",
+                remedy,
             )
 
     def _score(self, given: Given) -> float:
         with one_warning():
-            rows = self._read(given)
-            if rows.offset is None and self._has_offset:
-                raise ValueError(
-                    f"The model was fitted with an {self._offset_name}, so score needs one too."
-                )
+            rows = read_to_score(self, given)
             mean = self._predict(rows)
         family, weight = self._family(), rows.weight
         y = set_aside(self._check_range(rows.y, weight), weight)[0]
@@ -203,6 +179,9 @@ class BaseGLMRegressor(GWRegressorMixin, BaseGLM):
         constant = np.clip(np.average(y, weights=weight), low + 1e-50, high - 1e-15)
         model, null = (weight @ family.deviance(y, guess) for guess in (mean, constant))
         return float(explained_share(model, null, null))
+
+    def _losses_of(self, y: Array, prediction: Array) -> Array:
+        return self._family().deviance(y, prediction)
 
     def _residual_columns(self) -> dict[str, Any]:
         return self._scalar_residuals()

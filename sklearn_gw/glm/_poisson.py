@@ -3,8 +3,6 @@
 from numbers import Integral
 from typing import Any, Self
 
-import numpy as np
-
 from .._estimator.declaration import documented, public_estimator
 from .._estimator.lazy import by_partition
 from .._inputs.schema import Given
@@ -57,7 +55,6 @@ class GGWRPoisson(BaseGLMRegressor):
         "exposure_column": [str, Integral, None],
     }
     _offset_name = "exposure"
-    _neutral_offset = 1
 
     __metadata_request__fit = {"exposure": True}
     __metadata_request__predict = {"exposure": True}
@@ -107,11 +104,3 @@ class GGWRPoisson(BaseGLMRegressor):
 
     def _has_free_dispersion(self) -> bool:
         return bool(self._params.quasi)
-
-    def _to_offset(self, values: Array, weight: Array) -> Array:
-        if (bad := (values <= 0) & (weight > 0)).any():
-            raise ValueError(
-                f"exposure must be above 0, but is {values[bad][0]:g} at row {bad.argmax()}. "
-                "Drop the rows with nothing at risk."
-            )
-        return super()._to_offset(np.log(np.where(values > 0, values, 1.0)), weight)

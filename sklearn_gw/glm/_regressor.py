@@ -16,6 +16,7 @@ from .._typing import Array, Data
 from .._warnings import held_warnings
 from ._base import BaseGLM
 from ._numeric import BaseGLMRegressor
+from ._overdispersion import CountBandwidth
 from ._solvers.families import FAMILIES, Family, NegativeBinomial, likeliest_theta
 from ._solvers.links import LINKS
 
@@ -24,7 +25,7 @@ _THETA_ROUNDS = 3
 _THETA_STEPS = 10
 
 
-class ThetaAndBandwidth(BandwidthChoice):
+class ThetaAndBandwidth(CountBandwidth):
     """Estimates a negative binomial's theta and the bandwidth in turn, as each moves the other."""
 
     def choose(self) -> float:
@@ -37,7 +38,7 @@ class ThetaAndBandwidth(BandwidthChoice):
                 self._settle_theta(bandwidth)
                 if model._params.bandwidth != "auto" or abs(np.log(model.theta_ / before)) < 0.2:
                     break
-        return BandwidthChoice(model).choose()
+        return CountBandwidth(model).choose()
 
     def scores(self, bandwidths: Data) -> list[tuple[Data, float]]:
         if self.model._estimates_theta:

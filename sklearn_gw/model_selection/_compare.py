@@ -13,9 +13,9 @@ from .._inputs.parameters import unique_names
 from .._inputs.places import read_places
 from .._inputs.tables import as_pandas
 from .._typing import Data
+from .._views.routing import Metadata, gw_parts, unused
 from .._warnings import one_warning, warn
 from ._folds import cross_score, make_folds, means_and_spreads
-from ._routing import Metadata, gw_parts, unused
 
 
 def compare_models(

@@ -13,8 +13,8 @@ from .._estimator.declaration import published_in
 from .._estimator.summary import Report, Summary
 from .._typing import Data
 from .._views.models import CoefficientView, ModelView
+from .._views.routing import changes, configure, fit, probed, require_gw, require_used
 from .._warnings import held_warnings
-from ._routing import changes, configure, fit, probed, require_gw, require_used
 
 _SETTINGS = ["kernel", "adaptive", "bandwidth"]
 

@@ -13,9 +13,9 @@ from .._inputs.vectors import require_aligned, require_length
 from .._progress import progress
 from .._sklearn_compat import take
 from .._typing import Array, Arrays, Data
+from .._views import routing
+from .._views.routing import Metadata
 from .._warnings import held_warnings
-from . import _routing as routing
-from ._routing import Metadata
 from ._scorer import coords_scorer
 
 Folds = list[tuple[Array, Array]]

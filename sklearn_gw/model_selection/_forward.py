@@ -13,8 +13,8 @@ from .._estimator.summary import Report, Summary, format_number
 from .._inputs.tables import as_pandas
 from .._sklearn_compat import take
 from .._typing import Data
+from .._views.routing import changes, configure, fit, probed, require_gw, require_used
 from .._warnings import held_warnings, one_warning
-from ._routing import changes, configure, fit, probed, require_gw, require_used
 
 
 @published_in("sklearn_gw.model_selection")

@@ -7,7 +7,7 @@ from sklearn.utils.metadata_routing import MetadataRequest
 
 from .._estimator.declaration import published_in
 from .._typing import Data
-from ._routing import Bound
+from .._views.routing import Bound
 
 
 def coords_scorer(scoring: Any) -> "CoordsScorer":

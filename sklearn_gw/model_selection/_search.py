@@ -16,11 +16,11 @@ from sklearn.utils.validation import check_is_fitted
 from .._estimator.declaration import documented, published_in
 from .._estimator.summary import Summary
 from .._typing import Array, Data
+from .._views import routing
 from .._views.models import ModelView
+from .._views.routing import Metadata
 from .._warnings import held_warnings, one_warning, warn
-from . import _routing as routing
 from ._folds import cross_score, make_folds, means_and_spreads, score
-from ._routing import Metadata
 
 Params = dict[str, Any]
 _REQUESTS = {"coords": True, "exposure": True, "offset": True}

@@ -204,7 +204,7 @@ def _criterion_curves(fitted: Any) -> tuple[Curves, str, int]:
         raise ValueError(
             "This model searched no single bandwidth. Use bandwidth_curve for a curve."
         )
-    return {model.params.criterion: pd.Series(model.search_scores)}, model.params.criterion, 1
+    return {model.chosen_by: pd.Series(model.search_scores)}, model.chosen_by, 1
 
 
 def _bandwidth_axis(ax: Any, unit: str = "") -> None:

@@ -172,7 +172,7 @@ def plot_coefficients(
     """
     needs = "a fitted GW model with coefficients"
     model = CoefficientView.of(fitted, "plot_coefficients", needs)
-    names, terms = model.coefficient_names, chosen_terms(model, terms)
+    names, terms = model.coefficient_names, model.chosen(terms)
     if np.ndim(time):
         raise ValueError("time must be a single one. For several, use plot_map with one column.")
     canvas = Canvas.of(model, geometry, kind, resolution)
@@ -201,14 +201,6 @@ def plot_coefficients(
 def draw_values(model: ModelView, values: Data, title: str, ax: Any, options: Any) -> Display:
     """Map one value for each training row, with the options of `plot_map`."""
     return plot_map(model.estimator, pd.Series(values, name=readable(title)), ax=ax, **options)
-
-
-def chosen_terms(model: CoefficientView, terms: Data) -> list[str]:
-    names = model.coefficient_names
-    terms = names if terms is None else [terms] if isinstance(terms, str) else list(terms)
-    if not terms or not set(terms) <= set(names):
-        raise ValueError(f"terms must be among {names}; got {terms}.")
-    return terms
 
 
 def _draw_times(

@@ -11,7 +11,6 @@ from .._inputs.times import as_dates
 from .._typing import Array, Data
 from .._views.models import CoefficientView
 from ._display import PLAIN, Display, colours, figure_options, legend, panels
-from ._maps import chosen_terms
 
 
 @figure_options
@@ -41,7 +40,7 @@ def plot_time_course(
     model = CoefficientView.of(fitted, "plot_time_course", "a fitted GW model with coefficients")
     if not model.has_time:
         raise ValueError("plot_time_course needs a model in space and time, such as GTWRRegressor.")
-    terms, space, period = chosen_terms(model, terms), model.coords[:, :-1], model.coords[:, -1]
+    terms, space, period = model.chosen(terms), model.coords[:, :-1], model.coords[:, -1]
     is_position = np.ndim(places) < 2 and np.asarray(places).dtype.kind in "iu"
     if is_position:
         places = np.atleast_1d(places)

@@ -11,13 +11,14 @@ from .._solvers.probabilities import decision_scores
 from .._typing import Array, Arrays
 from ._boosted import BaseBoosted
 from ._solvers.blending import best_power, sharpened
+from ._solvers.losses import LogLoss
 
 
 @public_estimator
 class GWBoostClassifier(GWClassifierMixin, BaseBoosted):
     """The best probabilities without tuning: kriged class shares feed tree ensembles.
 
-    X may have missing values and pandas categories. Read more in :doc:`/models/boost`.
+    X may have missing values, text and categories. Read more in :doc:`/models/boost`.
 
     Parameters
     ----------
@@ -43,7 +44,12 @@ class GWBoostClassifier(GWClassifierMixin, BaseBoosted):
 
     def _accept(self, rows: Rows) -> None:
         self._y = self._keep_classes(rows.y)
+        self._offset, self._has_offset = np.zeros(len(self._y)), False
         self._require_two_classes(self._y)
+
+    @property
+    def _loss(self) -> LogLoss:
+        return LogLoss()
 
     def _targets(self) -> Array:
         return np.eye(len(self.classes_))[self._y]

@@ -17,28 +17,23 @@ from .._inputs.schema import Roles
 from .._sklearn_compat import HasMethods
 from .._typing import Array, Arrays, Data
 from ._learner import Learner, seeded
-from ._members import (
-    FAR_SHARES,
-    PRIOR_SHARES,
-    Table,
-    default_members,
-    fit_members,
-    member_target,
-    predict_members,
-)
-from ._solvers.blending import blend_weights
+from ._members import FAR_SHARES, PRIOR_SHARES, Defaults, Members, Table, member_target
+from ._solvers.blending import best_stage, blend_weights
 from ._solvers.filling import Filling
+from ._solvers.losses import SquaredError
 
 _N_FOLDS = 5
 # Folds are held out until they hold this many rows.
 _ENOUGH_HELD_OUT = 2500
+# On fewer rows, three folds do: each fit costs much the same, however small.
+_FEW_ROWS = 1000
 # A place is out of reach this many times farther from a row than nine in ten training rows are.
 _OUT_OF_REACH = 5.0
 
 
 @parameters
 class BaseBoosted(BaseKriged):
-    """A subclass keeps ``_y``, and gives `_targets` and `_learn_from_held_out`."""
+    """A subclass keeps ``_y`` and ``_offset``, the log of each exposure, and gives what follows."""
 
     final_estimator: Any = None
     random_state: Data = 0
@@ -47,11 +42,21 @@ class BaseBoosted(BaseKriged):
         "final_estimator": [HasMethods(["fit", "predict"]), None],
         "random_state": ["random_state"],
     }
-    _row_arrays: ClassVar[tuple[str, ...]] = (*BaseKriged._row_arrays, "_y")
+    # The trees make up for a covariance that is a little off.
+    _learning_steps = (4, 6)
+    _widest_candidate = 64
+    _row_arrays: ClassVar[tuple[str, ...]] = (*BaseKriged._row_arrays, "_offset", "_y")
 
     def _targets(self) -> Array:
-        """(n_rows, n_targets), with a column for each class if there are classes."""
+        """(n_rows, n_targets), for a unit of exposure; or with a column for each class."""
         raise NotImplementedError
+
+    @property
+    def _loss(self) -> SquaredError:
+        raise NotImplementedError
+
+    def _booster_objective(self) -> dict[str, Any] | None:
+        return None
 
     def _learn_from_held_out(self, rows: Array, blended: Array, local: Arrays) -> None:
         """Keep what more the held-out predictions of some rows say."""
@@ -69,57 +74,87 @@ class BaseBoosted(BaseKriged):
         counted = self._precision > 0
         n_levels = {j: len(levels) for j, levels in self._schema.feature_levels.items()}
         return Filling.of(
-            self._X[counted], self._targets()[counted], n_levels, self._folds[counted], _N_FOLDS
+            self._X[counted], self._working[0][counted], n_levels, self._folds[counted], _N_FOLDS
         )
 
+    @transient
+    def _working(self) -> tuple[Array, Array]:
+        return self._loss.working(self._targets(), np.exp(self._offset), self._precision)
+
+    @transient
+    def _member_weights(self) -> Array:
+        return _averaging_one(self._precision * np.exp(self._loss.exposure_power * self._offset))
+
     def _kriged_columns(self) -> tuple[Array, Array]:
-        return self._filling(self._X, self._folds, keep_gaps=False), self._targets()
+        return self._filling(self._X, self._folds, keep_gaps=False), self._working[0]
+
+    def _kriged_precision(self) -> Array:
+        return _averaging_one(self._precision * self._working[1])
+
+    @property
+    def _members(self) -> Members:
+        return Members(self._loss, self._forms, self._params.final_estimator is None, self.n_jobs)
 
     def _calibrate(self) -> None:
         local = self._keep_process().left_out(self._engine(), self.bandwidth_)
-        order = self._kriging_rows.order
+        order, y, weight = self._kriging_rows.order, self._targets(), self._member_weights
         self._reach = float(np.quantile(local["nearest"][order], 0.9))
         self._reach = self._reach or typical_radius(
             self._engine(), 2, self._kriging_rows.sample(500)
         )
+        in_order = {name: values[order] for name, values in local.items()}
+        self._link = self._loss.learn_link(in_order, y[order], weight[order])
         table = self._table(self._X, self._coords, local, self._folds)
         seed = check_random_state(self._params.random_state).randint(2**31)
-        self._forms = self._choose_forms(table.take(order), self._targets()[order], seed)
-        self.estimators_ = self._fit_members(table, order, seed, trial=False)
-        # Too few rows to hold any out leave only the training rows to judge by.
-        rows, predictions = self._hold_out(table, seed) or (
-            order,
-            self._predict_members(self.estimators_, table.take(order)),
-        )
-        names, y, weight = (
-            ["kriging", *self.estimators_],
-            self._targets()[rows],
-            self._precision[rows],
-        )
-        is_kriged = np.array([name.startswith(("kriging", "local")) for name in names])
-        predictions[is_kriged] = y + (predictions[is_kriged] - y) * self._learnt.process.optimism
-        shares = blend_weights(predictions, y, weight, _shares(PRIOR_SHARES, names))
-        self.weights_, blended = (
-            dict(zip(names, shares.tolist(), strict=True)),
-            np.tensordot(shares, predictions, 1),
-        )
-        self._held_out_losses = np.average(
-            np.square([*predictions, blended] - y).sum(axis=2), 1, weight
-        )
+        self._forms = self._choose_forms(table.take(order), y[order], seed)
+        rows, predictions, rounds = self._hold_out(table, seed)
+        self.estimators_ = self._fit_members(table, order, seed, rounds)
+        if not len(rows):
+            # Too few rows to hold any out leave only the training rows to judge by.
+            rows, predictions = order, self._members.predict(self.estimators_, table.take(order))
+        blended = self._learn_blend(predictions, y[rows], weight[rows], local["std"][rows])
         self._learn_from_held_out(rows, blended, local)
 
-    def _hold_out(self, table: Table, seed: int) -> tuple[Array, Array] | None:
-        """Some rows, and each member's predictions of them from the other rows."""
-        order, predictions = self._kriging_rows.order, []
-        rows: list[Array] = []
+    def _learn_blend(self, predictions: Array, y: Array, weight: Array, std: Array) -> Array:
+        """Keep the members' weights and shifts, and return the blend of held-out predictions."""
+        names, loss = ["kriging", *self.estimators_], self._loss
+        if not loss.is_logged:
+            is_kriged = np.array([name.startswith(("kriging", "local")) for name in names])
+            flattered = y + (predictions[is_kriged] - y) * self._learnt.process.optimism
+            predictions[is_kriged] = flattered.clip(0, 1) if is_classifier(self) else flattered
+        self._shifts = loss.shifts(predictions, y, std, weight)
+        predictions = loss.shifted(predictions, self._shifts, std)
+        prior = _shares(PRIOR_SHARES, names)
+        shares = blend_weights(lambda blend: weight * loss.of_rows(y, blend), predictions, prior)
+        self.weights_ = dict(zip(names, shares.tolist(), strict=True))
+        blended = np.tensordot(shares, predictions, 1)
+        # A blend errs less than its members, so its quantile lies nearer.
+        nearer = loss.shifts(blended[None], y, std, weight)
+        self._shifts, blended = self._shifts + nearer, loss.shifted(blended[None], nearer, std)[0]
+        measure = SquaredError() if is_classifier(self) else loss
+        losses = measure.of_rows(y, np.array([*predictions, blended]))
+        self._held_out_losses = np.average(losses, 1, weight)
+        return blended
+
+    def _hold_out(self, table: Table, seed: int) -> tuple[Array, Array, dict[str, int]]:
+        """Some rows, each member's predictions of them from the others, and its best round."""
+        order, stages, names = self._kriging_rows.order, [], []
+        folds = self._folds if len(order) >= _FEW_ROWS else self._assign_folds(self._groups, 3)
+        rows = order[:0]
         for fold in range(_N_FOLDS):
-            is_held = self._folds[order] == fold
+            is_held = folds[order] == fold
             can_fit = is_held.any() and len(np.unique(self._y[order[~is_held]])) > 1
-            if can_fit and sum(map(len, rows)) < _ENOUGH_HELD_OUT:
-                members = self._fit_members(table, order[~is_held], seed, trial=True)
-                rows.append(order[is_held])
-                predictions.append(self._predict_members(members, table.take(rows[-1])))
-        return (np.concatenate(rows), np.concatenate(predictions, axis=1)) if rows else None
+            if can_fit and len(rows) < _ENOUGH_HELD_OUT:
+                members = self._fit_members(table, order[~is_held], seed, None)
+                rows, names = np.append(rows, order[is_held]), ["kriging", *members]
+                stages.append(self._members.stages(members, table.take(order[is_held]), every=True))
+        y, weight, best, rounds = self._targets()[rows], self._member_weights[rows], [], {}
+        for name, *parts in zip(names, *stages, strict=True):
+            own = np.concatenate(parts, axis=1)
+            stage = best_stage(weight * self._loss.of_rows(y, own))
+            best.append(own[stage])
+            rounds[name] = stage + 1
+        return rows, np.array(best), rounds
 
     def _choose_forms(self, table: Table, y: Array, seed: int) -> dict[str, dict[str, Any]]:
         """By member, what its `Learner` shows it of the classes and the columns."""
@@ -134,7 +169,7 @@ class BaseBoosted(BaseKriged):
         def suited(name: str) -> tuple[Learner, Array, Array]:
             X = table.features_for(name)
             learner = Learner(seeded(final, seed), labels, self._column_names(X.shape[1]))
-            target = member_target(name, learner, table, y)
+            target, _ = member_target(name, learner, self._loss, table, y, np.ones(len(y)))
             return learner.suited(X, target), X, target
 
         # One for counts or amounts cannot learn residuals, so it learns the target itself.
@@ -162,33 +197,27 @@ class BaseBoosted(BaseKriged):
         final = self._params.final_estimator
         return final is None or get_tags(final).input_tags.allow_nan
 
-    def _fit_members(self, table: Table, rows: Array, seed: int, *, trial: bool) -> dict[str, Any]:
-        weight, final = self._precision[rows], self._params.final_estimator
-        if final is None:
-            members = default_members(
-                is_classifier(self), len(rows), seed, self.n_jobs, trial=trial
-            )
+    def _fit_members(
+        self, table: Table, rows: Array, seed: int, rounds: dict[str, int] | None
+    ) -> dict[str, Any]:
+        if (final := self._params.final_estimator) is None:
+            y = self._y[self._precision > 0]
+            share = np.mean(y > 0) if self._loss.is_logged else 1.0
+            defaults = Defaults(self._booster_objective(), len(y), share, seed, self.n_jobs)
+            members = defaults.members(rounds)
         else:
             members = dict.fromkeys(self._forms, seeded(final, seed))
-        learners = {name: Learner(member, **self._forms[name]) for name, member in members.items()}
-        return fit_members(
-            learners, table.take(rows), self._targets()[rows], weight if np.ptp(weight) else None
-        )
-
-    def _predict_members(self, members: dict[str, Any], table: Table) -> Array:
-        learners = {name: Learner(None, **form) for name, form in self._forms.items()}
-        return predict_members(learners, members, table)
+        y, weight = self._targets()[rows], self._member_weights[rows]
+        return self._members.fit(members, table.take(rows), y, weight)
 
     def _table(self, X: Array, coords: Array, local: Arrays, folds: Array | None = None) -> Table:
         plain = np.hstack(
             [self._filling(X, folds, keep_gaps=self._keeps_gaps), self._place_features(coords)]
         )
-        kriged = local["prediction"]
-        if is_classifier(self):
-            kriged = kriged.clip(0.01, 1) / kriged.clip(0.01, 1).sum(axis=1, keepdims=True)
-        return Table(
-            plain, kriged, np.column_stack([local["prediction"] - local["trend"], local["std"]])
-        )
+        more = [local["prediction"] - local["trend"]]
+        # With an exposure, a left-out row's error has another size than a new row's.
+        more += [] if self._loss.is_logged or self._has_offset else [local["std"]]
+        return Table(plain, self._loss.from_kriging(local, self._link), np.column_stack(more))
 
     @transient
     def _map_box(self) -> tuple[Array, float]:
@@ -216,12 +245,16 @@ class BaseBoosted(BaseKriged):
         )
         near, far = np.array([*self.weights_.values()]), _shares(FAR_SHARES, list(self.weights_))
         weights = near + np.outer(remoteness, far - near)
-        blended = np.einsum("nm,mnt->nt", weights, self._predict_members(self.estimators_, table))
+        members = self._members.predict(self.estimators_, table)
+        members = self._loss.shifted(members, self._shifts, local["std"])
+        blended = np.einsum("nm,mnt->nt", weights, members)
         parts = {"prediction": blended, "std": local["std"]}
-        if not is_classifier(self):
+        if not (is_classifier(self) or self._loss.is_logged):
             # Trees are flat beyond a feature's range, so the kriging's trend carries the blend on.
             parts = self._kriging.extended(parts, features)
-        if "local_booster" not in self.estimators_:
+        if self._loss.is_logged:
+            parts["prediction"] = parts["prediction"].clip(min=1e-3 * table.kriged)
+        elif "local_booster" not in self.estimators_:
             parts["prediction"] = parts["prediction"].clip(min=min(self._y.min(), 0))
         return {
             "blended": parts["prediction"],
@@ -237,10 +270,9 @@ class BaseBoosted(BaseKriged):
         return self._blend(np.tile(self._typical_row(), (len(at), 1)), at)
 
     def _add_to_summary(self, summary: Summary) -> None:
-        measure = "held-out Brier score" if is_classifier(self) else "held-out MSE"
         table = pd.Series(self.weights_ | {"blend": 1.0}).to_frame("weight")
-        table[measure] = self._held_out_losses
-        summary.tables["Members (the forest and the plain booster are global)"] = table
+        table[f"held-out {self._loss.name}"] = self._held_out_losses
+        summary.tables["Members (those named local see the kriging)"] = table
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -251,3 +283,8 @@ class BaseBoosted(BaseKriged):
 def _shares(shares: dict[str, float], names: list[str]) -> Array:
     own = np.array([shares[name] for name in names])
     return own / own.sum()
+
+
+def _averaging_one(weight: Array) -> Array:
+    counted = weight[weight > 0]
+    return weight / (counted.mean() if np.ptp(counted) else counted[0])

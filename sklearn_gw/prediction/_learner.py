@@ -66,6 +66,15 @@ class Learner:
         outputs[:, self._positions(model.classes_)] = model.predict_proba(table)
         return outputs
 
+    def staged_outputs(self, booster: Any, X: Array) -> Array:
+        """`outputs` after each round."""
+        if self.labels is None:
+            return np.array(list(booster.staged_predict(self._table(X))))[..., None]
+        stages = np.array(list(booster.staged_predict_proba(self._table(X))))
+        outputs = np.zeros((*stages.shape[:2], len(self.labels)))
+        outputs[..., self._positions(booster.classes_)] = stages
+        return outputs
+
     def importances(self, model: Any, n_features: int) -> Array:
         """A model's feature importances or coefficients; NaN for a feature that has none."""
         names = self.columns or [f"x{j}" for j in range(n_features)]

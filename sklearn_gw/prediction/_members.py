@@ -1,36 +1,51 @@
-"""The tree ensembles that a boosted model blends, and how each is fitted."""
+"""The ensembles that a boosted model blends, and how each is fitted."""
 
 from contextlib import nullcontext
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from joblib import effective_n_jobs
 from sklearn import ensemble
+from sklearn.impute import SimpleImputer
+from sklearn.kernel_approximation import Nystroem
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import QuantileTransformer
 
-from .._engine.run.resources import single_threaded_openmp
+from .._engine.run.resources import openmp_threads
 from .._typing import Array
 from ._learner import Learner
+from ._solvers.losses import SquaredError
 
 # A tree sees at most this many rows, which bounds the forests' memory.
 _MOST_TREE_ROWS = 50_000
-# On fewer rows, a booster's threads cost more than they save.
-_THREADED_ROWS = 5000
+# On fewer rows, the threads of a forest, and of a booster, cost more than they save.
+_FOREST_THREAD_ROWS, _BOOSTER_THREAD_ROWS = 2000, 50_000
+# A trial booster takes steps this many times as long.
+_TRIAL_PACE = 2.5
+_BINS = 255
 # Each member's share before any evidence, and where no training row is near. Those named
 # "local" see the kriging's results; the others see only the features and the place.
 PRIOR_SHARES = {
     "kriging": 0.05,
-    "local_booster": 0.2,
+    "local_booster": 0.25,
     "local_trees": 0.15,
-    "forest": 0.15,
+    "local_logistic": 0.2,
+    "forest": 0.08,
     "trees": 0.2,
-    "booster": 0.25,
+    "booster": 0.17,
+    "shallow_booster": 0.15,
 }
 FAR_SHARES = {
     "kriging": 0.1,
     "local_booster": 0.2,
     "local_trees": 0.1,
+    "local_logistic": 0.1,
     "forest": 0.1,
     "trees": 0.15,
     "booster": 0.35,
+    "shallow_booster": 0.1,
 }
 
 
@@ -49,72 +64,157 @@ class Table(NamedTuple):
         return np.hstack(self) if member.startswith("local") else self.plain
 
 
-def default_members(
-    classifies: bool, n_rows: int, seed: int, n_jobs: int | None, *, trial: bool
-) -> dict[str, Any]:
-    """Sizes follow the rows, as early stopping is too noisy on few and wasteful on many."""
-    kind = "Classifier" if classifies else "Regressor"
-    booster, trees, forest = (
-        getattr(ensemble, name + kind)
-        for name in ("HistGradientBoosting", "ExtraTrees", "RandomForest")
-    )
-    n_steps = int(np.clip(2 * np.sqrt(n_rows), 20, 400))
-    # On many rows, fewer and longer steps do as well.
-    pace = 1 if n_rows < 10_000 else 4 if trial else 2
-    boosting = {
-        "early_stopping": False,
-        "max_features": 0.5,
-        "random_state": seed,
-        "l2_regularization": 5.0,
-    }
-    bagging: dict[str, Any] = {"random_state": seed, "n_jobs": n_jobs}
-    if n_rows > _MOST_TREE_ROWS:
-        bagging |= {"bootstrap": True, "max_samples": _MOST_TREE_ROWS}
-    n_trees = (100 if n_rows < 5000 else 40 if n_rows < 10_000 else 24) // (3 if trial else 1)
-    leaf = (2 if n_rows < 2000 else 4) + 3 * classifies
-    return {
-        "local_booster": booster(learning_rate=0.03 * pace, max_iter=n_steps // pace, **boosting),
-        "local_trees": trees(n_trees, max_features=0.5, min_samples_leaf=leaf, **bagging),
-        "forest": forest(n_trees, max_features=0.4, min_samples_leaf=2 + 2 * classifies, **bagging),
-        "trees": trees(n_trees, max_features=0.6, min_samples_leaf=leaf // 2, **bagging),
-        "booster": booster(
-            learning_rate=0.07 * pace,
-            max_iter=(n_steps + 80) // pace,
-            min_samples_leaf=10 if n_rows < 1000 else 20,
-            **boosting,
-        ),
-    }
+@dataclass(frozen=True)
+class Defaults:
+    """scikit-learn's ensembles, in sizes that follow the rows."""
 
+    # The boosters' ``loss`` and ``quantile``; None for classes.
+    objective: dict[str, Any] | None
+    n_rows: int
+    # The share of the rows that are no zeros, among counts. A leaf needs some of those.
+    event_share: float
+    seed: int
+    n_jobs: int | None
 
-def member_target(name: str, learner: Learner, table: Table, y: Array) -> Array:
-    """``y`` is (n_rows, n_targets), with a column for each class if there are classes."""
-    if learner.labels is not None:
-        return y.argmax(axis=1)
-    return (y - table.kriged * (name == "local_booster"))[:, 0]
-
-
-def fit_members(
-    learners: dict[str, Learner], table: Table, y: Array, weight: Array | None
-) -> dict[str, Any]:
-    # A booster cannot cut a column that has no value into bins.
-    table = table._replace(plain=np.where(np.isnan(table.plain).all(axis=0), 0.0, table.plain))
-    with single_threaded_openmp() if len(y) < _THREADED_ROWS else nullcontext():
+    def members(self, rounds: dict[str, int] | None = None) -> dict[str, Any]:
+        """Quick ones for a trial; or full ones, given the trial boosters' best ``rounds``."""
+        n_rows, root, classifies = self.n_rows, np.sqrt(self.n_rows), self.objective is None
+        n_trees = 60 if n_rows < 5000 else 30 if n_rows < 10_000 else 24
+        n_trees = n_trees if rounds is not None else 12 if n_rows < 5000 else 8
+        leaf = (2 if n_rows < 2000 else 4) + 3 * classifies
         members = {
-            name: own.fit(table.features_for(name), member_target(name, own, table, y), weight)
-            for name, own in learners.items()
+            "local_trees": self._forest("ExtraTrees", n_trees, 0.5, leaf),
+            "forest": self._forest("RandomForest", 2 * n_trees // 3, 0.33, 2 + 2 * classifies),
+            "trees": self._forest("ExtraTrees", n_trees, 0.6, leaf // 2),
         }
-    for member in members.values():
-        if hasattr(member, "estimators_") and hasattr(member, "n_jobs"):
-            # Threads would add up the trees in an order of their own.
-            member.n_jobs = 1
-    return members
+        # Kriging leaves more to do on the scale of a link than on the target's own.
+        is_linear = (self.objective or {}).get("loss") in ("squared_error", "quantile")
+        # The rate, the most rounds, and the leaves.
+        boosters = {
+            "local_booster": (
+                0.04 if is_linear else 0.08,
+                np.clip(2.4 * root, 50, 400),
+                int(np.clip(root / 6, 6, 31)),
+            ),
+            "booster": (0.07, min(2 * root + 60, 400), int(np.clip(root / 2, 8, 31))),
+        }
+        if n_rows >= 2000:
+            boosters["shallow_booster"] = 0.12, min(3 * root, 400), 6
+        for name, (rate, most, leaves) in boosters.items():
+            pace = _TRIAL_PACE if rounds is None else 1
+            count = most / pace if rounds is None else 1.1 * _TRIAL_PACE * rounds.get(name, 16)
+            members[name] = self._booster(rate * pace, round(count), leaves)
+        if classifies:
+            members["local_logistic"] = self._smooth_classifier()
+        return {name: members[name] for name in PRIOR_SHARES if name in members}
+
+    def _forest(self, kind: str, n_trees: int, features: float, leaf: int) -> Any:
+        options: dict[str, Any] = {"max_features": features, "random_state": self.seed}
+        options["min_samples_leaf"] = round(leaf / max(self.event_share, 0.05) ** 1.5)
+        if self.n_rows > _MOST_TREE_ROWS:
+            options |= {"bootstrap": True, "max_samples": _MOST_TREE_ROWS // 2}
+        if self.n_rows >= _FOREST_THREAD_ROWS:
+            options["n_jobs"] = self.n_jobs
+        return self._kind_of(kind)(n_trees, **options)
+
+    def _booster(self, rate: float, n_rounds: int, n_leaves: int) -> Any:
+        return self._kind_of("HistGradientBoosting")(
+            learning_rate=rate,
+            max_iter=n_rounds,
+            max_leaf_nodes=n_leaves,
+            min_samples_leaf=10 if self.n_rows < 1000 else 20,
+            early_stopping=False,
+            max_features=0.5,
+            l2_regularization=5.0,
+            random_state=self.seed,
+            **self.objective or {},
+        )
+
+    def _smooth_classifier(self) -> Any:
+        """Trees draw a smooth boundary badly from few rows."""
+        n_points = min(self.n_rows // 3 + 1, 150)
+        return make_pipeline(
+            SimpleImputer(strategy="median", keep_empty_features=True),
+            QuantileTransformer(n_quantiles=min(n_points, 32), random_state=self.seed),
+            Nystroem(n_components=n_points, random_state=self.seed),
+            LogisticRegression(C=5.0, solver="newton-cholesky"),
+        )
+
+    def _kind_of(self, name: str) -> Any:
+        return getattr(ensemble, name + ("Classifier" if self.objective is None else "Regressor"))
 
 
-def predict_members(learners: dict[str, Learner], members: dict[str, Any], table: Table) -> Array:
-    """(1 + n_members, n_rows, n_targets), with the kriging first."""
-    predictions = [table.kriged]
-    for name, member in members.items():
-        is_residual = name == "local_booster" and learners[name].labels is None
-        own = learners[name].outputs(member, table.features_for(name))
-        predictions.append(own + table.kriged * is_residual)
-    return np.array(predictions)
+@dataclass(frozen=True)
+class Members:
+    """Fits and reads the members. ``y`` is (n_rows, n_targets), with a column for each class."""
+
+    loss: SquaredError
+    # By member, what its `Learner` shows it of the classes and the columns.
+    forms: dict[str, dict[str, Any]]
+    # Whether they are the `Defaults`, whose threads are ours to limit.
+    are_own: bool
+    n_jobs: int | None
+
+    def fit(self, members: dict[str, Any], table: Table, y: Array, weight: Array) -> dict[str, Any]:
+        # A booster cannot cut a column that has no value into bins.
+        table = table._replace(plain=np.where(np.isnan(table.plain).all(axis=0), 0.0, table.plain))
+        fitted = {}
+        for name, member in members.items():
+            learner, X = Learner(member, **self.forms[name]), table.features_for(name)
+            target, own = member_target(name, learner, self.loss, table, y, weight)
+            is_weighted = bool((own != 1).any())
+            if is_weighted and self.are_own and name.endswith("booster"):
+                X = _binned(X)
+            with self._threads(len(y)):
+                fitted[name] = member = learner.fit(X, target, own if is_weighted else None)
+            if hasattr(member, "estimators_") and hasattr(member, "n_jobs"):
+                # Threads would add up the trees in an order of their own.
+                member.n_jobs = 1
+        return fitted
+
+    def predict(self, members: dict[str, Any], table: Table) -> Array:
+        """(1 + n_members, n_rows, n_targets), with the kriging first."""
+        return np.concatenate(self.stages(members, table, every=False))
+
+    def stages(self, members: dict[str, Any], table: Table, *, every: bool) -> list[Array]:
+        """Each member's predictions: after ``every`` round of a default booster, or at the end."""
+        stages = [table.kriged[None]]
+        for name, member in members.items():
+            learner, X = Learner(None, **self.forms[name]), table.features_for(name)
+            with self._threads(len(X)):
+                if every and self.are_own and name.endswith("booster"):
+                    own = learner.staged_outputs(member, X)
+                else:
+                    own = learner.outputs(member, X)[None]
+            is_residual = name == "local_booster" and learner.labels is None
+            stages.append(self.loss.with_residual(table.kriged, own) if is_residual else own)
+        return stages
+
+    def _threads(self, n_rows: int) -> Any:
+        if n_rows < _BOOSTER_THREAD_ROWS:
+            return openmp_threads(1)
+        return openmp_threads(effective_n_jobs(self.n_jobs)) if self.are_own else nullcontext()
+
+
+def member_target(
+    name: str, learner: Learner, loss: SquaredError, table: Table, y: Array, weight: Array
+) -> tuple[Array, Array]:
+    if learner.labels is not None:
+        return y.argmax(axis=1), weight
+    if name == "local_booster":
+        y, weight = loss.residual(y, table.kriged, weight)
+    elif loss.is_logged and name.endswith("booster") and y.any():
+        # A booster's penalty and least leaf must not depend on the unit of the exposure.
+        weight = weight / np.average(y[:, 0], weights=weight) ** loss.exposure_power
+    return y[:, 0], weight
+
+
+def _binned(X: Array) -> Array:
+    """A value for each bin: scikit-learn's search for weighted bins takes longer than its trees."""
+    binned = X.copy()
+    for column in binned.T:
+        known = ~np.isnan(column)
+        if len(np.unique(ordered := np.sort(column[known]))) > _BINS:
+            bins = np.searchsorted(ordered, column[known]) * _BINS // len(ordered)
+            column[known] = ordered[((bins + 0.5) * len(ordered) / _BINS).astype(int)]
+    return binned

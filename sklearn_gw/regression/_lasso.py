@@ -41,7 +41,7 @@ class GWLasso(BasePenalized):
     True
     """
 
-    _solver = staticmethod(solve_lasso)
+    _path_solver = staticmethod(solve_lasso)
     _cost_per_alpha = 0.8
 
     def _alpha_grid(self) -> Array:

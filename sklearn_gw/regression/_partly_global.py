@@ -6,6 +6,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.sparse.linalg import LinearOperator
 
 from .._engine.engine import Request
@@ -76,12 +77,17 @@ class BaseMixed(BaseLinearSmoother):
         if any(is_intercept) and not self._params.fit_intercept:
             raise ValueError("global_features names the intercept, but fit_intercept is False.")
         features = [name for name, skip in zip(listed, is_intercept, strict=True) if not skip]
+        schema = self._schema
+        dummies = [name for name in features if name in set(schema.feature_names) - {*schema.names}]
+        features = [name for name in features if name not in dummies]
         columns = resolve_columns(features, names, self.n_features_in_, "global_features")
         if not set(columns) <= set(self._schema.feature_columns):
             raise ValueError("global_features lists a coordinate column, which is not a feature.")
-        self._is_global = self._join_terms(
-            np.array(any(is_intercept)), np.isin(self._schema.feature_columns, columns)
-        )
+        is_global = [
+            j in columns or name in dummies
+            for name, (j, _) in zip(schema.feature_names, schema.feature_sources, strict=True)
+        ]
+        self._is_global = self._join_terms(np.array(any(is_intercept)), np.array(is_global, bool))
         if len(self._is_global) and self._is_global.all():
             raise ValueError(
                 "global_features leaves no local term. Take one out, or use LinearRegression."
@@ -189,3 +195,10 @@ class BaseMixed(BaseLinearSmoother):
         if self._is_global.any():
             summary.facts["Global terms"] = ", ".join(np.array(self._term_names)[self._is_global])
         super()._add_to_summary(summary)
+        if self._is_global.any():
+            own = {name: values[0] for name, values in self._kept_coefficients().items()}
+            spatial = self._errors_of_kind("spatial", self._kept_coefficients()["se"], None)
+            table = {"estimate": own["coef"], "se": own["se"], "spatial se": spatial.mean(axis=0)}
+            summary.tables["Global terms in this model"] = pd.DataFrame(table, self._term_names)[
+                self._is_global
+            ]

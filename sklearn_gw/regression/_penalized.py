@@ -22,7 +22,7 @@ from ._solvers.penalty_path import PenaltyPath
 
 @parameters
 class BasePenalized(BaseGWRegressor):
-    """A subclass gives `_solver` and `_alpha_grid`."""
+    """A subclass gives `_path_solver` and `_alpha_grid`."""
 
     criterion: str = "cv"
     alpha: float | str = "auto"
@@ -31,7 +31,7 @@ class BasePenalized(BaseGWRegressor):
         "alpha": [Interval(Real, 0, None, closed="left"), StrOptions({"auto", "local"})]
     }
     _extra_columns = ("alpha",)
-    _solver: ClassVar[Any]
+    _path_solver: ClassVar[Any]
     # The work of one penalty in one window, as a share of the work of least squares there.
     _cost_per_alpha: ClassVar[float]
 
@@ -56,7 +56,7 @@ class BasePenalized(BaseGWRegressor):
         columns = slice(int(not anchored), -1)
         inverse = invert(moments[None, columns, columns], anchored=anchored).matrix[0]
         slopes = (inverse @ moments[columns, -1])[int(anchored) :]
-        return PenaltyPath(type(self)._solver, self._design, self._level, moments, slopes)
+        return PenaltyPath(type(self)._path_solver, self._design, self._level, moments, slopes)
 
     def _errors_request(self, alphas: Array, *, signed: bool = False) -> Request:
         x = self._design.standardise(self._X)

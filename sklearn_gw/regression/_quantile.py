@@ -91,6 +91,9 @@ class GWQuantileRegressor(BaseGWRegressor):
         below = rng.random(len(predictor)) < self._params.quantile
         return predictor[:, 0] + 2 * np.abs(self._errors) * (1 - self._params.quantile - below)
 
+    def _losses_of(self, y: Array, prediction: Array) -> Array:
+        return (y - prediction) * (self._params.quantile - (y < prediction))
+
     def _working_targets(self) -> list[tuple[Array, Array]]:
         # A row moves a quantile by its side of it, over the errors' density there.
         quantile, errors = self._params.quantile, self._errors

@@ -38,7 +38,7 @@ class GWRidge(BasePenalized):
     True
     """
 
-    _solver = staticmethod(solve_ridge)
+    _path_solver = staticmethod(solve_ridge)
     _cost_per_alpha = 0.06
 
     def _alpha_grid(self) -> Array:

@@ -43,9 +43,9 @@ def single_threaded_blas() -> Iterator[None]:
                 _is_limited = False
 
 
-def single_threaded_openmp() -> Any:
+def openmp_threads(count: int) -> Any:
     """A context, which holds for the calling thread alone."""
-    return _controller().limit(limits=1, user_api="openmp")
+    return _controller().limit(limits=count, user_api="openmp")
 
 
 @cache

@@ -19,8 +19,6 @@ from .trend import Features, fit_trend
 _NEIGHBOURS = 40
 _COVARIANCE_ROWS = 1000
 _TREND_ROWS = 4000
-# The optimiser's steps before each refit of the trend.
-_STEPS, _ROUGH_STEPS = (7, 13), (2,)
 # Rows' worth of plain least squares in the trend: neighbours alone say nothing of its level.
 _PLAIN_ROWS = 15.0
 # The prior spread of a parameter's log, and of one feature's slope and length about the others'.
@@ -51,7 +49,8 @@ class _Scale(NamedTuple):
         return (own - local["kriged"]) / np.sqrt(local["variance"])[:, None]
 
 
-def learn(rows: KrigingRows, engine: Engine, *, roughly: bool = False) -> Process:
+def learn(rows: KrigingRows, engine: Engine, steps: tuple[int, ...]) -> Process:
+    """The optimiser takes so many ``steps`` before each refit of the trend."""
     engine = engine.nearest()
     scales = [_Scale(rows, engine, np.arange(len(rows.X)))]
     # Rows that crowd together say nothing of the distances between their lines or stations.
@@ -68,7 +67,7 @@ def learn(rows: KrigingRows, engine: Engine, *, roughly: bool = False) -> Proces
     plain = (both * root)[some].T @ (both * root)[some] * (_PLAIN_ROWS / len(some))
     search = _CovarianceSearch(scales, features.squashed(rows.X))
     coef = trend.coef / spread
-    for n_steps in _ROUGH_STEPS if roughly else _STEPS:
+    for n_steps in steps:
         covariance = search.improve(both[:, q:] - basis @ coef, n_steps)
         white = np.vstack([scale.whitened(covariance, search.z, both) for scale in scales])
         trend = fit_trend(white[:, :q], white[:, q:], n_linear, plain)

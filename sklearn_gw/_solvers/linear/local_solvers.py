@@ -13,7 +13,7 @@ from ..._engine.summed import sums_only
 from ..._engine.windows import Windows
 from ..._typing import Array, Arrays
 from ..design import Design
-from ..shrinkage import Shrinkage, is_held
+from ..shrinkage import Shrinkage
 
 # Above this leverage, e / (1 - leverage) has too few digits left, and the window is refitted.
 _FULL_LEVERAGE = 1 - 1e-6
@@ -112,7 +112,7 @@ class LocalSolvers:
             if shrunk is not None:
                 # The local and the global fit have the global fit's covariance between them.
                 spread += dot(shrunk @ self.covariance, x + local)
-                result["held"] = is_held(shrunk)
+                result["held"] = self.design.is_held(shrunk)
             result["spread"] = spread.clip(min=0.0)
             if windows.own is not None:
                 result["self_weight"] = windows.own_weight() * dot(x, apply(inverse.matrix, x))
@@ -129,7 +129,7 @@ class LocalSolvers:
             "prediction": self.combine(coef, x, shrunk)[:, 0],
             "rank": inverse.rank,
             "unidentified": self.design.unidentified(inverse, moments[:, :p, :p]),
-        } | ({} if shrunk is None else {"held": is_held(shrunk)})
+        } | ({} if shrunk is None else {"held": self.design.is_held(shrunk)})
 
     def forecast(self, windows: Windows, y: Array, weight: Array, **arrays: Array) -> Arrays:
         """`assess`, for windows that do not hold their own rows."""

@@ -1,26 +1,51 @@
 """Weights for blending several models' predictions."""
 
+from collections.abc import Callable
+
 import numpy as np
-from scipy.optimize import minimize_scalar, nnls
+from scipy.optimize import minimize, minimize_scalar
 
 from ..._solvers.probabilities import log_probabilities
 from ..._typing import Array
 
 # The prior spread of each weight: few rows cannot tell near rivals apart.
 _WEIGHT_SPREAD = 0.08
+# That of the log of a booster's rounds.
+_STAGE_SPREAD = 0.6
 
 
-def blend_weights(predictions: Array, y: Array, weight: Array, prior: Array) -> Array:
+def blend_weights(losses: Callable[[Array], Array], predictions: Array, prior: Array) -> Array:
     """Non-negative weights that sum to 1, for held-out (n_members, n_rows, n_targets)."""
-    errors = ((predictions - y) * np.sqrt(weight)[:, None]).reshape(len(prior), -1).T
-    if not (scale := np.sqrt(np.mean(np.square(errors @ prior)))):
+    usual = losses(np.tensordot(prior, predictions, 1))
+    if not usual.any():
         return prior
-    # As the weights sum to 1, the blend's error is the blend of the errors.
-    misfit = np.linalg.qr(errors / scale, mode="r")
-    total = 1e3 * np.sqrt(len(errors))
-    system = np.vstack([misfit, np.eye(len(prior)) / _WEIGHT_SPREAD, np.full(len(prior), total)])
-    found = nnls(system, np.r_[np.zeros(len(misfit)), prior / _WEIGHT_SPREAD, total])[0]
+    n_rows = telling_rows(usual)
+
+    def objective(shares: Array) -> float:
+        misfit = losses(np.tensordot(shares, predictions, 1)).sum() / usual.sum()
+        return misfit + np.square((shares - prior) / _WEIGHT_SPREAD).sum() / n_rows
+
+    found = minimize(
+        objective,
+        prior,
+        method="SLSQP",
+        bounds=[(0, 1)] * len(prior),
+        constraints={"type": "eq", "fun": lambda shares: shares.sum() - 1},
+        options={"ftol": 1e-9, "eps": 1e-5},
+    ).x.clip(min=0)
     return found / found.sum()
+
+
+def telling_rows(losses: Array) -> float:
+    """How many rows of normal errors tell as much as these losses do: heavy tails tell little."""
+    return float(min(3 * losses.sum() ** 2 / (losses @ losses + 1e-300), len(losses)))
+
+
+def best_stage(losses: Array) -> int:
+    """Of a booster's held-out (n_stages, n_rows). Few rows cannot move it far from the middle."""
+    doubt = np.log(np.arange(1, len(losses) + 1) / (0.5 * len(losses))) / _STAGE_SPREAD
+    misfit = telling_rows(losses[len(losses) // 2]) * np.log(losses.mean(axis=1) + 1e-300)
+    return int(np.argmin(misfit + np.square(doubt)))
 
 
 def sharpened(probabilities: Array, power: float) -> Array:

@@ -5,18 +5,19 @@ from contextlib import nullcontext
 from inspect import Parameter, signature
 from typing import Any
 
+import numpy as np
 from joblib import effective_n_jobs, parallel_config
 from sklearn import get_config
 from sklearn.base import clone, is_classifier
-from sklearn.compose import ColumnTransformer
+from sklearn.compose import ColumnTransformer, TransformedTargetRegressor
 from sklearn.metrics import accuracy_score, r2_score
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.utils.metadata_routing import MetadataRequest, get_routing_for_object
 from sklearn.utils.validation import check_memory
 
 from .._inputs.ambient import offering
-from .._typing import Data
-from .._views.models import ModelView, is_gw, probe
+from .._typing import Array, Data
+from .models import ModelView, is_gw, probe
 
 # Inputs with a value for each row, beside X and y, by argument name.
 Metadata = dict[str, Data]
@@ -170,18 +171,54 @@ def fit_transform(estimator: Any, X: Data, y: Data, metadata: Metadata) -> Data:
     return _fit_transformer(estimator, X, y, metadata)[0]
 
 
+def transformed(estimator: Any, X: Data, metadata: Metadata) -> Data:
+    for _, step in steps_of(estimator):
+        X = _invoke(step, "transform", X, metadata=metadata)
+    return X
+
+
 def call(
     estimator: Any, method: str, X: Data, *args: Any, metadata: Metadata, **options: Any
 ) -> Any:
     *transformers, (_, last) = steps_of(estimator)
     for _, step in transformers:
-        X = _invoke(step, "transform", X, metadata=metadata)
+        X = transformed(step, X, metadata)
     if method == "score" and _scores_without_coords(last, metadata):
         # A wrapper such as TransformedTargetRegressor passes them to predict, but not to score.
         measure = accuracy_score if is_classifier(last) else r2_score
         predicted = _invoke(last, "predict", X, metadata=metadata)
         return measure(*args, predicted, sample_weight=metadata.get("sample_weight"))
     return _invoke(last, method, X, *args, metadata=metadata, **options)
+
+
+def final(fitted: Any) -> Any:
+    """What makes the predictions in a search or a Pipeline."""
+    if isinstance(fitted, Pipeline):
+        return final(fitted[-1])
+    return final(fitted.best_estimator_) if hasattr(fitted, "best_estimator_") else fitted
+
+
+def unsearched(fitted: Any) -> Any:
+    """The winner of a search, which takes metadata whether or not the search does."""
+    return unsearched(fitted.best_estimator_) if hasattr(fitted, "best_estimator_") else fitted
+
+
+def interval(fitted: Any, X: Data, confidence: float, metadata: Metadata) -> Array:
+    if hasattr(fitted, "best_estimator_"):
+        return interval(fitted.best_estimator_, X, confidence, metadata)
+    if isinstance(fitted, Pipeline):
+        return interval(fitted[-1], transformed(fitted[:-1], X, metadata), confidence, metadata)
+    if isinstance(fitted, TransformedTargetRegressor):
+        bounds = interval(fitted.regressor_, X, confidence, metadata).reshape(-1, 1)
+        # A falling transformation swaps the two ends.
+        return np.sort(np.reshape(fitted.transformer_.inverse_transform(bounds), (-1, 2)))
+    if not hasattr(fitted, "predict_interval"):
+        raise TypeError(
+            f"predict_interval needs a GW regressor as the last step; got {type(fitted).__name__}."
+        )
+    require_used(fitted, metadata | {"coords": None})
+    given = {name: values for name, values in metadata.items() if values is not None}
+    return fitted.predict_interval(X, confidence=confidence, **given)
 
 
 def _scores_without_coords(estimator: Any, metadata: Metadata) -> bool:
