@@ -84,6 +84,15 @@ def held_warnings() -> Iterator[Notes]:
 def one_warning() -> Iterator[None]:
     with held_warnings() as notes:
         yield
+    _say(notes)
+
+
+def repeat_once(notes: Notes) -> None:
+    """Say what many calls had to, without the figures in which they differ."""
+    _say({tuple(getattr(part, "general", part) for part in parts): c for parts, c in notes.items()})
+
+
+def _say(notes: Notes) -> None:
     if notes:
         lines = [part for parts in notes for part in ("\n", *parts)][1:]
         warn(

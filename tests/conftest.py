@@ -2,7 +2,9 @@ import matplotlib
 import pytest
 from threadpoolctl import threadpool_limits
 
+from sklearn_gw._estimator.kriged import BaseKriged
 from sklearn_gw._process.kriging import learning
+from sklearn_gw.prediction._boosted import BaseBoosted
 
 matplotlib.use("Agg")
 # Test workers already fill the cores, and native threads would spin against each other.
@@ -14,7 +16,8 @@ def quick_kriging(request, monkeypatch):
     """The shared tests cut the covariance's search short. Slow ones run it whole."""
     is_whole = request.path.parent.name == "prediction" or request.node.get_closest_marker("slow")
     if "estimator" in request.fixturenames and not is_whole:
-        monkeypatch.setattr(learning, "_STEPS", (1,))
+        monkeypatch.setattr(BaseKriged, "_learning_steps", (1,))
+        monkeypatch.setattr(BaseBoosted, "_learning_steps", (1,))
         # With no coordinates to order the rows by, a sample would be of other rows.
         if "precomputed" not in request.node.name:
             monkeypatch.setattr(learning, "_COVARIANCE_ROWS", 60)

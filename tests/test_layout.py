@@ -18,7 +18,7 @@ LAYERS = [
     {"_estimator"},
     {"regression", "glm", "multivariate", "prediction", "base"},
     {"_views"},
-    {"diagnostics", "model_selection", "datasets", "grids", "weights"},
+    {"diagnostics", "model_selection", "datasets", "grids", "cluster", "weights"},
     {"plotting"},
 ]
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}

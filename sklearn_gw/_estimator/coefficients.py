@@ -50,6 +50,9 @@ class BaseCoefficientModel(BaseGW):
     # Standard errors for correlated errors are at least this many times those.
     _least_error_ratio: ClassVar[float] = 0.0
 
+    # For a model that holds one part of the rows: statistics of the fit to all of them.
+    _of_all_parts: ClassVar[dict[str, float]] = {}
+
     # The terms that some training window cannot identify, of which `fit` has warned.
     _open_terms = None  # type: Array | None
 

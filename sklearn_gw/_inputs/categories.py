@@ -38,12 +38,16 @@ def find_levels(X: Data, claimed: Iterable[int], counted: Array | None) -> Level
             require_no_disguise(column, counts, label)
         if not is_declared or counted is not None:
             _require_few_levels(counts, label, for_dummies=counted is not None)
-        levels = list(counts.index)
-        if counted is not None and levels:
-            levels.insert(0, levels.pop(int(counts.to_numpy().argmax())))
-        found[position] = levels
+        found[position] = list(counts.index) if counted is None else commonest_first(counts)
     _warn_of_twins({table.columns[position]: levels for position, levels in found.items()})
     return found
+
+
+def commonest_first(counts: pd.Series) -> list[str]:
+    levels = _as_text(counts.index)
+    if levels:
+        levels.insert(0, levels.pop(int(counts.to_numpy().argmax())))
+    return levels
 
 
 def may_hold_text(X: Data) -> bool:

@@ -192,6 +192,7 @@ class BaseGLM(BaseCoefficientModel):
                 for n in ("AICc", "AIC", "BIC")
             },
             "Deviance AICc": self._penalise("aicc", float(estimates["loss"].sum()), n_params),
+            **self._of_all_parts,
         }
 
     def _working_targets(self) -> list[tuple[Array, Array]]:

@@ -183,6 +183,7 @@ class BaseLinearSmoother(BaseGWRegressor):
             "sigma2": rss / edf if edf > 1e-6 else np.nan,
             "n_params": float(counted.sum()) - edf,
             **{name: problem.criteria.value(name, rss, trace) for name in ("aicc", "aic", "bic")},
+            **self._of_all_parts,
         }
 
     def _keep(self, estimates: Arrays) -> None:

@@ -66,12 +66,17 @@ class LeastSquares:
 
     def resting_on(self, rows: Array) -> Self:
         """Fall back on some rows' mean, and no slopes, in place of the global fit."""
-        p, targets = self.x.shape[1], self.y.reshape(len(self.y), -1)
+        targets = self.y.reshape(len(self.y), -1)
         coef = np.zeros_like(self.solvers.coef)
         if self.design.anchored:
             coef[0] = np.average(targets[rows], axis=0, weights=self.precision[rows])
+        return self.correcting(coef, self.solvers.covariance)
+
+    def correcting(self, coef: Array, covariance: Array) -> Self:
+        """With another global fit for the windows to correct, such as that of more rows."""
+        p, targets = self.x.shape[1], self.y.reshape(len(self.y), -1)
         self.z[:, p:] = (targets - self.x @ coef[:p]) * np.sqrt(self.weight)[:, None]
-        self.solvers = replace(self.solvers, coef=coef)
+        self.solvers = replace(self.solvers, coef=coef, covariance=covariance)
         return self
 
     def shrinking(self, shrinkage: Shrinkage | None) -> Self:

@@ -11,10 +11,10 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from scipy.linalg import helmert
 from scipy.optimize import minimize_scalar
-from scipy.special import betaln, gammaln, xlogy
+from scipy.special import betaln, gammaln, log_softmax, xlogy
 
 from ..._typing import Array
-from .links import LINKS, Link
+from .links import LINKS, MOST_LOG_ODDS, Link
 
 # The deviance of a mean outside the family's range: a step that leads there is taken back.
 BARRIER = 1e100
@@ -102,6 +102,10 @@ class Family:
         if not self.link.unit_free:
             outside = eta[0] <= 0 if self.link.needs_positive_predictor else mean != unclipped
             deviance = np.where(outside, BARRIER, deviance)
+        elif self.link == LINKS["logit"] and np.abs(eta).max(initial=0) > MOST_LOG_ODDS:
+            # The score goes on where the mean is bounded, so the deviance must, or steps stall.
+            excess = eta[0] - eta[0].clip(-MOST_LOG_ODDS, MOST_LOG_ODDS)
+            deviance = deviance + 2 * excess * ((excess > 0) - y)
         return Terms(deviance, *self._derivatives(y, mean, slope))
 
     def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
@@ -294,7 +298,7 @@ class Multinomial(Family):
         """The classes' probabilities, on the first axis."""
         odds = np.tensordot(self.contrasts, eta, axes=1)
         odds -= odds.max(axis=0)
-        np.exp(odds.clip(-34, 0, out=odds), out=odds)
+        np.exp(odds.clip(-MOST_LOG_ODDS, 0, out=odds), out=odds)
         odds /= odds.sum(axis=0)
         return odds
 
@@ -308,7 +312,12 @@ class Multinomial(Family):
     def terms(self, y: Array, eta: Array) -> Terms:
         probability = self.mean(eta)
         observed = np.take_along_axis(probability, y.astype(int)[None], axis=0)[0]
-        return Terms(-2 * np.log(observed), *self._derivatives_at(y, probability))
+        log_chance = np.log(observed)
+        if log_chance.min(initial=0) < 1 - MOST_LOG_ODDS:
+            # The score goes on where the probability is bounded, so the deviance must.
+            exact = log_softmax(np.tensordot(self.contrasts, eta, axes=1), axis=0)
+            log_chance = np.take_along_axis(exact, y.astype(int)[None], axis=0)[0]
+        return Terms(-2 * log_chance, *self._derivatives_at(y, probability))
 
     def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
         return self._derivatives_at(y, self.mean(eta))

@@ -202,7 +202,14 @@ def _solver(
     terms = sample.terms(family, prior[None])
     information = float(sample.total(terms.information[0, 0])[0] / weight.sum())
     deviance = float(sample.total(terms.deviance)[0] / weight.sum())
+    return solver_around(family, anchored, prior, information, deviance, weight[weight > 0].mean())
+
+
+def solver_around(
+    family: Family, anchored: bool, prior: Array, information: float, deviance: float, weight: float
+) -> Solver:
+    """From a global fit, and the information, deviance and weight of its average row."""
     rounding = 1e-8 * information * max(float(prior @ prior), family.link.unit_free) + 1e-250
     # A prior standard deviation of 2 on the logit or log scale; otherwise one row's information.
-    weak = weight[weight > 0].mean() * (0.25 if family.link.unit_free else information)
+    weak = weight * (0.25 if family.link.unit_free else information)
     return Solver(family, anchored, prior, 0.0, weak, max(deviance, 0) + rounding, information)

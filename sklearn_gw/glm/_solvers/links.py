@@ -8,6 +8,9 @@ from scipy import special
 
 from ..._typing import Array
 
+# Beyond this, a probability would round to 1.
+MOST_LOG_ODDS = 34
+
 
 class Link(NamedTuple):
     predictor: Callable[[Array], Array]
@@ -28,7 +31,7 @@ def _exp(eta: Array) -> tuple[Array, Array]:
 
 
 def _logistic(eta: Array) -> tuple[Array, Array]:
-    mean = eta.clip(-34, 34)
+    mean = eta.clip(-MOST_LOG_ODDS, MOST_LOG_ODDS)
     np.exp(np.negative(mean, out=mean), out=mean)
     np.reciprocal(np.add(mean, 1, out=mean), out=mean)
     return mean, mean * (1 - mean)
