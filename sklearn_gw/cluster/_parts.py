@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array, Arrays
-from .._views.parts import Cuts, Reach, SharedFit
+from .._views.parts import Cuts, Reach, SharedFit, reusing_freed_memory
 
 _PART, _LABEL, _SENDER = "part", "label", "sender"
 
@@ -153,7 +153,8 @@ def _with_margin(
     function: Callable[..., Any], capacity: int, rows: pd.DataFrame, margin: pd.DataFrame
 ) -> Any:
     require_room(len(rows) + len(margin), capacity)
-    return function(_values(rows, margin), len(rows))
+    with reusing_freed_memory():
+        return function(_values(rows, margin), len(rows))
 
 
 def _results(shared: SharedFit, capacity: int, *parts: pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,8 @@
 """The machine's threads and memory."""
 
+import ctypes
 import os
+import platform
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -10,6 +12,8 @@ from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 _lock = threading.Lock()
 _is_limited = False
@@ -41,6 +45,28 @@ def single_threaded_blas() -> Iterator[None]:
             with _lock:
                 limiter.restore_original_limits()
                 _is_limited = False
+
+
+@contextmanager
+def reusing_freed_memory() -> Iterator[None]:
+    """Dask's workers tell glibc to return every freed block, which doubles the time of a fit.
+
+    While this lasts, glibc has the limits that it would reach by itself.
+    """
+    told = os.environ.get("MALLOC_TRIM_THRESHOLD_", "")
+    glibc = ctypes.CDLL(None) if told.isdigit() and platform.libc_ver()[0] == "glibc" else None
+
+    def limit(trim: int, mapping: int) -> None:
+        if glibc is not None:
+            glibc.mallopt(_M_TRIM_THRESHOLD, trim)
+            glibc.mallopt(_M_MMAP_THRESHOLD, mapping)
+            glibc.malloc_trim(0)
+
+    limit(64 << 20, 32 << 20)
+    try:
+        yield
+    finally:
+        limit(int(told) if glibc else 0, int(os.environ.get("MALLOC_MMAP_THRESHOLD_", 128 << 10)))
 
 
 def openmp_threads(count: int) -> Any:

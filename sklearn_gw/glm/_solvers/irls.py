@@ -24,6 +24,8 @@ _FEW_GOING = 0.25
 _CLOSE, _CLOSER, _ROUGH = 1e-8, 1e-10, 2e-2
 # It leaves a window to the careful solver once a variance is this many times a typical one.
 _MOST_GROWTH = 1e5
+# Or a standardised coefficient moves this far, as only the careful one judges separation.
+_MOST_CHANGE = 8.0
 
 
 class Solution(NamedTuple):
@@ -84,6 +86,7 @@ class Solver:
             change, inverse, noise, settled = self._maximise(
                 windows, rows, penalty, limits, _ROUGH if roughly else close, with_noise
             )
+            settled &= roughly | (np.abs(change).max(axis=1) < _MOST_CHANGE)
             # Where most are left, all stay together, as a tile shares its rows.
             left = ~settled | (settled.mean() < 0.5)
         if left.any():
