@@ -23,8 +23,6 @@ print(model.summary())
 # Price one typical house at five new places, each 200 m east of a sale.
 places = houses.coords.sample(5, random_state=0) + np.array([200, 0])
 typical = houses.data.loc[places.index].assign(**houses.data.median())
-log_price, std = model.predict(typical, coords=places, return_std=True)
-prices = places.assign(
-    price=np.exp(log_price), low=np.exp(log_price - 1.96 * std), high=np.exp(log_price + 1.96 * std)
-)
+low, high = np.exp(model.predict_interval(typical, coords=places, confidence=0.95)).T
+prices = places.assign(price=np.exp(model.predict(typical, coords=places)), low=low, high=high)
 print(f"\nA typical house, in dollars, with 95% intervals\n{prices.round().astype(int)}")

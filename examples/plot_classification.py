@@ -19,7 +19,7 @@ houses = load_lucas_county()
 sales = houses.frame.sample(4000, random_state=0)
 X = houses.data.loc[sales.index, ["log_TLA", "age", "log_lotsize"]]
 garage = sales["garage"].where(sales["garage"].isin(["attached", "detached"]), "other")
-coords = sales[["x", "y"]]
+coords = houses.geometry[sales.index]
 
 discriminant = GWDA(n_jobs=-1).fit(X, garage, coords=coords)
 models = {
@@ -33,7 +33,7 @@ table = compare_models(models, X, garage, coords=coords, cv=folds, scoring=scori
 print(f"{discriminant.bandwidth_} neighbours\n{table.filter(like='mean_test').round(3)}")
 
 # %%
-figure, axes = plt.subplots(1, 2, figsize=(11, 3.4), layout="constrained")
-plot_classes(discriminant, ax=axes[0], s=4)
-plot_entropy(discriminant, ax=axes[1], s=4)
+figure, axes = plt.subplots(1, 2, figsize=(9, 2.8), layout="constrained")
+plot_classes(discriminant, ax=axes[0], kind="surface")
+plot_entropy(discriminant, ax=axes[1], kind="surface")
 plt.show()

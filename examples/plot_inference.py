@@ -14,7 +14,7 @@ from sklearn_gw.model_selection import bandwidth_curve, forward_selection
 
 georgia = load_georgia()
 X = georgia.frame[["PctRural", "PctEld", "PctFB", "PctPov", "PctBlack"]]
-y, coords = georgia.target, georgia.coords
+y, coords = georgia.target, georgia.geometry
 
 selection = forward_selection(GWRRegressor(), X, y, coords=coords)
 plotting.plot_forward_selection(selection)

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from sklearn.linear_model import LogisticRegression, Ridge
 
 import sklearn_gw as gw
 
-from ..benchmarks.workloads import N_JOBS, Rows, lucas, make
+from ..benchmarks.workloads import N_JOBS, Rows, lucas, make, suited
 from .measure import report, seconds
 
 
@@ -54,5 +55,21 @@ def generalised() -> Iterator[tuple[str, str]]:
     return in_basic_fits(work)
 
 
+def every_model() -> Iterator[tuple[str, str]]:
+    """On 5,000 rows, with each model's defaults."""
+    needed = {
+        "GWMetaRegressor": {"estimator": Ridge()},
+        "GWMetaClassifier": {"estimator": LogisticRegression()},
+        "MixedGWR": {"global_features": [3, 4]},
+        "GGWRRegressor": {"family": "gamma"},
+    }
+    for name in sorted(set(gw.__all__) - {"BandwidthSearchCV", "show_versions"}):
+        model = getattr(gw, name)(n_jobs=N_JOBS, **needed.get(name, {}))
+        rows = suited(model, lucas(5000))
+        if name == "GTWRRegressor":
+            rows = rows._replace(coords=np.c_[rows.coords, np.arange(5000) % 6])
+        yield name, f"{seconds(model.fit, *rows, repeats=1):.1f} s"
+
+
 if __name__ == "__main__":
-    report(__doc__, regressions, generalised)
+    report(__doc__, regressions, generalised, every_model)

@@ -1,6 +1,8 @@
 """The data sets that ship with the package."""
 
 from importlib.resources import as_file, files
+from importlib.util import find_spec
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,16 +15,20 @@ def load_georgia() -> Bunch:
     The target is the percentage with a bachelor's degree. The features are the percentages of
     rural, poor and Black residents. Coordinates are UTM metres.
 
-    Source: Fotheringham, Brunsdon and Charlton (2002), from the libpysal package (BSD).
+    Source: Fotheringham, Brunsdon and Charlton (2002), with the outlines, from the libpysal
+    package (BSD).
 
     Returns
     -------
     georgia : Bunch
         With ``data``, ``target``, ``coords``, ``frame`` (every column) and ``DESCR``.
+        ``geometry`` is a GeoSeries of the counties, with its CRS; or None without GeoPandas.
     """
     frame = _read("georgia.csv")
     data = frame[["PctRural", "PctPov", "PctBlack"]]
-    return _bunch(frame, data, frame["PctBach"], ["X", "Y"], load_georgia.__doc__)
+    georgia = _bunch(frame, data, frame["PctBach"], ["X", "Y"], load_georgia.__doc__)
+    georgia["geometry"] = _geometry("EPSG:26916", outlines="georgia_counties.csv.gz")
+    return georgia
 
 
 def load_lucas_county() -> Bunch:
@@ -38,7 +44,8 @@ def load_lucas_county() -> Bunch:
     -------
     houses : Bunch
         With ``data``, ``target``, ``coords``, ``dates`` (of the sales), ``frame`` (every
-        column) and ``DESCR``.
+        column) and ``DESCR``. ``geometry`` is a GeoSeries of the points, with its CRS; or None
+        without GeoPandas.
     """
     frame = _read("lucas_county_houses.csv.gz")
     logged = frame.assign(log_TLA=np.log(frame["TLA"]), log_lotsize=np.log(frame["lotsize"]))
@@ -46,6 +53,7 @@ def load_lucas_county() -> Bunch:
     target = np.log(frame["price"]).rename("log_price")
     houses = _bunch(frame, data, target, ["x", "y"], load_lucas_county.__doc__)
     houses["dates"] = pd.to_datetime(frame["sdate"].astype(str), format="%y%m%d").rename("date")
+    houses["geometry"] = _geometry("EPSG:2834", points=houses.coords)
     return houses
 
 
@@ -56,17 +64,19 @@ def load_nc_sids() -> Bunch:
     share of births that were non-white. Coordinates are longitude and latitude, so use
     ``metric="haversine"``.
 
-    Source: the R package spData (CC0).
+    Source: the R package spData (CC0), and for the outlines the libpysal package (BSD).
 
     Returns
     -------
     sids : Bunch
         With ``data``, ``target``, ``exposure``, ``coords``, ``frame`` and ``DESCR``.
+        ``geometry`` is a GeoSeries of the counties, with its CRS; or None without GeoPandas.
     """
     frame = _read("nc_sids.csv")
     data = (frame["NWBIR74"] / frame["BIR74"]).to_frame("nonwhite_share")
     sids = _bunch(frame, data, frame["SID74"], ["lon", "lat"], load_nc_sids.__doc__)
     sids["exposure"] = frame["BIR74"].copy()
+    sids["geometry"] = _geometry("EPSG:4267", outlines="nc_sids_counties.csv.gz")
     return sids
 
 
@@ -89,6 +99,16 @@ def load_soil() -> Bunch:
 def _read(name: str) -> pd.DataFrame:
     with as_file(files(__package__) / "data" / name) as path:
         return pd.read_csv(path)
+
+
+def _geometry(crs: str, *, outlines: str = "", points: Any = None) -> Any:
+    if find_spec("geopandas") is None:
+        return None
+    from geopandas import GeoSeries
+
+    if outlines:
+        return GeoSeries.from_wkt(_read(outlines)["wkt"].to_numpy(), crs=crs, name="geometry")
+    return GeoSeries.from_xy(*points.to_numpy().T, crs=crs, name="geometry")
 
 
 def _bunch(

@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.patches import Patch
+from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter
 
 from .._inputs.maps import MapPlaces
@@ -18,19 +19,20 @@ from .._inputs.tables import as_pandas, numbers_or_labels
 from .._inputs.vectors import require_aligned, require_length
 from .._typing import Array, Data
 from .._views.models import ModelView
-from .._views.neighbourhoods import distance_to_nearest
 from ..grids._lattice import Lattice
 from ._display import GREY, PLAIN, Display, colours, legend, one_axes
 from ._furniture import add_outline, add_scale_bar
 from ._painting import (
     cell_edges,
     cell_paths,
+    clip_to,
     hatch,
     paint_pixels,
     paint_points,
     paint_polygons,
     polygon_paths,
 )
+from ._region import boundary, cells_in, marked_area, outline_of
 from ._scales import Scale, numeric_scale
 
 _KINDS = ("auto", "points", "polygons", "surface")
@@ -47,10 +49,17 @@ class Canvas:
     lattice: Lattice | None = None
     # Whether the model's first coordinate is the map's vertical one.
     is_north_first: bool = False
+    # Shapes to draw on top, which bound a surface if they hold its places.
+    outline: Any = None
 
     @classmethod
     def of(
-        cls, model: ModelView, geometry: Data = None, kind: str = "auto", resolution: int = 100
+        cls,
+        model: ModelView,
+        geometry: Data = None,
+        kind: str = "auto",
+        resolution: int = 100,
+        outline: Any = None,
     ) -> "Canvas":
         system = model.schema.system
         n_axes = 0 if system.metric == "precomputed" else system.n_axes - model.has_time
@@ -69,7 +78,7 @@ class Canvas:
         in_degrees = model.is_in_degrees or str(system.crs).startswith("GEOG")
         places, kind = MapPlaces.of(own, in_degrees=in_degrees), _kind(kind, shapes)
         canvas = cls(places.xy, places.shapes, system.crs, places.in_degrees, kind, resolution)
-        return replace(canvas, is_north_first=places.is_north_first)
+        return replace(canvas, is_north_first=places.is_north_first, outline=outline)
 
     @classmethod
     def at(cls, coords: Data, kind: str = "auto", *, geographic: bool = False) -> "Canvas":
@@ -170,13 +179,18 @@ class Canvas:
             artist = paint_polygons(ax, self._paths, numbers, style)
             hatch(ax, list(compress(self._paths, marked)))
             return artist
-        cells: tuple[Array, ...]
+        before = {*ax.images, *ax.patches}
         if self.lattice is not None:
             edges, cells = self.lattice.edges, self.lattice.cells
+            artist = paint_pixels(ax, edges, cells, numbers, style)
+            hatch(ax, cell_paths(edges, cells, marked))
         else:
-            edges, cells = cell_edges(self.xy, self.resolution), self._grid[1]
-        artist = paint_pixels(ax, edges, cells, numbers, style)
-        hatch(ax, cell_paths(edges, cells, marked))
+            smooth = {"interpolation": "bilinear", "interpolation_stage": "data"}
+            artist = paint_pixels(ax, self._edges, self._grid[1], numbers, smooth | style)
+            x, y = self._centres
+            hatch(ax, [marked_area(x, y, self._grid[1], marked)] if marked.any() else [])
+        if self._region is not None:
+            clip_to(ax, self._region, list({*ax.images, *ax.patches} - before))
         return artist
 
     @cached_property
@@ -184,15 +198,30 @@ class Canvas:
         return polygon_paths(self.shapes)
 
     @cached_property
+    def _region(self) -> Path | None:
+        """What a surface is clipped to. A user's own grid has its own shape."""
+        for shapes in (self.outline, self.shapes if _has_polygons(self.shapes) else None):
+            if shapes is not None and (region := boundary(shapes, self.crs, self.xy)) is not None:
+                return region
+        return outline_of(self.xy) if self.lattice is None else None
+
+    @cached_property
+    def _edges(self) -> list[Array]:
+        assert self._region is not None
+        return cell_edges(self._region.vertices, self.resolution)
+
+    @property
+    def _centres(self) -> list[Array]:
+        return [(edge[1:] + edge[:-1]) / 2 for edge in self._edges]
+
+    @cached_property
     def _grid(self) -> tuple[Array, tuple[Array, ...]]:
-        """The centres of the cells that are near data, and those cells' rows and columns."""
-        edges, xy = cell_edges(self.xy, self.resolution), np.unique(self.xy, axis=0)
-        centres = np.stack(np.meshgrid(*((edge[1:] + edge[:-1]) / 2 for edge in edges)), axis=-1)
-        gaps = distance_to_nearest(xy, xy[:: len(xy) // 5000 + 1], k=min(3, len(xy)))
-        cell, extent = edges[0][1] - edges[0][0], np.ptp(xy, axis=0).max()
-        reach = max(np.quantile(gaps, 0.9), 1.5 * cell, 0.015 * extent)
-        near = distance_to_nearest(xy, centres.reshape(-1, 2)).reshape(centres.shape[:2]) <= reach
-        return centres[near], np.nonzero(near)
+        """The centres of the cells that cover the region, and those cells' rows and columns."""
+        x, y = self._centres
+        row, column = cells = np.nonzero(cells_in(self._region, x, y))
+        if self.geographic:
+            y = y.clip(-90, 90)
+        return np.column_stack([x[column], y[row]]), cells
 
 
 def add_note(ax: Axes, note: str) -> None:
@@ -201,10 +230,14 @@ def add_note(ax: Axes, note: str) -> None:
     ax.set_xlabel(text, color="0.4", fontsize="small", loc="right")
 
 
+def _has_polygons(shapes: Any) -> bool:
+    return shapes is not None and shapes.geom_type.str.endswith("Polygon").all()
+
+
 def _kind(kind: str, shapes: Any) -> str:
     if kind not in _KINDS:
         raise ValueError(f"kind must be one of {_KINDS}; got {kind!r}.")
-    has_polygons = shapes is not None and shapes.geom_type.str.endswith("Polygon").all()
+    has_polygons = _has_polygons(shapes)
     if kind == "polygons" and not has_polygons:
         raise ValueError("kind='polygons' needs polygons: as coords in fit, or as geometry=.")
     return kind if kind != "auto" else "polygons" if has_polygons else "points"
@@ -221,14 +254,16 @@ def _colour_bar(ax: Axes, artist: Any, scale: Scale, shows_any: bool) -> Any:
         artist,
         cax=ax.inset_axes((1.03, 0.05, 0.04, 0.9)),
         extend=scale.extend,
-        ticks=breaks if scale.constant is None else [scale.constant],
+        ticks=breaks if scale.constant is None else [float(f"{scale.constant:.3g}")],
         format=None if breaks is None and scale.constant is None else FuncFormatter(_short_number),
     )
+    bar.ax.tick_params(labelsize="small", length=2)
+    bar.outline.set_linewidth(0.5)
     bar.ax.set_visible(shows_any)
     if shows_any and scale.constant is not None:
-        add_note(ax, f"constant: {_short_number(scale.constant, None)}")
+        add_note(ax, f"constant: {_short_number(float(f'{scale.constant:.3g}'), None)}")
     return bar
 
 
 def _short_number(value: float, position: int | None) -> str:
-    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.3g}"
+    return f"{value:,.10g}" if 1e3 <= abs(value) < 1e9 else f"{value:.6g}"

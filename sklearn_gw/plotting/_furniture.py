@@ -10,6 +10,7 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from .._inputs.geometry import shapes_in
 
 _KM_PER_DEGREE = 111.195
+_METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048}
 _TITLES = {
     "coef_intercept": "Intercept",
     "local_r2": "Local R²",
@@ -22,6 +23,14 @@ _PREFIXES = {
     "t_": "t-value of ",
     "importance_": "Importance of ",
     "vif_": "Variance inflation of ",
+    "p_": "p-value of ",
+    "lower_": "Lower limit of ",
+    "upper_": "Upper limit of ",
+    "proba_": "Probability of ",
+    "corr_": "Local correlation, ",
+    "correlation_": "Local correlation, ",
+    "cv_": "Coefficient of variation of ",
+    "skewness_": "Local skewness of ",
     "mean_": "Local mean of ",
     "median_": "Local median of ",
     "std_": "Local standard deviation of ",
@@ -29,7 +38,7 @@ _PREFIXES = {
 _PHRASES = (
     "condition_number cooks_distance deviance_residual entropy external_residual fitted leverage "
     "local_variance predicted_class rank residual studentized_residual variance_ratio "
-    "winning_variable"
+    "winning_variable local_alpha local_deviance_explained pearson_residual prediction remoteness"
 )
 
 
@@ -45,15 +54,30 @@ def readable(column: str) -> str:
     return column
 
 
+def term_title(term: str, references: dict[str, str]) -> str:
+    """A dummy's title says against which level it stands."""
+    for column, reference in references.items():
+        if term.startswith(f"{column}="):
+            return f"{column}: {term.removeprefix(f'{column}=')} against {reference}"
+    return term
+
+
 def add_scale_bar(
     ax: Axes, xy: np.ndarray, crs: Any, degree_aspect: float | None, unit: Any
 ) -> None:
-    """Below the map, where it hides nothing. In degrees it holds at the middle latitude."""
+    """Below the map, where it hides nothing. In degrees it holds at the middle latitude.
+
+    Without a CRS or a named unit there is none.
+    """
     size = 1.0
     if degree_aspect is not None:
         size, unit = _KM_PER_DEGREE / degree_aspect, "km"
     elif not isinstance(unit, str):
-        size, unit = (1.0, "units") if crs is None else (_metres_per_unit(crs), "m")
+        if crs is None:
+            return
+        size, unit = _metres_per_unit(crs), "m"
+    elif unit in _METRES:
+        size, unit = _METRES[unit], "m"
     if not (quarter := size * np.ptp(xy[:, 0]) / 4):
         return
     power = 10 ** np.floor(np.log10(quarter))

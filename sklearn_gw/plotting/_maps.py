@@ -14,7 +14,7 @@ from .._views.models import CoefficientView, ModelView
 from ..grids._lattice import Lattice
 from ._canvas import Canvas, add_note
 from ._display import Display, figure_options, panels
-from ._furniture import readable
+from ._furniture import readable, term_title
 
 
 @figure_options
@@ -40,13 +40,15 @@ def plot_map(
     column : str or array-like of shape (n_samples,)
         The column's name, or your own value for each training row.
     kind : {"auto", "points", "polygons", "surface"}, default="auto"
-        "auto" is polygons where there are any. A surface is fitted on a grid, near the data.
+        "auto" is polygons where there are any. A surface is fitted on a grid, and clipped to
+        the ``outline``, to the polygons, or else to a smooth outline of the data.
         Above 100,000 points, each pixel shows one of its points.
     geometry : GeoSeries, GeoDataFrame or array-like of shape (n_samples, 2), default=None
         What to draw for each training row; by default the model's coordinates.
     classes : {"continuous", "quantile", "equal_interval"} or array-like, default="continuous"
-        How values become colours, or your own breaks with both ends. If values differ in sign,
-        the scale diverges about zero. Far outliers take the last colour, which an arrow marks.
+        How values become colours, or your own breaks with both ends. Breaks are rounded. If
+        values differ in sign, the scale diverges about zero. Far outliers take the last colour,
+        which an arrow marks.
     n_classes : int, default=5
         The number of classes.
     resolution : int, default=100
@@ -66,7 +68,7 @@ def plot_map(
         The axes, the artist and the colour bar.
     """
     model = ModelView.of(fitted, "plot_map")
-    canvas = Canvas.of(model, geometry, kind, resolution)
+    canvas = Canvas.of(model, geometry, kind, resolution, style.get("outline"))
     style |= {"classes": classes, "n_classes": n_classes}
     if isinstance(column, str):
         if np.ndim(time):
@@ -123,6 +125,7 @@ def plot_values(
         # Rounded coordinates lie on a grid too, but fill little of it.
         if lattice is not None and len(canvas.xy) >= 0.05 * np.prod(lattice.shape):
             canvas = replace(canvas, kind="surface", lattice=lattice)
+    canvas = replace(canvas, outline=style.get("outline"))
     return canvas.draw(values, _name_of(values), ax, **style)
 
 
@@ -150,7 +153,7 @@ def plot_coefficients(
     fitted : estimator
         A fitted GW model with coefficients.
     terms : str or list of str, default=None
-        Which coefficients; by default all.
+        Which coefficients; by default all. A category's name stands for all its levels.
     significance : float or None, default=0.05
         The level after correction: by default a false discovery rate. None marks nothing, as
         for a model without standard errors.
@@ -175,7 +178,7 @@ def plot_coefficients(
     names, terms = model.coefficient_names, model.chosen(terms)
     if np.ndim(time):
         raise ValueError("time must be a single one. For several, use plot_map with one column.")
-    canvas = Canvas.of(model, geometry, kind, resolution)
+    canvas = Canvas.of(model, geometry, kind, resolution, style.get("outline"))
     at = canvas.places(model, time)
     table = model.coefficient_table() if at is None else model.table(at)
     is_tested = significance is not None and model.has_errors
@@ -186,7 +189,7 @@ def plot_coefficients(
         if pvalues is not None:
             own = pvalues[:, names.index(term)]
             values, uncertain = values.mask(np.isnan(own)), own >= significance
-        title = _at_time((labels or {}).get(term, term), time)
+        title = _at_time((labels or {}).get(term, term_title(term, model.schema.references)), time)
         drawn = canvas.draw(values, title, panel, uncertain=uncertain, **style)
         display.artists_ += drawn.artists_
         display.colorbars_ += drawn.colorbars_

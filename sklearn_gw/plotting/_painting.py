@@ -23,23 +23,26 @@ _MOST_MARKERS = 100_000
 _PIXELS = 400
 # Markers above this area have an outline.
 _OUTLINED = 15
-_GROUND = "0.86"
+_GROUND = "0.84"
 # What is left of an uncertain marker's opacity and area.
 _FADED, _SHRUNK = 0.5, 0.4
-_HATCH, _HATCH_COLOUR = "/////", (0.15, 0.15, 0.15, 0.8)
+_HATCH = "/////"
+# A dark line on a pale one shows on every colour.
+_HATCH_LINES = ((1, 1, 1, 0.45), 1.2), ((0.15, 0.15, 0.15, 0.7), 0.4)
 
 
 def paint_points(ax: Axes, xy: Array, numbers: Array, style: Style, uncertain: Array | None) -> Any:
-    size = np.clip(6000 / len(xy), 1, 40)
+    size = np.clip(6000 / len(xy), 1 if len(xy) > 50_000 else 3, 40)
     if uncertain is not None:
         style = style | {
             "alpha": np.where(uncertain, _FADED, 1.0) * style.get("alpha", 1.0),
             "s": np.where(uncertain, max(_SHRUNK, 1 / size), 1.0) * style.get("s", size),
         }
-        if size <= _OUTLINED and len(xy) <= _MOST_MARKERS:
-            # Faded dots have no outline, and pale ones would vanish on white.
-            x, y = xy[uncertain].T
-            ax.scatter(x, y, s=size, c=_GROUND, linewidths=0, rasterized=len(xy) > 5000)
+    if size <= _OUTLINED and len(xy) <= _MOST_MARKERS:
+        # Small dots have no outline, and pale ones would vanish on white.
+        width = np.sqrt(np.median(style.get("s", size)) if uncertain is None else size) + 0.9
+        ground = {"markersize": width, "markeredgewidth": 0, "color": _GROUND, "zorder": 0.5}
+        ax.plot(*xy.T, "o", rasterized=len(xy) > 5000, **ground)
     if len(xy) > _FEW_MARKERS:
         order = np.random.default_rng(0).permutation(len(xy))
         xy, numbers = xy[order], numbers[order]
@@ -92,11 +95,20 @@ def paint_pixels(
     return ax.imshow(pixels, **layout | style | {"cmap": style["cmap"].with_extremes(bad="none")})
 
 
+def clip_to(ax: Axes, region: Path, artists: list[Any]) -> None:
+    """The edge is drawn too, which keeps pale values apart from the page."""
+    edge = PathPatch(region, facecolor="none", edgecolor="0.35", linewidth=0.5, zorder=2.5)
+    ax.add_patch(edge)
+    for artist in artists:
+        artist.set_clip_path(edge)
+
+
 def hatch(ax: Axes, paths: list[Path]) -> None:
     if paths:
-        marks = {"facecolor": "none", "edgecolor": _HATCH_COLOUR, "linewidth": 0, "hatch": _HATCH}
-        with rc_context({"hatch.linewidth": 0.4}):
-            ax.add_artist(PathPatch(Path.make_compound_path(*paths), **marks))
+        area, marks = Path.make_compound_path(*paths), {"facecolor": "none", "linewidth": 0}
+        for colour, width in _HATCH_LINES:
+            with rc_context({"hatch.linewidth": width}):
+                ax.add_artist(PathPatch(area, edgecolor=colour, hatch=_HATCH, **marks))
 
 
 def cell_paths(edges: list[Array], cells: tuple[Array, ...], marked: Array) -> list[Path]:
@@ -125,6 +137,6 @@ def polygon_paths(shapes: Any) -> list[Path]:
     # Normal form winds holes against their shells, which is how matplotlib tells them apart.
     return [
         Path.make_compound_path(*(Path(ring.coords, closed=True) for ring in rings))
-        for shape in shapely.force_2d(shapely.normalize(np.asarray(shapes.array)))
+        for shape in shapely.force_2d(shapely.normalize(np.asarray(shapes, dtype=object)))
         for rings in [shapely.get_rings(shapely.get_parts(shape))]
     ]

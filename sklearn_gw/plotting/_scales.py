@@ -16,6 +16,10 @@ _CLASSES = ("continuous", "quantile", "equal_interval")
 _EXTENSIONS = ("neither", "min", "max", "both")
 # A scale of one sign starts this far from the pale middle, so that no place is white on white.
 _PALEST = 0.08
+_MANY_VALUES, _TAIL = 2000, 0.02
+_ROUND_STEPS = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10, 15, 20)
+# Rounding moves a quantile by at most this share of the classes beside it.
+_MOST_SHIFT = 0.25
 
 
 @dataclass(frozen=True)
@@ -58,20 +62,54 @@ def numeric_scale(
             low, high = -reach if vmin is None else low, reach if vmax is None else high
         norm = Normalize(low, high) if low >= 0 or high <= 0 or low == -high else None
         return Scale(colours, norm or TwoSlopeNorm(0, low, high), _extension(finite, low, high))
-    steps = np.linspace(0, 1, n_classes + 1)
-    edges = low + steps * (high - low)
-    if classes == "quantile":
-        edges = np.quantile(finite.clip(low, high), steps)
+    if classes == "equal_interval":
+        return _classed(_round_intervals(low, high, n_classes), finite, cmap)
+    edges = np.quantile(finite.clip(low, high), np.linspace(0, 1, n_classes + 1))
     # Zero becomes an edge, so that no class holds both signs.
-    return _classed(np.unique([low, *edges, high, np.clip(0.0, low, high)]), finite, cmap)
+    if low < 0 < high:
+        edges = edges[np.abs(edges) > _MOST_SHIFT * np.diff(edges).min()]
+    edges = np.unique([low, *edges, high, np.clip(0.0, low, high)])
+    return _classed(_rounded(edges, keep=[vmin, vmax]), finite, cmap)
+
+
+def _round_intervals(low: float, high: float, n_classes: int) -> Array:
+    """The least round step at which so many classes cover the range. Zero may add one more."""
+    power = 10 ** np.floor(np.log10((high - low) / n_classes))
+    for step in power * np.array(_ROUND_STEPS):
+        first, last = np.floor(low / step + 1e-9), np.ceil(high / step - 1e-9)
+        if last - first <= n_classes + (low < 0 < high):
+            break
+    return _tidy(step * np.arange(first, last + 1))
+
+
+def _rounded(edges: Array, keep: list[float | None]) -> Array:
+    """Each break at the roundest number that is near it, and the two ends outward."""
+    gaps = np.diff(edges)
+    slacks = _MOST_SHIFT * np.minimum(np.r_[gaps[0], gaps], np.r_[gaps, gaps[-1]])
+    rounded = edges.copy()
+    for k, (edge, slack) in enumerate(zip(edges, slacks, strict=True)):
+        snap = np.floor if k == 0 else np.ceil if k == len(edges) - 1 else np.round
+        units = 10 ** np.ceil(np.log10(slack) + 1) * np.array([1, 0.5, 0.1, 0.05, 0.01])
+        near = snap(edge / units) * units
+        rounded[k] = edge if edge in keep else near[np.argmax(np.abs(near - edge) <= slack)]
+    return np.unique(_tidy(rounded))
+
+
+def _tidy(numbers: Array) -> Array:
+    return np.array([float(f"{number:.13g}") for number in numbers]) + 0.0
 
 
 def _resistant_range(values: Array) -> tuple[float, float]:
-    """The extremes, apart from any that lie far outside the middle nine tenths."""
+    """The extremes, apart from any that lie far outside the middle nine tenths.
+
+    Of many values, the tails are left out too: they would leave all the rest pale.
+    """
     low, high = (
         np.quantile(values, 0.05, method="higher"),
         np.quantile(values, 0.95, method="lower"),
     )
+    if high > low and len(values) >= _MANY_VALUES:
+        return tuple(np.quantile(values, [_TAIL, 1 - _TAIL]))
     if high > low:
         values = values[np.abs(values - (low + high) / 2) <= 1.5 * (high - low)]
     return values.min(), values.max()
