@@ -37,6 +37,7 @@ ESTIMATORS = {
     "encoder": gw.GWTargetEncoder(bandwidth="auto"),
     # Quick stand-ins for the ensembles, which have tests of their own.
     "boost": gw.GWBoostRegressor(final_estimator=Ridge(solver="svd")),
+    "boost-poisson": gw.GWBoostRegressor(loss="poisson", final_estimator=Ridge(solver="svd")),
     "boost-classifier": gw.GWBoostClassifier(final_estimator=GaussianNB()),
     "meta": gw.GWMetaRegressor(Ridge(solver="svd"), n_models=12),
     "meta-classifier": gw.GWMetaClassifier(GaussianNB(), n_models=12),

@@ -22,3 +22,17 @@ def test_simulated_surfaces_can_be_recovered(layout):
     assert noise.std() == pytest.approx(0.1, rel=0.1)
     model = GWRRegressor().fit(data.data, data.target, coords=data.coords)
     assert np.abs(model.coef_ - data.coef).mean() < 0.08
+
+
+@pytest.mark.parametrize("name", ["georgia", "lucas_county", "nc_sids"])
+def test_geometry_lies_where_the_rows_do(name):
+    shapely = pytest.importorskip("shapely")
+    data = getattr(datasets, f"load_{name}")()
+    assert shapely.intersects_xy(data.geometry.array, data.coords).mean() > 0.97
+    west, south, east, north = data.geometry.to_crs(4326).total_bounds
+    known = {
+        "georgia": (-84.39, 33.75),
+        "lucas_county": (-83.56, 41.65),
+        "nc_sids": (-78.64, 35.78),
+    }
+    assert west < known[name][0] < east and south < known[name][1] < north

@@ -33,7 +33,6 @@ class BaseKriged(BaseGW):
     _pools_rows: ClassVar[bool] = True
     # The optimiser's steps before each refit of the trend.
     _learning_steps: ClassVar[tuple[int, ...]] = (7, 13)
-    _widest_candidate: ClassVar[int] = 96
 
     def _kriged_columns(self) -> tuple[Array, Array]:
         """The features, and the targets (n_rows, n_targets)."""
@@ -143,7 +142,6 @@ class BaseKriged(BaseGW):
     def _candidates(self) -> list[float]:
         engine, n_rows = self._engine(), len(self._X)
         wanted = next(counts for most, counts in _CANDIDATES.items() if n_rows <= most)
-        wanted = tuple(count for count in wanted if count <= self._widest_candidate)
         # A kernel with tails draws on rows well beyond its radius.
         counts = sorted({min(k if engine.kernel.is_compact else k // 4, n_rows) for k in wanted})
         if engine.adaptive:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._typing import Array, Data
 from .._warnings import warn
-from .tables import is_text, require_no_disguise
+from .tables import as_numbers, is_text, require_no_disguise
 
 # Each column's levels, as text, by the column's position.
 Levels = dict[int, list[str]]
@@ -29,6 +29,8 @@ def find_levels(X: Data, claimed: Iterable[int], counted: Array | None) -> Level
         is_declared = isinstance(column.dtype, pd.CategoricalDtype)
         if not (is_declared or is_text(column)):
             continue
+        if counted is not None and is_declared and column.cat.categories.dtype.name == "interval":
+            as_numbers(column, label)
         counts = (column if counted is None else column[counted]).value_counts(sort=False)
         counts = counts[counts > 0]
         counts = counts.groupby(

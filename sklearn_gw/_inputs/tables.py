@@ -29,10 +29,8 @@ _TEXT_FIXES = {
     ),
     _DATE: "Parse the dates with pd.to_datetime, then convert them to numbers, as with .dt.year.",
 }
-_OTHER_FIX = (
-    "Clean the column, as with pd.to_numeric(errors='coerce'). Only the features of a supervised "
-    "model may be categories: declare them with astype('category') in fit."
-)
+_OTHER_FIX = "Clean the column, as with pd.to_numeric(errors='coerce')."
+_DECLARE = "If it is a feature's class, use astype('category'), in a model with a target."
 # What people type for a missing number.
 _GAP_MARKS = r"(?i)\W*|\s*(?:n\.?/?[ad]\.?|nan|none|null|missing|unknown|#.*)\s*"
 # So many different numbers among text are measurements, and no codes of classes.
@@ -149,6 +147,11 @@ def require_no_disguise(column: pd.Series, counts: pd.Series, label: str) -> Non
         (is_numeric.sum() >= _MANY_NUMBERS and levels[is_numeric].sum() > most)
         or levels[like(_DATE)].sum() > most
         or (is_plain.any() and is_plain.all())
+        # One sign or unit on every number.
+        or (
+            is_numeric.all()
+            and len({re.sub(r"^[-+]|[\d.,\s]", "", text) for text in levels.index}) == 1
+        )
     ):
         as_numbers(column, label)
 
@@ -173,15 +176,15 @@ def _explain(cell: Data, row: int, label: str) -> Exception:
         )
     if isinstance(cell, pd.Interval):
         return ValueError(
-            f"The {label} holds bins, such as {cell}. Use the values before binning, or encode "
-            "the bins (pd.get_dummies, OneHotEncoder)."
+            f"The {label} holds bins, such as {cell}. Use the values before binning, or make "
+            "the bins a category, with labels= in pd.cut or with .astype(str)."
         )
     if not isinstance(cell, str | bytes):
         return TypeError(
             f"The {label} holds a {type(cell).__name__} at row {row}, but each argument must be a "
             "string or a number."
         )
-    fix = _fix_for(str(cell)) or _OTHER_FIX
+    fix = f"{_fix_for(str(cell)) or _OTHER_FIX} {_DECLARE}"
     return ValueError(f"Text where a number is needed, in {label}: {cell!r} at row {row}. {fix}")
 
 

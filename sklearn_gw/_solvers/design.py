@@ -68,8 +68,9 @@ class Design:
 
     def is_held(self, shrunk: Array) -> Array:
         """Whether a query is held back, and mostly by something other than a rare level."""
-        size = np.abs(shrunk[:, : len(self)])
-        return size.any(axis=1) & ~self.is_dummy[self.order][size.argmax(axis=1)]
+        # Gradients, if there are any, follow the columns.
+        largest = np.abs(shrunk[:, : len(self.order)]).argmax(axis=1)
+        return shrunk.any(axis=1) & ~self.is_dummy[self.order][largest]
 
     def variances(self, covariance: Array) -> Array:
         """The variance of each term's coefficient, from standardised covariances."""

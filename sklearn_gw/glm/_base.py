@@ -240,7 +240,11 @@ class BaseGLM(BaseCoefficientModel):
                 "to about 1.",
             )
         if is_fit and self._likelihood.globally_degenerate:
-            warn("The global model has no finite estimate, and got a weak penalty toward zero.")
+            warn(
+                "The global model has no finite estimate, and got a weak penalty toward zero."
+                + " A rare level with one outcome does that: merge it, or set alpha to about 1."
+                * bool(self._design.is_dummy.any())
+            )
 
     def _columns(self, at: Array | None) -> dict[str, Any]:
         if at is None:

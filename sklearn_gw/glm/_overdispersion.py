@@ -8,8 +8,9 @@ from .._warnings import warn
 
 # The Pearson dispersion above which counts are overdispersed.
 OVERDISPERSED = 1.4
-# A criterion was fooled if its choice predicts this much worse than a wider bandwidth does.
-_FOOLED_RATIO = 1.1
+# A criterion was fooled if its choice predicts this much worse than a wider bandwidth does,
+# or than the global model.
+_FOOLED_RATIO, _FOOLED_BY_GLOBAL = 1.1, 1.03
 _WIDER = (1, 3, 9, np.inf)
 _CHECKED_PLACES = 2000
 
@@ -36,10 +37,11 @@ def by_left_out_deviance(choice: BandwidthChoice, bandwidth: float) -> SearchRes
         return None
     trial, wider = basis._variant(criterion="cv"), [bandwidth * factor for factor in _WIDER]
     chosen, *others = choice.left_out_scores(trial, wider, _CHECKED_PLACES)
-    if chosen <= min(_FOOLED_RATIO * min(others), others[-1]):
+    if chosen <= min(_FOOLED_RATIO * min(others), _FOOLED_BY_GLOBAL * others[-1]):
         return None
-    warn(
-        f"The bandwidth with the least {basis._criterion} chases the counts' extra scatter, and "
-        "predicts left-out rows badly. So their deviance chose it, as with criterion='cv'."
-    )
+    if not basis._has_free_dispersion():
+        warn(
+            f"The bandwidth with the least {basis._criterion} chases the counts' extra scatter, "
+            "and predicts left-out rows badly. So their deviance chose it, as with criterion='cv'."
+        )
     return search(trial._search_engine(), trial._objective())

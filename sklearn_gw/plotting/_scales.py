@@ -18,8 +18,8 @@ _EXTENSIONS = ("neither", "min", "max", "both")
 _PALEST = 0.08
 _MANY_VALUES, _TAIL = 2000, 0.02
 _ROUND_STEPS = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10, 15, 20)
-# Rounding moves a quantile by at most this share of the classes beside it.
-_MOST_SHIFT = 0.25
+# Rounding moves a quantile by at most this share of the classes beside it, and of the values.
+_MOST_SHIFT, _MOST_MOVED = 0.25, 0.025
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def numeric_scale(
     if low < 0 < high:
         edges = edges[np.abs(edges) > _MOST_SHIFT * np.diff(edges).min()]
     edges = np.unique([low, *edges, high, np.clip(0.0, low, high)])
-    return _classed(_rounded(edges, keep=[vmin, vmax]), finite, cmap)
+    return _classed(_rounded(edges, np.sort(finite), keep=[vmin, vmax]), finite, cmap)
 
 
 def _round_intervals(low: float, high: float, n_classes: int) -> Array:
@@ -82,16 +82,18 @@ def _round_intervals(low: float, high: float, n_classes: int) -> Array:
     return _tidy(step * np.arange(first, last + 1))
 
 
-def _rounded(edges: Array, keep: list[float | None]) -> Array:
+def _rounded(edges: Array, ordered: Array, keep: list[float | None]) -> Array:
     """Each break at the roundest number that is near it, and the two ends outward."""
     gaps = np.diff(edges)
     slacks = _MOST_SHIFT * np.minimum(np.r_[gaps[0], gaps], np.r_[gaps, gaps[-1]])
     rounded = edges.copy()
     for k, (edge, slack) in enumerate(zip(edges, slacks, strict=True)):
         snap = np.floor if k == 0 else np.ceil if k == len(edges) - 1 else np.round
-        units = 10 ** np.ceil(np.log10(slack) + 1) * np.array([1, 0.5, 0.1, 0.05, 0.01])
+        units = 10 ** np.ceil(np.log10(slack) + 1) * np.array([1, 0.5, 0.1, 0.05, 0.01, 0.001])
         near = snap(edge / units) * units
-        rounded[k] = edge if edge in keep else near[np.argmax(np.abs(near - edge) <= slack)]
+        moved = np.abs(np.searchsorted(ordered, near) - np.searchsorted(ordered, edge))
+        is_near = (np.abs(near - edge) <= slack) & (moved <= _MOST_MOVED * len(ordered) + 1)
+        rounded[k] = edge if edge in keep else near[is_near.argmax() if is_near.any() else -1]
     return np.unique(_tidy(rounded))
 
 

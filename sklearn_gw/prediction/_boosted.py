@@ -44,7 +44,6 @@ class BaseBoosted(BaseKriged):
     }
     # The trees make up for a covariance that is a little off.
     _learning_steps = (4, 6)
-    _widest_candidate = 64
     _row_arrays: ClassVar[tuple[str, ...]] = (*BaseKriged._row_arrays, "_offset", "_y")
 
     def _targets(self) -> Array:
@@ -272,7 +271,7 @@ class BaseBoosted(BaseKriged):
     def _add_to_summary(self, summary: Summary) -> None:
         table = pd.Series(self.weights_ | {"blend": 1.0}).to_frame("weight")
         table[f"held-out {self._loss.name}"] = self._held_out_losses
-        summary.tables["Members (those named local see the kriging)"] = table
+        summary.tables["Members (the forest and the plain booster are global)"] = table
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

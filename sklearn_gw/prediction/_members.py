@@ -24,6 +24,7 @@ _MOST_TREE_ROWS = 50_000
 _FOREST_THREAD_ROWS, _BOOSTER_THREAD_ROWS = 2000, 50_000
 # A trial booster takes steps this many times as long.
 _TRIAL_PACE = 2.5
+_CUT_SHORT = 0.75
 _BINS = 255
 # Each member's share before any evidence, and where no training row is near. Those named
 # "local" see the kriging's results; the others see only the features and the place.
@@ -32,10 +33,10 @@ PRIOR_SHARES = {
     "local_booster": 0.25,
     "local_trees": 0.15,
     "local_logistic": 0.2,
-    "forest": 0.08,
+    "forest": 0.1,
     "trees": 0.2,
-    "booster": 0.17,
-    "shallow_booster": 0.15,
+    "booster": 0.24,
+    "shallow_booster": 0.14,
 }
 FAR_SHARES = {
     "kriging": 0.1,
@@ -84,7 +85,7 @@ class Defaults:
         leaf = (2 if n_rows < 2000 else 4) + 3 * classifies
         members = {
             "local_trees": self._forest("ExtraTrees", n_trees, 0.5, leaf),
-            "forest": self._forest("RandomForest", 2 * n_trees // 3, 0.33, 2 + 2 * classifies),
+            "forest": self._forest("RandomForest", 2 * n_trees // 3, 0.4, 2 + 2 * classifies),
             "trees": self._forest("ExtraTrees", n_trees, 0.6, leaf // 2),
         }
         # Kriging leaves more to do on the scale of a link than on the target's own.
@@ -101,9 +102,13 @@ class Defaults:
         if n_rows >= 2000:
             boosters["shallow_booster"] = 0.12, min(3 * root, 400), 6
         for name, (rate, most, leaves) in boosters.items():
-            pace = _TRIAL_PACE if rounds is None else 1
-            count = most / pace if rounds is None else 1.1 * _TRIAL_PACE * rounds.get(name, 16)
-            members[name] = self._booster(rate * pace, round(count), leaves)
+            if rounds is None:
+                members[name] = self._booster(rate * _TRIAL_PACE, round(most / _TRIAL_PACE), leaves)
+                continue
+            best = _TRIAL_PACE * rounds.get(name, 16)
+            # One that was still gaining at its end has more to learn than small trees can hold.
+            is_cut_short = best >= _CUT_SHORT * most and name != "shallow_booster"
+            members[name] = self._booster(rate, round(1.1 * best), 31 if is_cut_short else leaves)
         if classifies:
             members["local_logistic"] = self._smooth_classifier()
         return {name: members[name] for name in PRIOR_SHARES if name in members}

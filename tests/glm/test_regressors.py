@@ -13,6 +13,7 @@ from sklearn.model_selection import cross_val_score
 from sklearn_gw import BandwidthSearchCV, GGWRPoisson, GGWRRegressor, GWRRegressor
 from sklearn_gw.datasets import load_nc_sids
 from sklearn_gw.exceptions import GWWarning
+from sklearn_gw.model_selection import bandwidth_curve
 
 from .. import oracle
 from ..helpers import assert_close, errors, libpysal_example, reference, simulate, terms
@@ -143,10 +144,11 @@ def test_quasi_poisson():
     pearson = (plain.local_results()["pearson_residual"] ** 2).sum()
     assert_close(quasi.dispersion_, pearson / (600 - quasi.effective_n_params_))
     assert_close(errors(quasi), errors(plain) * np.sqrt(quasi.dispersion_))
-    assert (
-        GGWRPoisson(quasi=True).fit(X, 5 * y, xy).bandwidth_
-        > 3 * GGWRPoisson().fit(X, 5 * y, xy).bandwidth_
+    curves = (bandwidth_curve(GGWRPoisson(quasi=q), X, 5 * y, coords=xy) for q in (True, False))
+    allowing, fooled = (
+        curve.table.loc[curve.table["score"].idxmin(), "bandwidth"] for curve in curves
     )
+    assert allowing > 3 * fooled
 
 
 def test_alpha_shrinks_toward_the_global_fit():

@@ -33,8 +33,6 @@ def test_other_tables_give_what_pandas_does(estimator, convert):
 @pytest.mark.parametrize(
     ("column", "fix"),
     [
-        (["flat", "house"] * 30, "encode categories"),
-        (pd.Categorical(["flat", "house"] * 30), "encode categories"),
         (["75.6%"] * 60, "Strip the sign or unit"),
         (["$1,200"] * 60, "Strip the sign or unit"),
         (["2020-01-31"] * 60, "to_datetime"),

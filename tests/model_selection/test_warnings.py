@@ -8,7 +8,7 @@ from sklearn_gw import BandwidthSearchCV, GWRRegressor
 from ..helpers import simulate
 
 X, y, xy = simulate()
-table = np.c_[X, xy[:, 0] > 0.5, xy]
+table = np.c_[X, np.maximum(xy[:, 0], 0.5), xy]
 model = GWRRegressor(coord_columns=[-2, -1], max_leverage=np.inf)
 
 

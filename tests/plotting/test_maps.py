@@ -130,3 +130,44 @@ def test_maps_at_dates_and_a_time_course():
     assert plotting.plot_coefficients(model, kind="surface", time=dates[0], resolution=8).artists_
     with pytest.raises(ValueError, match="needs time="):
         plotting.plot_map(model, "coef_x0", kind="surface")
+
+
+@pytest.mark.parametrize("classes", ["quantile", "equal_interval"])
+@pytest.mark.parametrize(("centre", "spread"), [(0.3, 1), (-5e4, 7e3), (1000, 0.02), (0, 1e-7)])
+def test_breaks_are_round_and_cover_the_values(classes, centre, spread):
+    values = centre + spread * np.random.default_rng(0).normal(size=len(xy))
+    breaks = plot_values(values, xy, classes=classes).artists_[0].norm.boundaries
+    unit = 10 ** np.floor(np.log10(np.diff(breaks).min()) - 2)
+    assert_allclose(breaks / unit, np.round(breaks / unit), atol=1e-6, rtol=0)
+    assert breaks[0] <= values.min() and values.max() <= breaks[-1] and 4 <= len(breaks) <= 7
+    assert (0 in breaks) or not values.min() < 0 < values.max()
+
+
+def test_no_scale_bar_without_a_unit():
+    assert not plot_values(y, 1e5 * xy).ax_.artists
+    assert plot_values(y, 1e5 * xy, scale_bar="ft").ax_.artists[0].txt_label.get_text() == "5 km"
+
+
+def painted(display, places):
+    """Whether the picture has any colour at some places of the map."""
+    display.figure_.canvas.draw()
+    pixels = np.asarray(display.figure_.canvas.buffer_rgba())[::-1]
+    column, row = display.ax_.transData.transform(places).astype(int).T
+    return (pixels[row, column, :3] < 250).any(axis=1)
+
+
+def test_a_surface_fills_its_boundary_and_no_more(model):
+    area = shapely.Point(0.5, 0.5).buffer(0.8) - shapely.Point(0.5, 0.5).buffer(0.05)
+    display = plotting.plot_map(model, "local_r2", kind="surface", outline=area, resolution=12)
+    turns = np.linspace(0, 6, 40)
+    ring = np.column_stack([np.cos(turns), np.sin(turns)])
+    for radius, is_inside in (0.02, False), (0.08, True), (0.78, True), (0.82, False):
+        assert (painted(display, 0.5 + radius * ring) == is_inside).all()
+
+
+def test_a_smooth_outline_holds_the_data(model):
+    display = plotting.plot_map(model, "local_r2", kind="surface", resolution=12)
+    assert painted(display, xy).all()
+    (edge,) = display.ax_.patches
+    steps = np.diff(edge.get_path().to_polygons()[0], axis=0)
+    assert (steps == 0).any(axis=1).mean() < 0.2

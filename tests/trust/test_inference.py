@@ -249,7 +249,7 @@ def test_a_term_that_cannot_be_tested_has_no_p_value():
 )
 def test_an_unidentified_term_is_explained_at_fit_and_not_again(model):
     _, X, xy = draw(0, 200, 1)
-    X = np.c_[X, xy[:, 0] > 0.5]
+    X = np.c_[X, np.digitize(xy[:, 0], [0.05, 0.5])]
     with said() as text:
         model.fit(X, np.exp(xy[:, 1] + X[:, 0] / 9 + X[::-1, 0] / 9), xy).predict(X, xy)
         table = model.local_results(xy)

@@ -25,7 +25,7 @@ _CLOSE, _CLOSER, _ROUGH = 1e-8, 1e-10, 2e-2
 # It leaves a window to the careful solver once a variance is this many times a typical one.
 _MOST_GROWTH = 1e5
 # Or a standardised coefficient moves this far, as only the careful one judges separation.
-_MOST_CHANGE = 8.0
+_MOST_CHANGE = 20.0
 
 
 class Solution(NamedTuple):

@@ -12,6 +12,8 @@ from ..._typing import Array
 _WEIGHT_SPREAD = 0.08
 # That of the log of a booster's rounds.
 _STAGE_SPREAD = 0.6
+# The mean square of the losses over their squared mean: 3 for normal errors, more for real ones.
+_USUAL_TAILS = 8
 
 
 def blend_weights(losses: Callable[[Array], Array], predictions: Array, prior: Array) -> Array:
@@ -37,8 +39,8 @@ def blend_weights(losses: Callable[[Array], Array], predictions: Array, prior: A
 
 
 def telling_rows(losses: Array) -> float:
-    """How many rows of normal errors tell as much as these losses do: heavy tails tell little."""
-    return float(min(3 * losses.sum() ** 2 / (losses @ losses + 1e-300), len(losses)))
+    """How many rows tell as much as these losses do: few, if a few rows hold most of the loss."""
+    return float(min(_USUAL_TAILS * losses.sum() ** 2 / (losses @ losses + 1e-300), len(losses)))
 
 
 def best_stage(losses: Array) -> int:
