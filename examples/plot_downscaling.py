@@ -46,10 +46,10 @@ maps = {
     "True, 50 m": fine["temperature"],
 }
 
-figure, axes = plt.subplots(1, 3, figsize=(8.4, 2.8), layout="constrained")
+figure, axes = plt.subplots(1, 3, figsize=(8.4, 3.2), layout="constrained")
 for ax, (title, values) in zip(axes, maps.items(), strict=True):
     print(f"{title}: RMSE {float(np.sqrt(np.square(values - truth).mean())):.2f} °C")
     image = ax.imshow(values, cmap="inferno", vmin=26, vmax=40, extent=(0, 30, 0, 30))
     ax.set(title=title, xlabel="km", yticks=[])
-figure.colorbar(image, ax=axes, label="°C", extend="both")
+figure.colorbar(image, ax=axes, label="°C", extend="both", shrink=0.8)
 plt.show()

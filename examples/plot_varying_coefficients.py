@@ -23,6 +23,6 @@ print(effects(model).round(2).to_string())
 
 # %%
 # Map the effects that vary. Under the hatching an effect cannot be told from 0.
-titles = {"log_TLA": "Elasticity of floor area", "age": "Effect of a century of age"}
+titles = {"age": "Effect of a century of age", "log_lotsize": "Elasticity of lot size"}
 plot_coefficients(model, list(titles), labels=titles, kind="surface", classes="equal_interval")
 plt.show()

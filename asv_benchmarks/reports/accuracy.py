@@ -60,17 +60,6 @@ def flat(rows: Rows) -> np.ndarray:
     return np.c_[rows.X, rows.coords]
 
 
-def gpboost_predictions(train: Rows, test: Rows) -> np.ndarray:
-    import gpboost
-
-    process = gpboost.GPModel(
-        gp_coords=train.coords, cov_function="exponential", gp_approx="vecchia"
-    )
-    settings = {"learning_rate": 0.05, "max_depth": 6, "verbose": -1}
-    model = gpboost.train(settings, gpboost.Dataset(train.X, train.y), 100, gp_model=process)
-    return model.predict(test.X, gp_coords_pred=test.coords)["response_mean"]
-
-
 def held_out(train: Rows, test: Rows) -> pd.DataFrame:
     """Each model's errors, whether our intervals hold, and each row's quarter of the map."""
     warnings.simplefilter("ignore")
@@ -82,8 +71,6 @@ def held_out(train: Rows, test: Rows) -> pd.DataFrame:
             n_estimators=400, learning_rate=0.05, verbose=-1, n_jobs=1
         )
     errors = {n: clone(m).fit(flat(train), train.y).predict(flat(test)) for n, m in rivals.items()}
-    if find_spec("gpboost"):
-        errors["GPBoost"] = gpboost_predictions(train, test)
     covered = {}
     for name, model in OURS.items():
         errors[name] = (model := clone(model).fit(*train)).predict(test.X, test.coords)

@@ -142,6 +142,9 @@ class Canvas:
             numbers = np.where(np.isinf(numbers), ends, numbers)
         else:
             scale = _category_scale(len(labels), choices.get("cmap"))
+            if self.kind == "surface":
+                # Between two classes' codes would lie a third.
+                style = {"interpolation_stage": "rgba"} | style
         ax = one_axes(ax, self.panel_height)
         artist = self._paint(
             ax, numbers, {"cmap": scale.cmap, "norm": scale.norm} | style, uncertain

@@ -14,7 +14,7 @@ from ._painting import polygon_paths
 
 _TRACED_CELLS = 300
 # The outline bridges gaps up to about twice this many times its distance from the data.
-_BRIDGED = 2.5
+_BRIDGED = 4.5
 # Polygons bound a map if they hold this share of its places; otherwise they are only drawn.
 _HELD_SHARE = 0.9
 
