@@ -1,5 +1,6 @@
 """Columns of text and of pandas categories: their levels, codes and dummies."""
 
+import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
@@ -112,7 +113,7 @@ def _require_few_levels(counts: pd.Series, label: str, *, for_dummies: bool) -> 
 def _warn_of_twins(levels_by_name: dict[Data, list[str]]) -> None:
     twins = []
     for name, levels in levels_by_name.items():
-        plain = pd.Index(["".join(level.casefold().split()) for level in levels])
+        plain = pd.Index(list(map(_plain, levels)))
         if (is_twin := plain.duplicated(keep=False)).any():
             alike = sorted(zip(plain[is_twin], np.array(levels)[is_twin].tolist(), strict=True))
             twins.append(f"{name} ({_listed([level for _, level in alike], 2 * _LISTED)})")
@@ -121,6 +122,10 @@ def _warn_of_twins(levels_by_name: dict[Data, list[str]]) -> None:
             "Some levels differ only in case or spaces, and count as different ones: "
             f"{'; '.join(twins)}. If they are the same, use .str.strip().str.lower() first."
         )
+
+
+def _plain(level: str) -> str:
+    return "".join(unicodedata.normalize("NFKC", level).casefold().split()).rstrip(".\0")
 
 
 def _listed(levels: list[str], most: int = _LISTED) -> str:

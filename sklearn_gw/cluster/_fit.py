@@ -94,8 +94,12 @@ class PartitionedFit:
         """
         parts, shared = self._parts, self._parts.shared
         _require_columns(frame, shared.columns)
-        queries = parts.split(frame[shared.columns])
-        margins = parts.margins(self._rows, self.bandwidth_, queries)
+        if self.n_parts_ == 1:
+            # The one part goes to each partition, however many rows those have in all.
+            queries, margins = parts.read(frame[shared.columns]), self._margins
+        else:
+            queries = parts.split(frame[shared.columns])
+            margins = parts.margins(self._rows, self.bandwidth_, queries)
         example = shared.predictions(self._example, self._example[:1]).iloc[:0]
         return parts.predictions(queries, self._rows, margins, example.set_axis(_index_of(frame)))
 

@@ -26,8 +26,10 @@ class Parts:
 
     def split(self, frame: Any, target: Any = None, sample_weight: Any = None) -> Any:
         """Read a user's frame, lazily, and send each row to its part."""
-        read = partial(_read, self.shared, self.cuts, target, sample_weight)
-        return self._sent(_mapped(read, frame))
+        return self._sent(self.read(frame, target, sample_weight))
+
+    def read(self, frame: Any, target: Any = None, sample_weight: Any = None) -> Any:
+        return _mapped(partial(_read, self.shared, self.cuts, target, sample_weight), frame)
 
     def margins(self, rows: Any, bandwidth: float, *places: Any, only: Array | None = None) -> Any:
         """The other parts' rows that windows at some places reach, or do in ``only`` some parts."""

@@ -155,7 +155,8 @@ def test_results_are_lazy_and_go_to_parquet(tmp_path):
     frame = dd.read_parquet(tmp_path / "rows.parquet")
     fit = fit_partitions(gw.GWRRegressor(**XY), frame, target="t")
     with dask.config.set(scheduler=lambda *args, **options: pytest.fail("computed")):
-        results, predicted = fit.local_results(), fit.predict(frame)
+        results, predicted = fit.local_results(), fit.predict(frame.repartition(npartitions=3))
+    assert predicted.npartitions == 3
     for name, lazy in {"results": results, "predicted": predicted}.items():
         lazy.to_parquet(tmp_path / name)
         assert sorted(pd.read_parquet(tmp_path / name).index) == list(rows.index)

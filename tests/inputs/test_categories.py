@@ -90,6 +90,8 @@ def test_unseen_and_twin_levels_are_named():
     np.testing.assert_allclose(found, model.predict(X.assign(wall="wood"), XY))
     with pytest.warns(GWWarning, match="case or spaces.*'Wood ', 'wood'"):
         fitted(X.assign(wall=X["wall"].mask(X.index < 20, "Wood ")))
+    with pytest.warns(GWWarning, match="case or spaces.*adob"):
+        fitted(X.assign(wall=np.resize(["adob\u00e9", "adobe\u0301", "wood"], 240)))
 
 
 def test_a_level_of_ignored_rows_alone_gets_no_dummy():
