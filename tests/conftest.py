@@ -21,3 +21,11 @@ def quick_kriging(request, monkeypatch):
         # With no coordinates to order the rows by, a sample would be of other rows.
         if "precomputed" not in request.node.name:
             monkeypatch.setattr(learning, "_COVARIANCE_ROWS", 60)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A second loss repeats the boosted model's shared tests, so those wait for the slow run."""
+    for item in items:
+        if "boost-poisson" in item.name:
+            item.add_marker(pytest.mark.slow)

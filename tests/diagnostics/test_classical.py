@@ -82,7 +82,8 @@ def test_estimated_traces_are_within_their_errors():
     for test in (f_tests, moran_test):
         exact, estimated = test(model), test(model, n_probes=50)
         assert exact.exact
-        assert "estimated" in repr(estimated) and "tr R" not in repr(estimated)
+        assert "estimated" in repr(estimated).lower()
+        assert ("standard_error" in repr(estimated)) == (test is moran_test)
         gap = (estimated.traces["value"] - exact.traces["value"]).abs()
         assert (gap <= 4 * estimated.traces["standard_error"] + 1e-9).all()
         assert estimated.traces.equals(test(model, n_probes=50).traces)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import sklearn
-from sklearn.base import clone, is_classifier
+from sklearn.base import is_classifier
 from sklearn.compose import TransformedTargetRegressor, make_column_transformer
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
@@ -17,7 +17,7 @@ from sklearn_gw.diagnostics import effects, predict_interval
 from sklearn_gw.exceptions import GWWarning
 from sklearn_gw.model_selection import BandwidthSearchCV
 
-from ..registry import ESTIMATORS
+from ..registry import ESTIMATORS, at_most, make
 
 RNG = np.random.default_rng(0)
 XY = RNG.uniform(0, 10, (240, 2))
@@ -42,7 +42,9 @@ def test_every_supervised_model_takes_text(estimator):
     y = np.digitize(Y, [Y.median()]) if is_classifier(estimator) else Y
     takes_codes = get_tags(estimator).input_tags.allow_nan
     other = X.astype({"wall": "category"}) if takes_codes else DUMMIES
-    own, expected = (clone(estimator).fit(table, y, XY) for table in (X, other))
+    own, expected = (
+        make(estimator, bandwidth=at_most(estimator, 120)).fit(table, y, XY) for table in (X, other)
+    )
     method = "predict" if hasattr(own, "predict") else "transform"
     # A few rows have only some of the levels.
     np.testing.assert_allclose(

@@ -62,6 +62,7 @@ def test_the_exposures_unit_and_column_change_nothing():
     assert np.abs(np.log(ratio)).mean() < 0.03
 
 
+@pytest.mark.slow
 def test_a_thousand_rows_at_each_place():
     rng, X, xy, eta = field(16_000, 8)
     y, fit, new = rng.poisson(0.15 * np.exp(eta)), slice(8000), slice(8000, None)
