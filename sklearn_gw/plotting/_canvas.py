@@ -211,7 +211,7 @@ class Canvas:
     @cached_property
     def _edges(self) -> list[Array]:
         assert self._region is not None
-        return cell_edges(self._region.vertices, self.resolution)
+        return cell_edges(np.asarray(self._region.vertices), self.resolution)
 
     @property
     def _centres(self) -> list[Array]:
@@ -220,6 +220,7 @@ class Canvas:
     @cached_property
     def _grid(self) -> tuple[Array, tuple[Array, ...]]:
         """The centres of the cells that cover the region, and those cells' rows and columns."""
+        assert self._region is not None
         x, y = self._centres
         row, column = cells = np.nonzero(cells_in(self._region, x, y))
         if self.geographic:

@@ -48,8 +48,8 @@ def outline_of(xy: Array) -> Path:
 
 
 def area_above(x: Array, y: Array, heights: Array, level: float) -> Path:
-    points, codes = contour_generator(x, y, heights, fill_type="OuterCode").filled(level, np.inf)
-    return Path.make_compound_path(*map(Path, points, codes))
+    filled: Any = contour_generator(x, y, heights, fill_type="OuterCode").filled(level, np.inf)
+    return Path.make_compound_path(*map(Path, *filled))
 
 
 def cells_in(region: Path, x: Array, y: Array) -> Array:
@@ -61,8 +61,9 @@ def cells_in(region: Path, x: Array, y: Array) -> Array:
     for ring in region.to_polygons():
         # A point in a hole is inside two rings.
         is_inside ^= Path(ring).contains_points(centres)
-    is_inside[np.ravel_multi_index(_nearest(region.vertices, x, y), (len(y), len(x)))] = True
-    return ndimage.binary_dilation(is_inside.reshape(len(y), -1), np.ones((3, 3)), iterations=2)
+    cells = is_inside.reshape(len(y), len(x))
+    cells[_nearest(np.asarray(region.vertices), x, y)] = True
+    return ndimage.binary_dilation(cells, np.ones((3, 3)), iterations=2)
 
 
 def marked_area(x: Array, y: Array, cells: tuple[Array, ...], marked: Array) -> Path:

@@ -111,7 +111,11 @@ def _resistant_range(values: Array) -> tuple[float, float]:
         np.quantile(values, 0.95, method="lower"),
     )
     if high > low and len(values) >= _MANY_VALUES:
-        return tuple(np.quantile(values, [_TAIL, 1 - _TAIL]))
+        low, high = np.quantile(values, [_TAIL, 1 - _TAIL])
+        # The few of the other sign must still get its colour.
+        low = np.median(values[values < 0]).clip(min=-high) if values.min() < 0 <= low else low
+        high = np.median(values[values > 0]).clip(max=-low) if values.max() > 0 >= high else high
+        return low, high
     if high > low:
         values = values[np.abs(values - (low + high) / 2) <= 1.5 * (high - low)]
     return values.min(), values.max()

@@ -171,3 +171,10 @@ def test_a_smooth_outline_holds_the_data(model):
     (edge,) = display.ax_.patches
     steps = np.diff(edge.get_path().to_polygons()[0], axis=0)
     assert (steps == 0).any(axis=1).mean() < 0.2
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_few_values_of_the_other_sign_keep_its_colour(sign):
+    values, places = sign * np.r_[-0.5, np.linspace(1, 2, 2999)], np.resize(xy, (3000, 2))
+    red, _, blue, _ = plot_values(values, places).artists_[0].to_rgba(values).T
+    assert_array_equal(red > blue, values > 0)
