@@ -160,6 +160,8 @@ def test_results_are_lazy_and_go_to_parquet(tmp_path):
     for name, lazy in {"results": results, "predicted": predicted}.items():
         lazy.to_parquet(tmp_path / name)
         assert sorted(pd.read_parquet(tmp_path / name).index) == list(rows.index)
+    with pytest.warns(GWWarning, match="far outside the training places"):
+        fit.predict(frame.assign(x=frame["x"] * 1000)).compute()
     assert fit.bandwidth_ == gw.GWRRegressor(**XY).fit(rows.drop(columns="t"), rows["t"]).bandwidth_
 
 

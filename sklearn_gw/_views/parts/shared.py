@@ -45,9 +45,8 @@ class SharedFit:
         self.model = sample._subset(np.arange(min(len(sample._X), _STAND_IN_ROWS)))._variant(
             _stored_schema=schema.stored(), _copies=None, n_jobs=None, verbose=0, bandwidth_=np.inf
         )
-        self.n_axes, self.n_features = sample._coords.shape[1], sample._X.shape[1]
-        self.is_dummy = sample._design.is_dummy
-        self.width = self.n_axes + self.n_features + 3
+        self.n_axes, self.is_dummy = sample._coords.shape[1], sample._design.is_dummy
+        self.width = self.n_axes + sample._X.shape[1] + 3
         # What overrules a part's own estimates: attributes of its model.
         self.common: dict[str, Any] = {}
 
@@ -106,6 +105,11 @@ class SharedFit:
         grams = self.moments[None, :-1, :-1]
         self.common["_global_moments"] = invert(grams, anchored=design.anchored), grams
         self._fit_globally(total, sample)
+        # By these, rows to predict are warned of if they lie far outside.
+        schema, ranges = self.model._schema, np.array([low[:-1], high[:-1]])
+        extent = np.array([self.boxes[:, 0].min(axis=0), self.boxes[:, 1].max(axis=0)])
+        schema = replace(schema, ranges=ranges, system=replace(schema.system, extent=extent))
+        self.model = self.model._variant(_stored_schema=schema.stored())
 
     def _ranges(self, rows: Array) -> Arrays:
         values, weight, points = rows[:, self.n_axes : -2], rows[:, -2], self.points(rows)
