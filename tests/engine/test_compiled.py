@@ -86,13 +86,20 @@ def test_every_kernel_and_metric(both, kernel, metric):
     model.set_params(bandwidth=0.3 if is_fixed else 60, adaptive=not is_fixed)
     if metric == "spacetime":
         xy = np.c_[xy, np.arange(600) % 5]
-    tables = both(lambda: model.fit(X, y, xy, weight).local_results(xy + 0.001 * (seed % 2)))
+    at = xy + 0.001 * (seed % 2)
+    tables = both(lambda: model.fit(X, y, xy, weight).local_results(at))
     # A window that barely identifies the feature magnifies any rounding.
     errors = tables[1].filter(like="se_").iloc[:, -1]
     is_sound = ~(errors > 10 * errors.median())
     assert is_sound.mean() > 0.9
     assert_same_tables(*(table[is_sound].filter(regex="^(?!se_|t_)") for table in tables), 1e-8)
-    # Standard errors take the inverse twice, and so lose twice the digits.
+    # Standard errors take the inverse twice, and so lose twice the digits. Where one faint row
+    # identifies the feature, they are not large, and yet the moments' condition leaves few.
+    z = np.c_[np.ones(600), X] * np.sqrt(weight)[:, None]
+    request = Request(lambda windows, z: {"grams": windows.moments(z)}, {"z": z}, at=at)
+    condition = np.linalg.cond(model._map(request)["grams"])
+    is_sound &= (condition < 1e5) | errors.isna()
+    assert is_sound.mean() > 0.9
     assert_same_tables(*(table[is_sound] for table in tables), 1e-5)
 
 
