@@ -204,7 +204,8 @@ class GWBoostRegressor(GWRegressorMixin, BaseBoosted):
         rate = self._loss.shifted(rate, self._shifts[:1], local["std"])[0, :, 0]
         mean, scale = self._for_exposure(rate, local["std"], self._offset[rows])
         errors = (self._y[rows] - mean) * np.sqrt(self._precision[rows]) / scale
-        return errors * min(np.sqrt(blend / kriging), 1)
+        # On a log link the blend's gain near the rows says little of new places.
+        return errors if self._loss.is_logged else errors * min(np.sqrt(blend / kriging), 1)
 
     def _scaled_errors(self) -> Array:
         return self._scores
