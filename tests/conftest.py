@@ -2,9 +2,19 @@ import matplotlib
 import pytest
 from threadpoolctl import threadpool_limits
 
+from sklearn_gw import GGWRPoisson, GWRRegressor
 from sklearn_gw._estimator.kriged import BaseKriged
 from sklearn_gw._process.kriging import learning
 from sklearn_gw.prediction._boosted import BaseBoosted
+
+from .registry import KRIGED
+
+DEAR_TESTS = {
+    "test_automatic_bandwidth",
+    "test_many_queries_near_and_far",
+    "test_rows_of_weight_zero_are_as_good_as_dropped",
+    "test_tree_search_equals_dense_distances",
+}
 
 matplotlib.use("Agg")
 # Test workers already fill the cores, and native threads would spin against each other.
@@ -25,7 +35,13 @@ def quick_kriging(request, monkeypatch):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """A second loss repeats the boosted model's shared tests, so those wait for the slow run."""
+    """The dearest shared tests wait for the slow run, but for the basic and the kriged models.
+
+    So do those of a second loss, which repeat the boosted model's.
+    """
     for item in items:
-        if "boost-poisson" in item.name:
+        estimator = getattr(item, "callspec", None) and item.callspec.params.get("estimator")
+        is_quick = estimator is None or isinstance(estimator, KRIGED | GWRRegressor | GGWRPoisson)
+        is_dear = getattr(item, "originalname", None) in DEAR_TESTS and not is_quick
+        if is_dear or "boost-poisson" in item.name:
             item.add_marker(pytest.mark.slow)
