@@ -23,7 +23,7 @@ from .._warnings import held_warnings, one_warning, warn
 from .bandwidth import BandwidthChoice, RowsOnly
 from .declaration import documented, forget_transients, parameters
 from .state import fitting
-from .summary import Summary, format_number
+from .summary import Summary, format_number, reference_facts
 from .tables import result_table
 from .time_scale import best_time_scale
 from .training import TrainingRows
@@ -138,8 +138,7 @@ class BaseGW(TrainingRows):
         if self._metric == "spacetime":
             unit = "day" if self._schema.system.is_dated else "unit of time"
             facts["Time scale"] = f"{format_number(self.time_scale_)} for each {unit}"
-        if references := self._schema.references:
-            facts["Reference levels"] = ", ".join(f"{n}={level}" for n, level in references.items())
+        facts |= reference_facts(self._schema.references)
         summary = Summary(type(self).__name__, facts)
         with one_warning():
             model = self._without_ignored_rows()

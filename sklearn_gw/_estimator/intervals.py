@@ -1,15 +1,14 @@
 """What every regressor has: predictions, their score, and prediction intervals."""
 
 from functools import partial
-from numbers import Real
 from typing import Any
 
 import numpy as np
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
-from sklearn.utils import check_scalar
 
 from .._engine.run.resources import single_threaded_blas
+from .._inputs.parameters import check_confidence
 from .._inputs.places import Places
 from .._inputs.schema import Given, Rows
 from .._inputs.vectors import set_aside
@@ -84,9 +83,7 @@ class GWRegressorMixin(RegressorMixin):
             return self._interval(self._read(Given(X, coords)), confidence)
 
     def _interval(self, rows: Rows, confidence: float) -> Array:
-        check_scalar(
-            confidence, "confidence", Real, min_val=0, max_val=1, include_boundaries="neither"
-        )
+        check_confidence(confidence)
         prediction, scale = self._predict_with_scale(rows)
         scores = np.where(self._sample_weight > 0, self._calibration, np.nan)
         if (n_known := np.count_nonzero(~np.isnan(scores))) < 2 / (1 - confidence) - 1:

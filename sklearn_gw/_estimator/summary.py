@@ -56,6 +56,11 @@ class Report:
         return self._summary()._repr_html_()
 
 
+def reference_facts(references: dict[str, str]) -> dict[str, str]:
+    listed = ", ".join(f"{name}={level}" for name, level in references.items())
+    return {"Reference levels": listed} if references else {}
+
+
 def format_number(value: float) -> str:
     return f"{value:.3f}" if 100 <= abs(value) < 1e7 else f"{value:.4g}"
 

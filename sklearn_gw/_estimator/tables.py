@@ -1,14 +1,13 @@
 """Per-place results as a DataFrame, or as a GeoDataFrame where the places came as geometry."""
 
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
-from sklearn.utils import check_scalar
 
+from .._inputs.parameters import check_confidence
 from .._typing import Array, Arrays
 
 
@@ -46,9 +45,7 @@ class CoefficientColumns:
         self.put(se=se, t=t_ratio(self.get("coef"), se))
 
     def add_limits(self, confidence: float, df: float) -> None:
-        check_scalar(
-            confidence, "confidence", Real, min_val=0, max_val=1, include_boundaries="neither"
-        )
+        check_confidence(confidence)
         margin = stats.t.isf((1 - confidence) / 2, df) * self.get("se")
         self.put(lower=self.get("coef") - margin, upper=self.get("coef") + margin)
 

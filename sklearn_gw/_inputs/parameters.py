@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 
 import numpy as np
+from sklearn.utils import check_scalar
 
 from .._typing import Data
 
@@ -15,6 +16,10 @@ COLUMN_TOOL_ADVICE = (
 
 def would_lose(tool: str, parameters: Iterable[str]) -> ValueError:
     return ValueError(f"{tool} would lose {' and '.join(parameters)}. {COLUMN_TOOL_ADVICE}")
+
+
+def check_confidence(confidence: Data) -> None:
+    check_scalar(confidence, "confidence", Real, min_val=0, max_val=1, include_boundaries="neither")
 
 
 def resolve_bandwidth(bandwidth: Data, adaptive: bool, n_rows: int) -> float:

@@ -180,9 +180,13 @@ class Schema:
         return [j for j in range(len(self.names)) if j not in claimed]
 
     @property
+    def _dummy_levels(self) -> Levels:
+        return (self.categories or {}) if self.has_dummies else {}
+
+    @property
     def feature_sources(self) -> list[tuple[int, str | None]]:
         """Each feature's column of X, and its level if it is a dummy."""
-        dummies = (self.categories or {}) if self.has_dummies else {}
+        dummies = self._dummy_levels
         return [
             (j, level)
             for j in self.feature_columns
@@ -201,8 +205,7 @@ class Schema:
     @property
     def references(self) -> dict[str, str]:
         """By column, the level against which its dummies stand."""
-        dummies = (self.categories or {}) if self.has_dummies else {}
-        return {self.names[j]: levels[0] for j, levels in dummies.items()}
+        return {self.names[j]: levels[0] for j, levels in self._dummy_levels.items()}
 
     def features_of(self, name: Data) -> list[str]:
         """The features that a column of X became."""
@@ -281,7 +284,7 @@ class Schema:
 
     def _features_of(self, values: Array) -> Array:
         if self.has_dummies:
-            return with_dummies(values, self.feature_columns, self.categories or {})
+            return with_dummies(values, self.feature_columns, self._dummy_levels)
         return values.take(self.feature_columns, axis=1) if self.reserved else values
 
     def _coord_values(self, values: Array, given: Given) -> Array | None:

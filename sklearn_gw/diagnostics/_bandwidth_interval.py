@@ -1,11 +1,10 @@
 """The bandwidths that the data cannot tell from the best."""
 
-from numbers import Real
 from typing import Any
 
 import pandas as pd
-from sklearn.utils import check_scalar
 
+from .._inputs.parameters import check_confidence
 from .._views.models import ModelView
 from .._warnings import held_warnings
 
@@ -47,7 +46,7 @@ def bandwidth_interval(fitted: Any, confidence: float = 0.95) -> pd.DataFrame:
         raise TypeError(
             f"bandwidth_interval needs {needs}; {type(model.estimator).__name__} has none."
         )
-    check_scalar(confidence, "confidence", Real, min_val=0, max_val=1, include_boundaries="neither")
+    check_confidence(confidence)
     with held_warnings():
         rows = model.bandwidth_limits(confidence)
     return pd.DataFrame.from_dict(

@@ -1,13 +1,13 @@
 """One row for each term: how large its effect is, and whether it varies."""
 
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
-from sklearn.utils import check_random_state, check_scalar
+from sklearn.utils import check_random_state
 
+from .._inputs.parameters import check_confidence
 from .._typing import Data
 from .._views.models import CoefficientView
 from .._warnings import held_warnings
@@ -56,7 +56,7 @@ def effects(
     ['varies', 'varies', 'varies', 'varies']
     """
     model = CoefficientView.of(fitted, "effects", "a fitted GW model with coefficients")
-    check_scalar(confidence, "confidence", Real, min_val=0, max_val=1, include_boundaries="neither")
+    check_confidence(confidence)
     chosen = model.chosen(terms)
     miss, model = 1 - confidence, model.without_ignored_rows()
     with held_warnings():

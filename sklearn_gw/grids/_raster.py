@@ -4,15 +4,14 @@ import os
 from collections.abc import Iterator
 from contextlib import ExitStack
 from itertools import pairwise, product
-from numbers import Real
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 from sklearn.base import is_classifier
-from sklearn.utils import check_scalar
 
+from .._inputs.parameters import check_confidence
 from .._typing import Array, Data
 from .._views import routing
 from .._views.columns import input_columns
@@ -132,9 +131,7 @@ def _check_request(fitted: Any, model: ModelView, confidence: Any, probabilities
     if probabilities and not is_classifier(fitted):
         raise ValueError(f"{name} has no classes. For intervals, pass a confidence, such as 0.9.")
     if confidence is not None:
-        check_scalar(
-            confidence, "confidence", Real, min_val=0, max_val=1, include_boundaries="neither"
-        )
+        check_confidence(confidence)
         if is_classifier(fitted):
             raise ValueError(f"{name} has no intervals. Pass probabilities=True.")
 

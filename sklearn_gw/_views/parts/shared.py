@@ -11,7 +11,7 @@ from ..._engine.algebra.solve import invert
 from ..._engine.bandwidths import typical_radius
 from ..._engine.space.margins import Reach, spacing
 from ..._estimator.offsets import offset_of
-from ..._estimator.summary import Summary
+from ..._estimator.summary import Summary, reference_facts
 from ..._inputs.categories import commonest_first
 from ..._inputs.parameters import resolve_bandwidth
 from ..._inputs.places import CoordinateSystem, Places
@@ -279,8 +279,7 @@ class SharedFit:
             "Distance": model._metric,
             "Bandwidth": model._chooser.describe(model.bandwidth_),
         } | facts
-        if references := model._schema.references:
-            facts["Reference levels"] = ", ".join(f"{n}={level}" for n, level in references.items())
+        facts |= reference_facts(model._schema.references)
         columns = ["global", "min", "25%", "median", "75%", "max"]
         values = np.vstack([self.global_coef, self.quartiles]).T
         note = " (quartiles from a sample)" * (self.n_rows >= _QUARTILE_ROWS)
