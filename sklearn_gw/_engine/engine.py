@@ -1,34 +1,28 @@
 """The one parallel loop: plan tasks, run them, and collect the results."""
 
-import os
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, pairwise
+from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
-from joblib import effective_n_jobs
 
 from .._progress import progress
 from .._typing import Array, Arrays
+from .run.planner import Planner, take_rows
 from .run.resources import single_threaded_blas
 from .run.results import Results
-from .run.task import BLOCK_PAIRS, STACK_FLOATS, Block, Task
+from .run.task import STACK_FLOATS, Block, Task
 from .run.weighing import Job
 from .run.workers import run_in_threads, run_on_workers
 from .space.kernels import KERNELS, Kernel, with_short_tail
-from .space.ordering import Layout
 from .space.sites import Sites
-from .space.tiles import FEW_SITES, Tiler, Tiles
 from .summed import is_sums_only
 from .windows import Windows
 
-# A task is short, so that workers finish together and Ctrl-C is heard soon.
-_TASK_PAIRS = 4 * BLOCK_PAIRS
-_TASK_TILES = 192
 _RUN_ROWS = 1024
-# Bandwidths within this ratio of each other share tiles and distances.
-_SHARING_RATIO = 2.4
 # Up to this many rows, a search can afford a kernel's whole tail.
 _FEW_ROWS = 5000
 # Under this many addresses for each row, a window is solved once for each address.
@@ -83,19 +77,49 @@ class Engine:
         if self.count_windows(request) < self._count_places(request):
             return self._sweep_addresses(request, bandwidths)
         results = Results(len(bandwidths), self._count_places(request))
-        for block in self.stream(request, bandwidths):
-            results.add(block)
+        deque(self.stream(request, bandwidths, results.add), maxlen=0)
         return results.by_bandwidth()
 
-    def stream(self, request: Request, bandwidths: Sequence[float]) -> Iterator[Block]:
-        """Yield the function's result block by block, in an order that ``n_jobs`` cannot alter."""
+    def stream(
+        self,
+        request: Request,
+        bandwidths: Sequence[float],
+        keep: Callable[[Block], Any] = lambda block: block,
+    ) -> Iterator[Any]:
+        """Yield what is kept of each block, in an order that ``n_jobs`` cannot alter."""
+
+        def keep_all(blocks: list[Block]) -> list[tuple[int, Any]]:
+            return [(len(block.bandwidths) * block.places.size, keep(block)) for block in blocks]
+
         total = len(bandwidths) * self._count_places(request)
-        tasks = _Planner(self, request).tasks(np.asarray(bandwidths, dtype=float))
+        tried = np.asarray(bandwidths, dtype=float)
+        planner = Planner(self._job(request), self.sites, tried, request.at, request.subset)
+        pack = partial(planner.pack, request.rows, request.places or {})
+        prefer = "processes" if request.holds_gil else "threads"
         with single_threaded_blas(), progress(request.label, total, self.verbose) as advance:
-            prefer = "processes" if request.holds_gil else "threads"
-            for blocks in run_on_workers(Task.run, tasks, self.n_jobs, prefer):
-                advance(sum(len(block.bandwidths) * block.places.size for block in blocks))
-                yield from blocks
+            done = run_on_workers(Task.run, planner.runs(), self.n_jobs, prefer, pack, keep_all)
+            for n_windows, kept in chain.from_iterable(done):
+                advance(n_windows)
+                yield kept
+
+    def _job(self, request: Request) -> Job:
+        widest = max((v.shape[-1] for v in request.rows.values() if v.ndim > 1), default=1)
+        is_compiled = self.sites.is_compiled and self.kernel.code is not None
+        return Job(
+            request.function,
+            request.finish,
+            self.sites.metric,
+            self.kernel,
+            self.adaptive,
+            self.sites.n_counted,
+            request.leave_out,
+            self.leaves_place_out,
+            request.share and not request.leave_out,
+            request.depth,
+            max(request.footprint or widest**2, 1),
+            is_compiled,
+            is_compiled and is_sums_only(request.function),
+        )
 
     def searcher(
         self, request: Request, rough: Callable[..., Arrays] | None = None
@@ -131,8 +155,8 @@ class Engine:
         for solved in self.sweep(once, bandwidths):
             parts = [
                 request.finish(
-                    _take(solved, window_of[first : first + step]),
-                    **_take(request.places or {}, rows[first : first + step]),
+                    take_rows(solved, window_of[first : first + step]),
+                    **take_rows(request.places or {}, rows[first : first + step]),
                 )
                 for first in range(0, len(rows), step)
             ]
@@ -173,143 +197,5 @@ class Engine:
         return len(self.sites) if request.subset is None else len(request.subset)
 
 
-class _Planner:
-    """Makes the tasks of one request lazily, so that few copies of rows exist at a time."""
-
-    def __init__(self, engine: Engine, request: Request) -> None:
-        self.engine, self.request, self.sites = engine, request, engine.sites
-        self.share = request.share and not request.leave_out
-        if request.at is not None:
-            self.points = self.sites.metric.embed(request.at)
-        elif request.subset is not None:
-            self.points = self.sites.as_places[request.subset]
-        else:
-            self.points = self.sites.as_places
-        # Scratch space: where each row is among those of the latest task.
-        self._position = np.empty(len(self.sites) * (request.at is None), dtype=np.intp)
-        widest = max((v.shape[-1] for v in request.rows.values() if v.ndim > 1), default=1)
-        is_compiled = self.sites.is_compiled and engine.kernel.code is not None
-        self.job = Job(
-            request.function,
-            request.finish,
-            self.sites.metric,
-            engine.kernel,
-            engine.adaptive,
-            self.sites.n_counted,
-            request.leave_out,
-            engine.leaves_place_out,
-            request.depth,
-            max(request.footprint or widest**2, 1),
-            is_compiled,
-            is_compiled and is_sums_only(request.function),
-        )
-
-    def tasks(self, bandwidths: Array) -> Iterator[Task]:
-        workers = min(effective_n_jobs(self.engine.n_jobs), os.cpu_count() or 1)
-        layout = None
-        for ids in _group_bandwidths(bandwidths, len(self.sites)):
-            widest = bandwidths[ids[-1]]
-            kernel, adaptive = self.engine.kernel, self.engine.adaptive
-            tiler = Tiler(
-                self.sites, kernel, widest, adaptive, workers, len(self.points), self.job.is_summed
-            )
-            if widest == np.inf and self.share and self.job.is_uniform:
-                layout = Layout(np.arange(0), [np.arange(len(self.points))])
-            elif layout is None:
-                layout = self._lay_out()
-            for tiles, places, shared in chain(
-                self._batches(tiler, layout.order, len(ids)), self._crowds(tiler, layout.crowds)
-            ):
-                yield self._task(bandwidths[ids], ids, tiles, places, shared)
-
-    def _lay_out(self) -> Layout:
-        if self.points is self.sites.as_places and (self.share or not self.sites.layout.crowds):
-            return self.sites.layout
-        return self.sites.lay_out(self.points, share=self.share)
-
-    def _batches(
-        self, tiler: Tiler, order: Array, n_bandwidths: int
-    ) -> Iterator[tuple[Tiles, Array, bool]]:
-        if not len(order):
-            return
-        ranks = np.arange(len(order))
-        if self.request.subset is not None:
-            ranks = self.sites.ranks[self.request.subset[order]]
-            order, ranks = order[np.argsort(ranks)], np.sort(ranks)
-        points = order[:, None] if tiler.needs_every_row else self.points.take(order, axis=0)
-        tiles = tiler.tile(points, ranks)
-        pairs = tiles.size * tiles.count * self.job.depth * np.sqrt(n_bandwidths)
-        # Plain sums are so quick that a long pass can afford longer tasks.
-        stretch = np.clip(pairs.sum() / (16 * _TASK_PAIRS), 1, 4) if self.job.is_summed else 1
-        load = np.cumsum(np.maximum(pairs / (stretch * _TASK_PAIRS), 1 / _TASK_TILES))
-        # An even number of equal tasks keeps two workers busy to the end.
-        n_tasks = 1 if load[-1] < 0.25 else 2 * np.ceil(load[-1] / 2)
-        batch = np.ceil(load * (n_tasks / load[-1]) - 1e-9)
-        for first, last in pairwise([0, *np.flatnonzero(np.diff(batch)) + 1, len(tiles)]):
-            some = tiles[first:last]
-            yield some, order[some.start[0] : some.start[-1] + some.size[-1]], False
-
-    def _crowds(self, tiler: Tiler, crowds: list[Array]) -> Iterator[tuple[Tiles, Array, bool]]:
-        if not crowds:
-            return
-        tiles = tiler.tile_singly(self.points[[crowd[0] for crowd in crowds]])
-        step = max(8 * STACK_FLOATS // self.job.footprint, 16)
-        for i, crowd in enumerate(crowds):
-            for first in range(0, len(crowd), step):
-                yield tiles[i : i + 1], crowd[first : first + step], True
-
-    def _task(
-        self,
-        bandwidths: Array,
-        ids: Array,
-        tiles: Tiles,
-        places: Array,
-        shared: bool,
-    ) -> Task:
-        request = self.request
-        source = places if request.subset is None else request.subset[places]
-        own = source if request.at is None else None
-        sites, counted, rows = self.sites.points, self.sites.counted, request.rows
-        needed = self.sites.cover(tiles.centre, tiles.reach, tiles.count)
-        if needed is not None:
-            sites = sites.take(needed, axis=0)
-            rows = _take(rows, needed)
-            counted = None if counted is None else counted[needed]
-            if own is not None:
-                self._position[needed] = np.arange(len(needed))
-                own = self._position[own]
-        at_places = _take(request.places or {}, source)
-        points = self.points.take(places, axis=0)
-        return Task(
-            self.job,
-            bandwidths,
-            ids,
-            tiles,
-            shared,
-            places,
-            points,
-            at_places,
-            own,
-            sites,
-            counted,
-            rows,
-        )
-
-
 def _radius(windows: Windows) -> Arrays:
     return {"radius": windows.radius}
-
-
-def _take(arrays: Arrays, positions: Array) -> Arrays:
-    return {name: values.take(positions, axis=0) for name, values in arrays.items()}
-
-
-def _group_bandwidths(bandwidths: Array, n_sites: int) -> Iterator[Array]:
-    """Yield the positions of similar bandwidths, in ascending order."""
-    order = np.argsort(bandwidths)
-    # Where every row is a candidate anyway, all finite bandwidths are similar.
-    ratio = _SHARING_RATIO if n_sites > FEW_SITES else 1e100
-    while len(order):
-        size = np.count_nonzero(bandwidths[order] <= ratio * bandwidths[order[0]])
-        yield order[:size]
-        order = order[size:]

@@ -107,7 +107,8 @@ class TrainingRows(BaseEstimator):
         params = self._metric_params()
         if self._metric == "spacetime":
             params["time_scale"] = self.time_scale_
-        return Sites(self._coords, self._schema.system.make_metric(params), self._counted)
+        metric = self._schema.system.make_metric(params)
+        return Sites(self._coords, metric, self._counted, self.n_jobs)
 
     def _metric_params(self) -> dict[str, Any]:
         return dict(self._params.metric_params or {})

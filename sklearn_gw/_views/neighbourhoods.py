@@ -104,7 +104,8 @@ def kernel_curve(kernel: KernelLike, z: Array) -> Array:
 def distance_to_nearest(
     rows: Array, places: Array, metric: MetricLike = "euclidean", k: int = 1
 ) -> Array:
-    return Sites(rows, make_metric(metric, None)).nearest(places, k)
+    engine = Engine(Sites(rows, make_metric(metric, None)), make_kernel("boxcar"), adaptive=True)
+    return engine.radii([min(k, len(rows))], at=places)[0]
 
 
 def embedded(coords: Array, metric: MetricLike) -> Array:

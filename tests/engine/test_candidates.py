@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+from sklearn_gw._engine.space.cells import Balls
 from sklearn_gw._engine.space.metrics import Metric
 from sklearn_gw._engine.space.ordering import lay_out
 from sklearn_gw._engine.space.sites import Sites
@@ -28,8 +29,12 @@ def balls_through_sites(p, scale, shift):
 def test_a_cover_holds_the_rows_in_reach_and_few_others(p, scale, shift):
     points, centres, reach, gaps = balls_through_sites(p, scale, shift)
     inside = gaps <= reach[:, None]
-    rows = Sites(points, Metric(p)).cover(centres, reach, inside.sum(axis=1))
-    assert (np.diff(rows) > 0).all()
+    cells = Sites(points, Metric(p)).cells
+    balls = Balls.around(centres, np.arange(len(centres)), Metric(p))
+    rows = cells.near(balls, reach)
+    assert len(np.unique(rows)) == len(rows)
+    for k in 1, 51, 2000:
+        assert (cells.kth_gap(balls, k) >= np.sort(gaps)[:, k - 1] * (1 - 1e-9)).all()
     assert np.isin(np.flatnonzero(inside.any(axis=0)), rows).all()
     assert len(rows) < 5 * inside.sum()
 

@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import sklearn_gw as gw
 from sklearn_gw._engine import compiled
+from sklearn_gw._engine.algebra.ranks import order_statistics
 from sklearn_gw._engine.algebra.solve import solve_symmetric
 from sklearn_gw._engine.engine import Request
-from sklearn_gw._engine.run.weighing import order_statistics
 from sklearn_gw._engine.space.kernels import KERNELS
 from sklearn_gw._engine.space.ordering import kd_order
 from sklearn_gw._engine.summed import sums_only

@@ -8,7 +8,7 @@ import sklearn_gw as gw
 from sklearn_gw._engine import compiled, engine
 from sklearn_gw._engine.algebra.krylov import gmres
 from sklearn_gw._engine.engine import Request
-from sklearn_gw._engine.space import tiles
+from sklearn_gw._engine.run import planner
 
 from .. import oracle
 from ..helpers import assert_close, errors, said, simulate, terms
@@ -74,16 +74,17 @@ def describe(windows, values):
 @every_layout
 @pytest.mark.parametrize("metric", ["euclidean", "manhattan", "haversine"])
 @pytest.mark.parametrize(("kernel", "k"), [("bisquare", 3), ("bisquare", 70), ("boxcar", 70)])
-def test_loose_reaches_lose_no_row(monkeypatch, layout, metric, kernel, k):
+def test_searching_for_rows_loses_none(monkeypatch, layout, metric, kernel, k):
     X, y, _ = simulate(1200, 1)
     model = gw.GWRRegressor(bandwidth=np.inf, kernel=kernel, metric=metric)
     runner = model.fit(X, y, awkward_places(layout))._engine()
     here, there = (
         Request(describe, {"values": y}, at=at) for at in (None, 2 * model._coords - 0.5)
     )
-    expected = [runner.map(request, k) for request in (here, there)]
-    monkeypatch.setattr(tiles, "_MANY_SITES", 0)
-    for found, plain in zip([runner.map(here, k), runner.map(there, k)], expected, strict=True):
+    monkeypatch.setattr(planner, "_TASK_PLACES", 64)
+    searched = [runner.map(request, k) for request in (here, there)]
+    monkeypatch.setattr(planner, "_FEW_SITES", np.inf)
+    for found, plain in zip(searched, [runner.map(here, k), runner.map(there, k)], strict=True):
         assert_close(found["sum"], plain["sum"], 1e-12)
         assert (found["count"] <= plain["count"]).all()
 

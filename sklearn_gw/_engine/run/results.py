@@ -7,29 +7,34 @@ from .task import Block
 
 
 class Results:
+    """Several threads may add blocks at once."""
+
     def __init__(self, n_bandwidths: int, n_places: int) -> None:
         self.n_bandwidths, self.n_places = n_bandwidths, n_places
         self._joined: Arrays = {}
+        # Values of another type than the first: longer text, or fractions after whole numbers.
+        self._misfits: list[tuple[str, Array, Array]] = []
 
     def add(self, block: Block) -> None:
         positions = (block.bandwidths[:, None] * self.n_places + block.places[:, None]).ravel()
         for name, values in block.result.items():
-            if name not in self._joined:
+            if (joined := self._joined.get(name)) is None:
                 shape = (self.n_bandwidths * self.n_places, *values.shape[1:])
-                self._joined[name] = np.zeros(shape, values.dtype)
-            joined = self._joined[name]
+                joined = self._joined.setdefault(name, np.zeros(shape, values.dtype))
             if values.dtype != joined.dtype:
-                # A later block may hold longer text, or fractions after whole numbers.
-                joined = joined.astype(np.result_type(joined, values), copy=False)
-                self._joined[name] = joined
-            if joined.ndim > 1 and joined.size and not joined.dtype.hasobject:
-                _as_items(joined).put(positions, _as_items(values.astype(joined.dtype, copy=False)))
+                self._misfits.append((name, positions, values))
+            elif joined.ndim > 1 and joined.size and not joined.dtype.hasobject:
+                _as_items(joined).put(positions, _as_items(values))
             else:
                 joined[positions] = values
 
     def by_bandwidth(self) -> list[Arrays]:
+        joined = self._joined
+        for name, positions, values in self._misfits:
+            joined[name] = joined[name].astype(np.result_type(joined[name], values), copy=False)
+            joined[name][positions] = values
         starts = self.n_places * np.arange(self.n_bandwidths)
-        return [{n: v[s : s + self.n_places] for n, v in self._joined.items()} for s in starts]
+        return [{n: v[s : s + self.n_places] for n, v in joined.items()} for s in starts]
 
 
 def _as_items(values: Array) -> Array:

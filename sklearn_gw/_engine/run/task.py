@@ -1,4 +1,4 @@
-"""The worker's side: turn a batch of tiles into weight blocks, and call the model on each."""
+"""The worker's side: cut a run of places into tiles, weigh them, and call the model on each."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,8 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._typing import Array, Arrays
-from .. import compiled
-from ..space.tiles import Tiles
 from ..summed import SummedWindows
 from ..windows import Windows, marked_columns
 from .resources import single_threaded_blas
@@ -21,6 +19,8 @@ BLOCK_PAIRS = 1 << 20
 _LARGEST_BLOCK = 1 << 22
 # Pairs that a block may waste on padding its tiles to one length.
 _MOST_PADDING = 1 << 19
+# A tile is split if it has this many times a window's rows, and so many pairs that it matters.
+_WASTEFUL, _WORTH_A_SPLIT = 5, 80_000
 # Numbers in one stack of per-window matrices.
 STACK_FLOATS = 1 << 20
 _SUMMED_FLOATS = 1 << 18
@@ -36,14 +36,14 @@ class Block(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Task:
-    """Some tiles, with just the rows that they need."""
+    """A `Run` of places, with just the rows that they need."""
 
     job: Job
     bandwidths: Array
     bandwidth_ids: Array
-    tiles: Tiles
-    shared: bool
     place_ids: Array
+    window: float
+    shared: bool
     points: Array
     places: Arrays
     own: Array | None
@@ -70,7 +70,7 @@ class Task:
 
     @cached_property
     def _weigher(self) -> Weigher:
-        is_bounded, has_own = bool(np.isfinite(self.tiles.reach[0])), self.own is not None
+        is_bounded, has_own = self.window < np.inf, self.own is not None
         return Weigher(self.job, self.bandwidths, self.sites, self.counted, is_bounded, has_own)
 
     def _stacks(self) -> Iterator[tuple[Array, Measured]]:
@@ -84,35 +84,49 @@ class Task:
 
     def _candidates(self) -> Iterator[tuple[Array, Array, Array | None]]:
         """Yield places with their rows (n_tiles, c), and all places' squared radii if known."""
-        tiles, metric, radii = self.tiles, self.job.metric, None
-        if self.shared or np.isinf(tiles.reach[0]):
-            yield np.arange(len(self.place_ids))[None], np.arange(len(self.sites))[None], None
+        places, radii, reach = np.arange(len(self.place_ids)), None, None
+        if self.shared or self.window == np.inf:
+            yield places[None], np.arange(len(self.sites))[None], None
             return
         if self.job.is_compiled:
             radii, reach = self._weigher.compiled_radii(self.points)
-        for group in self._similar_tiles():
-            first, size = tiles.start[group] - tiles.start[0], tiles.size[group[0]]
-            places = first[:, None] + np.arange(size)
-            if radii is not None:
-                some, axes = places.ravel(), self._weigher.axes
-                marked = compiled.loops.neighbours.reached(
-                    self.points[some], axes, reach[some, -1], size
-                )
-            else:
-                gaps = metric.squared_gaps(tiles.centre[None, group], self.sites[None])[0]
-                marked = gaps <= np.square(tiles.reach[group, None])
-            if metric.past_only:
-                marked &= self.sites[:, -1] <= self.points[places, -1].max(axis=1, keepdims=True)
-            yield places, marked_columns(marked), radii
+        # A tile is a small share of a window, so that its rows are few more.
+        size = 1 << int(np.clip(np.log2(self.window + 1) / 2 - 0.5, 4, 7))
+        for tiles, marked in self._tiles(places, size, None if reach is None else reach[:, -1]):
+            counts = np.count_nonzero(marked, axis=1)
+            for group in self._similar_tiles(tiles.shape[1], counts):
+                yield tiles[group], marked_columns(marked[group]), radii
 
-    def _similar_tiles(self) -> Iterator[Array]:
-        """Group tiles of one size and about one count, so that padding wastes little."""
-        order = np.lexsort((-self.tiles.count, self.tiles.size))
+    def _tiles(
+        self, places: Array, size: int, reach: Array | None
+    ) -> Iterator[tuple[Array, Array]]:
+        """Yield runs of the places (n_tiles, m), with marks of the rows that each one needs."""
+        whole, rest = np.split(places, [len(places) - len(places) % size])
+        step, scattered = size * max(_LARGEST_BLOCK // len(self.sites), 1), []
+        stacks = [
+            whole[first : first + step].reshape(-1, size) for first in range(0, len(whole), step)
+        ]
+        for tiles in stacks + [rest[None]] * bool(len(rest)):
+            points = self.points[tiles]
+            marked = self._weigher.reached(points, None if reach is None else reach[tiles])
+            counts = np.count_nonzero(marked, axis=1)
+            is_wasteful = counts > max(_WASTEFUL * self.window, _WORTH_A_SPLIT / tiles.shape[1])
+            if is_wasteful.any():
+                extents = np.ptp(points, axis=1).max(axis=1)
+                is_wasteful &= extents > (0 if self.job.adaptive else self.bandwidths[-1])
+                scattered.extend(tiles[is_wasteful])
+                tiles, marked = tiles[~is_wasteful], marked[~is_wasteful]
+            yield tiles, marked
+        if scattered:
+            yield from self._tiles(np.concatenate(scattered), max(size // 4, 1), reach)
+
+    def _similar_tiles(self, size: int, counts: Array) -> Iterator[Array]:
+        """Group tiles of about one count of rows, so that padding wastes little."""
+        order = np.argsort(-counts, kind="stable")
         while len(order):
-            size, count = self.tiles.size[order], self.tiles.count[order]
-            padding = np.cumsum(count[0] - count) * size[0]
-            alike = np.count_nonzero((size == size[0]) & (padding < _MOST_PADDING))
-            taken = min(alike, max(self._capacity(count[0]) // size[0], 1))
+            padding = np.cumsum(counts[order[0]] - counts[order]) * size
+            alike = np.count_nonzero(padding < _MOST_PADDING)
+            taken = min(alike, max(self._capacity(counts[order[0]]) // size, 1))
             yield order[:taken]
             order = order[taken:]
 

@@ -9,14 +9,12 @@ import numpy as np
 
 from ..._typing import Array, Arrays
 from .. import compiled
-from ..space.cells import SLACK
+from ..algebra.ranks import order_statistics
+from ..space.cells import SLACK, Balls
 from ..space.kernels import TIE_TOLERANCE, Kernel
 from ..space.metrics import Metric
 from ..summed import SummedWindows
 from ..windows import marked_columns, take_columns
-
-# For more ranks than this, one sort is quicker than selecting each.
-_FEW_RANKS = 12
 
 
 class Job(NamedTuple):
@@ -30,6 +28,8 @@ class Job(NamedTuple):
     n_sites: int
     leave_out: bool
     leave_place_out: bool
+    # Whether places at one address may share a window.
+    shares: bool
     # Numbers that the model holds for each pair, and for each window.
     depth: int
     footprint: int
@@ -41,6 +41,20 @@ class Job(NamedTuple):
     def is_uniform(self) -> bool:
         """Whether an infinite bandwidth gives every place the same window."""
         return not (self.leave_place_out or self.metric.past_only)
+
+    def reach(self, bandwidth: float, extents: Array, kth_gap: Callable[[int], Array]) -> Array:
+        """The gap from some centres that holds the windows of all places within their extents."""
+        kernel, metric = self.kernel, self.metric
+        if self.adaptive:
+            radius = kth_gap(int(bandwidth)) + extents
+            if not (kernel.is_compact and metric.follows_gap):
+                radius = kernel.adaptive_support * metric.distance(radius)
+        elif kernel.is_compact:
+            radius = np.full(len(extents), bandwidth)
+        else:
+            # Tails are cut relative to the nearest row but one, as a place's own may be left out.
+            radius = kernel.support * bandwidth + metric.distance(kth_gap(2) + extents)
+        return (radius + extents) * SLACK
 
 
 class Measured(NamedTuple):
@@ -92,6 +106,27 @@ class Weigher:
             second = np.array([min(1, len(self.sites) - 1)], np.intp)
             reach += np.sqrt(self._ranked_distances(points, second))
         return radii, reach * SLACK
+
+    def reached(self, tiles: Array, reach: Array | None) -> Array:
+        """(n_tiles, n_sites) marks of the rows that the windows of (n_tiles, m) points may hold."""
+        job, points, size = self.job, tiles.reshape(-1, tiles.shape[2]), tiles.shape[1]
+        if reach is not None:
+            return compiled.loops.neighbours.reached(points, self.axes, reach.ravel(), size)
+        balls = Balls.around(points, np.arange(0, len(points), size), job.metric)
+        gaps = ranked = job.metric.squared_gaps(balls.centre[None], self.sites[None])
+        if job.metric.past_only:
+            gaps[0, self.sites[:, -1] > balls.latest[:, None]] = np.nan
+            ranked = np.where(
+                job.metric.sees(balls.earliest[:, None], self.sites[:, -1]), gaps, np.inf
+            )
+
+        def kth_gap(k: int) -> Array:
+            counted = self._ranked(ranked, np.arange(len(self.sites))[None])
+            return np.sqrt(
+                order_statistics(counted, np.array([min(k, len(self.sites)) - 1]))
+            ).ravel()
+
+        return gaps[0] <= np.square(job.reach(self.bandwidths[-1], balls.radius, kth_gap))[:, None]
 
     def summed(self, points: Array, own: Array | None) -> SummedWindows:
         """Each place's window for each bandwidth, in turn."""
@@ -187,10 +222,3 @@ class Weigher:
             starved = (radii[tied] == 0) | (given.max(axis=1) < np.sqrt(TIE_TOLERANCE))
             weights[tied] = np.where(starved[:, None], equally_far, given)
         return weights
-
-
-def order_statistics(values: Array, ranks: Array) -> Array:
-    """The values at some ascending ranks, from 0, along the last axis of (n_tiles, m, c) >= 0."""
-    if len(ranks) <= _FEW_RANKS and compiled.takes(values):
-        return compiled.loops.weights.order_statistics(*compiled.packed(values, ranks))
-    return (np.partition(values, ranks[0]) if len(ranks) == 1 else np.sort(values))[..., ranks]

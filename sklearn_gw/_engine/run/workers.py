@@ -1,5 +1,6 @@
 """Run work on joblib's workers, and give the results in order."""
 
+import os
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
 from typing import Any
@@ -9,6 +10,9 @@ from joblib.parallel import ThreadingBackend, get_active_backend
 
 from ..._sklearn_compat import with_this_config
 from .resources import single_threaded_blas
+
+# Rows in a run of `over_runs`, whose arrays then stay in the cache.
+RUN_ROWS = 1 << 15
 
 
 class _PromptThreads(ThreadingBackend):
@@ -21,30 +25,63 @@ class _PromptThreads(ThreadingBackend):
         return self.retrieve_result_callback(out.get(timeout))
 
 
+def _unchanged(value: Any) -> Any:
+    return value
+
+
 def run_on_workers(
-    function: Callable[[Any], Any], items: Iterable[Any], n_jobs: int | None, prefer: str
+    function: Callable[[Any], Any],
+    items: Iterable[Any],
+    n_jobs: int | None,
+    prefer: str,
+    pack: Callable[[Any], Any] = _unchanged,
+    keep: Callable[[Any], Any] = _unchanged,
 ) -> Iterable[Any]:
-    """What the user's `parallel_config` prefers or requires overrules ``prefer``."""
+    """``keep(function(pack(item)))`` of each. The user's `parallel_config` overrules ``prefer``.
+
+    ``pack`` and ``keep`` need this process's memory: threads run them too, and other workers
+    leave them to the caller.
+    """
+
+    def whole(item: Any) -> Any:
+        return keep(function(pack(item)))
+
     first = list(islice(items := iter(items), 2))
     items, n_workers = chain(first, items), effective_n_jobs(n_jobs)
     if len(first) < 2 or n_workers == 1:
-        return map(function, items)
+        return map(whole, items)
     with parallel_config() as config:
         is_told = any(isinstance(config[hint], str) for hint in ("prefer", "require"))
     backend = (get_active_backend() if is_told else get_active_backend(prefer=prefer))[0]
-    options: dict[str, Any] = {"n_jobs": n_jobs, "batch_size": 1}
     if type(backend) is ThreadingBackend:
-        threads = _PromptThreads(nesting_level=backend.nesting_level)
-        options |= {"n_jobs": n_workers, "backend": threads, "pre_dispatch": "3 * n_jobs"}
+        return _in_threads(whole, items, n_workers)
     streams = getattr(backend, "supports_return_generator", False)
-    parallel = Parallel(return_as="generator" if streams else "list", **options)
-    return parallel(map(delayed(with_this_config(function)), items))
+    parallel = Parallel(n_jobs, batch_size=1, return_as="generator" if streams else "list")
+    return map(keep, parallel(map(delayed(with_this_config(function)), map(pack, items))))
 
 
 def run_in_threads(
     function: Callable[[Any], Any], items: Iterable[Any], n_jobs: int | None
 ) -> Iterator[Any]:
-    """For work on large shared matrices, which would be dear to send anywhere."""
+    """For work on large shared arrays, which would be dear to send anywhere."""
+    first = list(islice(items := iter(items), 2))
+    n_workers = min(effective_n_jobs(n_jobs), os.cpu_count() or 1) if len(first) > 1 else 1
     with single_threaded_blas():
-        parallel = Parallel(n_jobs, prefer="threads", require="sharedmem", return_as="generator")
-        yield from parallel(map(delayed(function), items))
+        items = chain(first, items)
+        yield from (
+            _in_threads(function, items, n_workers) if n_workers > 1 else map(function, items)
+        )
+
+
+def over_runs(
+    function: Callable[[slice], Any], n_rows: int, n_jobs: int | None, length: int = RUN_ROWS
+) -> list[Any]:
+    """A function of each run of rows, in threads."""
+    runs = [slice(first, first + length) for first in range(0, max(n_rows, 1), length)]
+    return list(run_in_threads(function, runs, n_jobs)) if runs[1:] else [function(runs[0])]
+
+
+def _in_threads(function: Callable[[Any], Any], items: Iterable[Any], n_workers: int) -> Any:
+    threads = _PromptThreads(nesting_level=get_active_backend()[0].nesting_level)
+    options = {"batch_size": 1, "pre_dispatch": "3 * n_jobs", "return_as": "generator"}
+    return Parallel(n_workers, threads, **options)(map(delayed(with_this_config(function)), items))

@@ -26,6 +26,8 @@ class Metric:
     follows_gap = True
     # Whether rows later than a place are out of its reach.
     past_only = False
+    # Whether those at its own time are too, but for those at the place.
+    forecasts = False
 
     def __init__(self, p: float = 2.0, theta: float = 0.0) -> None:
         self.p = p
@@ -84,10 +86,9 @@ class Metric:
     def squared_distances(self, points: Array, sites: Array) -> Array:
         return self.squared_gaps(points, sites)
 
-    def meets(self, centres: Array, radii: Array, others: Array, other_radii: Array) -> Array:
-        """Which of some other balls meet any of the first."""
-        gaps = self.squared_gaps(centres[None], others[None])[0]
-        return np.max(gaps <= np.square(radii[:, None] + other_radii), axis=0)
+    def sees(self, times: Array, row_times: Array) -> Array:
+        """Under ``past_only``, whether places at some times can reach any row at others."""
+        return row_times < times if self.forecasts else row_times <= times
 
     def _axis_term(self, difference: Array) -> Array:
         if self.p == 2:
@@ -130,8 +131,6 @@ class SpaceTime(Metric):
         self.space, self.time_scale, self.past_only = space, max(time_scale, 1e-60), past_only
         self.on_sphere = isinstance(space, Haversine)
         self.follows_gap = not (self.on_sphere or past_only)
-        # Whether rows at a place's own time are out of its reach too, but for those at the place.
-        self.forecasts = False
 
     def embed(self, coords: Array) -> Array:
         return np.column_stack([self.space.embed(coords[:, :-1]), self.time_scale * coords[:, -1]])
@@ -149,10 +148,9 @@ class SpaceTime(Metric):
             squared += np.square(points[:, :, -1:] - sites[:, None, :, -1])
         else:
             squared = self.squared_gaps(points, sites)
-        if self.forecasts:
-            squared[(sites[:, None, :, -1] >= points[:, :, -1:]) & (squared > 0)] = np.inf
-        elif self.past_only:
-            squared[sites[:, None, :, -1] > points[:, :, -1:]] = np.inf
+        if self.past_only:
+            is_unseen = ~self.sees(points[:, :, -1:], sites[:, None, :, -1])
+            squared[is_unseen & (squared > 0) if self.forecasts else is_unseen] = np.inf
         return squared
 
 

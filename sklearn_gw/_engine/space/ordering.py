@@ -1,13 +1,17 @@
 """Spatial order of places: compact runs, and crowds that share an address."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ..._typing import Array
+from ..run.workers import RUN_ROWS, over_runs
 
 # From this many places at one address, one shared window beats a window each.
 _CROWD_SIZE = 128
+# The earliest places form a band of this size, and each later band doubles the rows so far.
+_FIRST_BAND = 64
 _GOLDEN_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -19,13 +23,20 @@ class Layout:
     crowds: list[Array]
 
 
-def lay_out(points: Array, *, share: bool) -> Layout:
-    crowds = _find_crowds(points) if share else []
+def lay_out(points: Array, n_jobs: int | None = 1, *, share: bool) -> Layout:
+    crowds = _find_crowds(points, n_jobs) if share else []
     if not crowds:
-        return Layout(kd_order(points), [])
+        return Layout(kd_order(points, n_jobs=n_jobs), [])
     alone = np.ones(len(points), dtype=bool)
     alone[np.concatenate(crowds)] = False
-    return Layout(np.flatnonzero(alone)[kd_order(points[alone])], crowds)
+    return Layout(np.flatnonzero(alone)[kd_order(points[alone], n_jobs=n_jobs)], crowds)
+
+
+def order_in_bands(points: Array) -> Array:
+    """A k-d order within bands of the last axis, so that near places see much the same past."""
+    by_time = np.argsort(points[:, -1], kind="stable")
+    edges = _FIRST_BAND << np.arange((len(points) // _FIRST_BAND).bit_length())
+    return np.concatenate([band[kd_order(points[band])] for band in np.split(by_time, edges)])
 
 
 def row_keys(*tables: Array) -> Array:
@@ -46,11 +57,21 @@ def group_ids(*tables: Array) -> Array:
     return np.unique(row_keys(*tables), return_inverse=True)[1]
 
 
-def kd_order(points: Array, smallest_run: int = 8) -> Array:
+def kd_order(points: Array, smallest_run: int = 8, n_jobs: int | None = 1) -> Array:
     """Order points so that every aligned run of 2**j of them is a cell of a k-d tree."""
-    order = np.arange(len(points))
-    if len(points) > smallest_run:
-        _order_run(np.array(points.T, dtype=float, order="C"), order, smallest_run)
+    order, axes = np.arange(len(points)), np.array(points.T, dtype=float, order="C")
+
+    def split(longest: int, shortest: int, cell: slice) -> None:
+        while longest > shortest:
+            _halve_runs(axes[:, cell], order[cell], longest)
+            longest //= 2
+
+    run = 1 << max(len(points) - 1, 0).bit_length()
+    while run > smallest_run:
+        # A cell that fits the cache is finished at once.
+        shortest = run // 2 if run > RUN_ROWS else smallest_run
+        over_runs(partial(split, run, shortest), len(points), n_jobs, run)
+        run = shortest
     return order
 
 
@@ -84,21 +105,11 @@ def central_rows(points: Array, count: int) -> Array:
     )
 
 
-def _order_run(axes: Array, order: Array, smallest_run: int) -> None:
-    n_points = len(order)
-    run = 1 << (n_points - 1).bit_length()
-    while run > smallest_run:
-        whole = n_points - n_points % run
-        if whole:
-            _halve(axes[:, :whole], order[:whole], run, run // 2)
-        if n_points - whole > run // 2:
-            _halve(axes[:, whole:], order[whole:], n_points - whole, run // 2)
-        run //= 2
-        if n_points > run >= 1 << 15:
-            # Finishing one half before the other keeps the work in the cache.
-            _order_run(axes[:, :run], order[:run], smallest_run)
-            _order_run(axes[:, run:], order[run:], smallest_run)
-            return
+def _halve_runs(axes: Array, order: Array, run: int) -> None:
+    if whole := len(order) - len(order) % run:
+        _halve(axes[:, :whole], order[:whole], run, run // 2)
+    if len(order) - whole > run // 2:
+        _halve(axes[:, whole:], order[whole:], len(order) - whole, run // 2)
 
 
 def _halve(axes: Array, order: Array, run: int, first: int) -> None:
@@ -112,11 +123,15 @@ def _halve(axes: Array, order: Array, run: int, first: int) -> None:
         values[:] = values.take(moves.ravel())
 
 
-def _find_crowds(points: Array) -> list[Array]:
+def _find_crowds(points: Array, n_jobs: int | None) -> list[Array]:
     if len(points) < _CROWD_SIZE:
         return []
-    hashes = (row_keys(points) >> (64 - (len(points) // 16).bit_length())).view(np.int64)
-    suspects = np.flatnonzero((np.bincount(hashes) >= _CROWD_SIZE)[hashes])
+    shift = 64 - (len(points) // 16).bit_length()
+    parts = over_runs(lambda run: row_keys(points[run]) >> shift, len(points), n_jobs)
+    hashes = np.concatenate(parts).view(np.int64)
+    if not (is_full := np.bincount(hashes) >= _CROWD_SIZE).any():
+        return []
+    suspects = np.flatnonzero(is_full[hashes])
     suspects = suspects[np.lexsort(points[suspects].T)]
     changes = np.flatnonzero(np.diff(points[suspects], axis=0).any(axis=1)) + 1
     return [group for group in np.split(suspects, changes) if len(group) >= _CROWD_SIZE]

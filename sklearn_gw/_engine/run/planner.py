@@ -1,0 +1,141 @@
+"""Cut the places of one pass into runs, and pack each run as a task with the rows it needs."""
+
+from collections.abc import Iterator
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._typing import Array, Arrays
+from ..space.cells import Balls
+from ..space.ordering import Layout
+from ..space.sites import Sites
+from .task import BLOCK_PAIRS, STACK_FLOATS, Task
+from .weighing import Job
+
+# Up to this many rows, weighing them all is quicker than searching.
+_FEW_SITES = 512
+# A task is short, so that workers finish together and Ctrl-C is heard soon.
+_TASK_PAIRS = 8 * BLOCK_PAIRS
+_TASK_PLACES = 4096
+# Bandwidths within this ratio of each other share tasks and distances.
+_SHARING_RATIO = 2.4
+# A run's rows are sought around this many equal parts of it, which also end at its longest jumps.
+_PARTS, _JUMPS = 32, 96
+
+
+class Run(NamedTuple):
+    bandwidth_ids: Array
+    places: Array
+    # About how many rows the widest window holds; infinite if all rows are candidates.
+    window: float
+    # Whether the places have one address, and one window.
+    shared: bool
+
+
+class Planner:
+    """The places are ``at`` some coordinates, or else the training rows or a ``subset`` of them."""
+
+    def __init__(
+        self, job: Job, sites: Sites, bandwidths: Array, at: Array | None, subset: Array | None
+    ) -> None:
+        self.job, self.sites, self.bandwidths, self.subset = job, sites, bandwidths, subset
+        self.has_own = at is None
+        if at is not None:
+            self.points = sites.metric.embed(at)
+        else:
+            self.points = sites.as_places if subset is None else sites.as_places[subset]
+
+    def runs(self) -> Iterator[Run]:
+        for ids in self._similar_bandwidths():
+            widest = self.bandwidths[ids[-1]]
+            if widest == np.inf and self.job.shares and self.job.is_uniform:
+                layout = Layout(np.arange(0), [np.arange(len(self.points))])
+            else:
+                layout = self._layout
+            if (window := self._window(widest)) < np.inf:
+                # Built here, as the threads must not race to.
+                self._cells = self.sites.cells, self.sites.counted_cells
+            length = self._run_length(min(window, len(self.sites)), len(ids), len(layout.order))
+            for first in range(0, len(layout.order), length):
+                yield Run(ids, layout.order[first : first + length], window, False)
+            length = max(8 * STACK_FLOATS // self.job.footprint, 16)
+            for crowd in layout.crowds:
+                for first in range(0, len(crowd), length):
+                    yield Run(ids, crowd[first : first + length], window, True)
+
+    def pack(self, rows: Arrays, places: Arrays, run: Run) -> Task:
+        source = run.places if self.subset is None else self.subset[run.places]
+        own, points = source if self.has_own else None, self.points.take(run.places, axis=0)
+        bandwidths = self.bandwidths[run.bandwidth_ids]
+        sites, counted = self.sites.points, self.sites.counted
+        if run.window < np.inf:
+            needed = self._rows_near(points[:1] if run.shared else points, bandwidths[-1])
+            if len(needed) <= len(sites) // 2:
+                # A task with no row in reach still gets one, which weighs nothing.
+                needed = np.sort(needed) if len(needed) else np.arange(1)
+                sites, rows = sites.take(needed, axis=0), take_rows(rows, needed)
+                counted = None if counted is None else counted[needed]
+                own = None if own is None else np.searchsorted(needed, own)
+        places = take_rows(places, source)
+        return Task(self.job, bandwidths, *run, points, places, own, sites, counted, rows)
+
+    def _rows_near(self, points: Array, bandwidth: float) -> Array:
+        metric, (cells, counted_cells) = self.job.metric, self._cells
+        first = np.arange(0, len(points), 1 << (len(points) // (2 * _PARTS)).bit_length())
+        if len(points) > 2 * _PARTS:
+            steps = metric.lengths(np.diff(points, axis=0))
+            longest = np.argpartition(steps, -min(_JUMPS, len(steps)))[-_JUMPS:]
+            first = np.union1d(first, 1 + longest[steps[longest] > 8 * np.median(steps[::8])])
+        parts = Balls.around(points, first, metric)
+        kth_gap = partial(counted_cells.kth_gap, parts)
+        return cells.near(parts, self.job.reach(bandwidth, parts.radius, kth_gap))
+
+    def _similar_bandwidths(self) -> Iterator[Array]:
+        """Yield the positions of similar bandwidths, in ascending order."""
+        bandwidths, order = self.bandwidths, np.argsort(self.bandwidths)
+        # Where every row is a candidate anyway, all finite bandwidths are similar.
+        ratio = _SHARING_RATIO if len(self.sites) > _FEW_SITES else 1e100
+        while len(order):
+            size = np.count_nonzero(bandwidths[order] <= ratio * bandwidths[order[0]])
+            yield order[:size]
+            order = order[size:]
+
+    @cached_property
+    def _layout(self) -> Layout:
+        sites, shares = self.sites, self.job.shares
+        if self.points is sites.as_places and (shares or not sites.layout.crowds):
+            return sites.layout
+        if self.subset is None or (shares and sites.layout.crowds):
+            return sites.lay_out(self.points, share=shares)
+        return Layout(np.argsort(sites.ranks[self.subset]), [])
+
+    def _window(self, bandwidth: float) -> float:
+        job, sites = self.job, self.sites
+        reach = bandwidth * job.kernel.support
+        if job.n_sites <= _FEW_SITES or not job.metric.searchable or reach == np.inf:
+            return np.inf
+        if job.adaptive:
+            return np.inf if reach > job.n_sites / 2 else reach * job.kernel.support
+        places, rows = (
+            self.points[:: len(self.points) // 64 + 1],
+            sites.points[1 :: len(sites) // 2048 + 1],
+        )
+        return len(sites) * np.mean(job.metric.squared_gaps(places[None], rows[None]) <= reach**2)
+
+    def _run_length(self, window: float, n_bandwidths: int, n_places: int) -> int:
+        pairs = (window + 100) * self.job.depth * np.sqrt(n_bandwidths) * n_places
+        load = max(pairs / _TASK_PAIRS, n_places / _TASK_PLACES)
+        # Plain sums are so quick that a long pass can afford longer tasks.
+        load /= np.clip(load / 16, 1, 4) if self.job.is_summed else 1
+        if load < 0.1:
+            return max(n_places, 1)
+        # An even number of equal tasks keeps two workers busy to the end.
+        length = int(np.ceil(n_places / (2 * np.ceil(load / 2))))
+        # Whole cells of the order make compact tiles.
+        cell = 1 << max(length.bit_length() - 4, 0)
+        return -(-length // cell) * cell
+
+
+def take_rows(arrays: Arrays, positions: Array) -> Arrays:
+    return {name: values.take(positions, axis=0) for name, values in arrays.items()}
