@@ -11,7 +11,7 @@ from joblib import parallel_config
 from joblib.parallel import ThreadingBackend
 from threadpoolctl import threadpool_limits
 
-from sklearn_gw._engine.run.task import Task
+from sklearn_gw._engine.run import workers as run_workers
 from sklearn_gw.diagnostics import f_tests, moran_test
 from sklearn_gw.plotting import plot_coefficients
 
@@ -167,23 +167,23 @@ def traffic() -> Iterator[tuple[str, str]]:
         yield f"Sent to workers, {n_rows:,} rows", result
 
 
-def client() -> Iterator[tuple[str, str]]:
-    """On one worker, all the time outside the tasks is what a cluster leaves to its client."""
-    in_tasks, run = [], Task.run
+def serial() -> Iterator[tuple[str, str]]:
+    """The time in which no thread of joblib has work, as a share of the fit on one worker."""
+    shared, in_threads = [], run_workers._in_threads
 
-    def timed_run(task: Task) -> Any:
-        total, blocks = timed(run, task, repeats=1)
-        in_tasks.append(total)
-        return blocks
+    def timed_threads(*args: Any) -> Any:
+        total, results = timed(lambda: list(in_threads(*args)), repeats=1)
+        shared.append(total)
+        return results
 
     def share(rows: Rows) -> float:
-        in_tasks.clear()
-        total = seconds(make(n_jobs=1).fit, *rows, repeats=1)
-        return 1 - sum(in_tasks) / total
+        shared.clear()
+        alone = seconds(make(n_jobs=2).fit, *rows, repeats=1) - sum(shared)
+        return alone / seconds(make(n_jobs=1).fit, *rows, repeats=1)
 
-    with patch.object(Task, "run", timed_run):
+    with patch.object(run_workers, "_in_threads", timed_threads):
         shares = [share(rows) for rows in [simulated(MILLION)] * 5]
-    yield "The client's share of a fit, 1,000,000 rows", f"{np.median(shares):.1%}"
+    yield "The serial share of a fit, 1,000,000 rows", f"{np.median(shares):.1%}"
 
 
 def arithmetic() -> Iterator[tuple[str, str]]:
@@ -199,4 +199,4 @@ def arithmetic() -> Iterator[tuple[str, str]]:
 
 if __name__ == "__main__":
     fits = size, ten_million, search, prediction, workers, layouts, hard_cases
-    report(__doc__, *fits, tests, maps, traffic, client, arithmetic)
+    report(__doc__, *fits, tests, maps, traffic, serial, arithmetic)

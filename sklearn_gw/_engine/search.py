@@ -146,9 +146,9 @@ class _Search:
         return {b: s + shift for b, s in stages[0].items() if s + shift > scores[best]} | scores
 
     def walk(self, ladder: list[float], start: float, size: int) -> Scores:
-        """Score rungs, from the one at ``start``, until the best one has both neighbours."""
+        """Score rungs, from the one nearest ``start``, until the best one has both neighbours."""
         scores: Scores = {}
-        best = min(int(np.searchsorted(ladder, start)), len(ladder) - 1)
+        best = int(np.searchsorted(np.sqrt(np.multiply(ladder[:-1], ladder[1:])), start))
         while True:
             scores |= self.compare(ladder[max(best - 1, 0) : best + 2], size)
             best, before = ladder.index(lowest(scores)), best

@@ -38,6 +38,8 @@ class SummedWindows:
     # Whether its nearest rows are equally far and share the weight, as the kernel gives them none.
     is_flat: Array
     own: Array | None
+    # So many windows in turn have one place.
+    repeats: int
     leaves_own_out: bool = False
     is_squared: bool = False
 
@@ -78,4 +80,4 @@ class SummedWindows:
 
     def select(self, places: Array) -> Self:
         names = ["points", "reach", "squared_radius", "is_flat", *["own"] * (self.own is not None)]
-        return replace(self, **{name: getattr(self, name)[places] for name in names})
+        return replace(self, repeats=1, **{name: getattr(self, name)[places] for name in names})

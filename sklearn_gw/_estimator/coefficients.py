@@ -164,7 +164,9 @@ class BaseCoefficientModel(BaseGW):
     def _design(self) -> Design:
         if not self._params.fit_intercept and not self._X.shape[1]:
             raise ValueError("X has 0 feature(s) beside the coordinates, and no intercept to fit.")
-        return Design.of(self._X, bool(self._params.fit_intercept), self._sample_weight)
+        return Design.of(
+            self._X, bool(self._params.fit_intercept), self._sample_weight, self.n_jobs
+        )
 
     @transient
     def _weighted_columns(self) -> Array:
@@ -258,11 +260,13 @@ class BaseCoefficientModel(BaseGW):
         if "se" in estimates:
             self.intercept_se_, self.coef_se_ = self._split_terms(estimates["se"])
         self._rank = estimates["rank"]
-        if estimates["unidentified"].any() and (estimates["unidentified"] & self._untestable).any():
+        unidentified = estimates["unidentified"]
+        open_terms = unidentified.any(axis=0) if unidentified.any() else unidentified[0].copy()
+        if open_terms.any() and (open_terms & self._untestable).any():
             self._warn_of_collinear_terms()
         self._open_terms = None
         self._warn_unidentified(estimates)
-        self._open_terms = np.count_nonzero(estimates["unidentified"], axis=0) > 0
+        self._open_terms = open_terms
 
     def _kept_coefficients(self) -> Arrays:
         estimates = {"coef": self._join_terms(self.intercept_, self.coef_), "rank": self._rank}

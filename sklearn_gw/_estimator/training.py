@@ -226,7 +226,7 @@ class TrainingRows(BaseEstimator):
 
     def _find_copies(self) -> Array | None:
         *given, outcome = (getattr(self, name) for name in self._row_arrays[1:])
-        copies = find_copies(self._coords, given, outcome)
+        copies = find_copies(self._coords, given, outcome, self.n_jobs)
         if copies is not None:
             warn(
                 some(copies.sum(), len(copies)),

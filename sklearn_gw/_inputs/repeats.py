@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._engine.run.workers import over_runs
 from .._engine.space.ordering import group_ids, row_keys
 from .._typing import Array
 
@@ -10,19 +11,22 @@ _FEWEST_COPIES = 5
 _LEAST_SHARE = 0.03
 
 
-def repeated_share(coords: Array) -> float:
+def repeated_share(coords: Array, n_jobs: int | None = 1) -> float:
     """The share of rows whose place an earlier row has too."""
-    keys = np.sort(row_keys(coords))
+    keys = np.concatenate(over_runs(lambda run: row_keys(coords[run]), len(coords), n_jobs))
+    keys.sort()
     return np.count_nonzero(keys[1:] == keys[:-1]) / len(keys)
 
 
-def find_copies(coords: Array, given: list[Array], outcome: Array) -> Array | None:
+def find_copies(
+    coords: Array, given: list[Array], outcome: Array, n_jobs: int | None = 1
+) -> Array | None:
     """Which rows repeat an earlier one, if there are too many to be chance.
 
     Persons at one place may well agree in every column. Copies differ from them in that rows
     which agree in the place and the ``given`` columns hardly ever differ in the ``outcome``.
     """
-    if repeated_share(coords) < _LEAST_SHARE:
+    if repeated_share(coords, n_jobs) < _LEAST_SHARE:
         return None
     groups, values = group_ids(coords, *given), group_ids(outcome)
     first = np.unique(row_keys(groups, values), return_index=True)[1]

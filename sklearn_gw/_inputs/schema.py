@@ -8,6 +8,7 @@ import pandas as pd
 from sklearn import get_config
 from sklearn.utils.validation import validate_data
 
+from .._engine.run.workers import over_runs
 from .._sklearn_compat import calling_pipeline, column_dropping_caller, names_from_pipeline
 from .._typing import Array, Data, MetricLike
 from .._warnings import held_warnings, warn
@@ -122,7 +123,9 @@ class Schema:
         system, places = CoordinateSystem.learn(
             rows.places, roles.metric, counted, roles.metric_params
         )
-        ranges = _ranges(rows.features if counted is None else rows.features[counted])
+        ranges = _ranges(
+            rows.features if counted is None else rows.features[counted], estimator.n_jobs
+        )
         order = _documented_order(rows.places, len(schema.coord_columns))
         schema = replace(schema, system=system, ranges=ranges)
         return replace(schema, passed_order=order), replace(rows, places=places)
@@ -333,10 +336,13 @@ def _documented_order(places: Places, n_columns: int) -> list[int] | None:
     return None if order == sorted(order) else order
 
 
-def _ranges(features: Array) -> Array:
-    # Column by column is several times as fast for a tall, narrow table.
-    bounds = [(np.fmin.reduce(column), np.fmax.reduce(column)) for column in features.T]
-    return np.reshape(bounds, (-1, 2)).T
+def _ranges(features: Array, n_jobs: int | None = 1) -> Array:
+    def of_run(run: slice) -> list[Array]:
+        columns = np.ascontiguousarray(features[run].T)
+        return [np.fmin.reduce(columns, axis=1), np.fmax.reduce(columns, axis=1)]
+
+    low, high = np.stack(over_runs(of_run, len(features), n_jobs), axis=1)
+    return np.array([np.fmin.reduce(low), np.fmax.reduce(high)])
 
 
 def _checked_call(

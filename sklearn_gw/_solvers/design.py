@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._engine.algebra.solve import Inverse, diagonal, product
+from .._engine.run.workers import over_runs
 from .._typing import Array
 
 
@@ -26,23 +27,21 @@ class Design:
     is_dummy: Array
 
     @classmethod
-    def of(cls, X: Array, intercept: bool, weight: Array | None = None) -> "Design":
+    def of(
+        cls, X: Array, intercept: bool, weight: Array | None = None, n_jobs: int | None = 1
+    ) -> "Design":
         if weight is not None and not weight.all():
             X, weight = X[weight > 0], weight[weight > 0]
-        terms = _terms(X, intercept, "F")
-        weight = None if weight is None or (weight == weight[0]).all() else weight
-        constant = terms.min(axis=0) == terms.max(axis=0)
-        anchors = np.flatnonzero(constant & (terms[0] != 0))[:1]
-        order = np.concatenate([anchors, np.delete(np.arange(terms.shape[1]), anchors)])
-        centre = np.zeros(terms.shape[1])
-        if len(anchors):
-            centre = np.where(constant, terms[0], np.average(terms, axis=0, weights=weight))
-            centre[anchors] = 0.0
-        level, is_dummy = terms[0, anchors], np.array(list(map(_has_two_values, terms.T)), bool)
-        terms -= centre
-        scale = np.sqrt(np.average(np.square(terms, out=terms), axis=0, weights=weight))
+        low, high, mean, variance = _describe(X, intercept, weight, n_jobs)
+        constant = low == high
+        anchors = np.flatnonzero(constant & (low != 0))[:1]
+        order = np.concatenate([anchors, np.delete(np.arange(len(low)), anchors)])
+        mean, variance = np.where(constant, low, mean), variance * ~constant
+        centre, level = mean * len(anchors), low[anchors]
+        scale = np.sqrt(variance + np.square(mean - centre))
         scale[scale == 0] = 1.0
-        scale[anchors] = level
+        centre[anchors], scale[anchors] = 0.0, level
+        is_dummy = np.array([False] * intercept + list(map(_has_two_values, X.T)), bool)
         to_user = np.diag(1 / scale)
         to_user[anchors] -= centre / scale / level[:, None] if len(anchors) else 0.0
         return cls(
@@ -74,9 +73,8 @@ class Design:
 
     def variances(self, covariance: Array) -> Array:
         """The variance of each term's coefficient, from standardised covariances."""
-        spread = self.to_user @ covariance.transpose(1, 2, 0).reshape(len(self), -1)
-        spread = spread.reshape(len(self), len(self), len(covariance))
-        return np.einsum("ijn,ij->ni", spread, self.to_user).clip(min=0.0)
+        spread = (covariance.reshape(-1, len(self)) @ self.to_user.T).reshape(covariance.shape)
+        return np.einsum("nji,ij->ni", spread, self.to_user).clip(min=0.0)
 
     def unidentified(self, inverse: Inverse, grams: Array) -> Array:
         """Which terms' coefficients each window leaves open: (n_windows, n_terms)."""
@@ -94,6 +92,22 @@ def _terms(X: Array, intercept: bool, order: str) -> Array:
     terms = np.ones((len(X), X.shape[1] + intercept), order="F" if order == "F" else "C")
     terms[:, int(intercept) :] = X
     return terms
+
+
+def _describe(X: Array, intercept: bool, weight: Array | None, n_jobs: int | None) -> list[Array]:
+    """Each term's least and greatest value, mean and variance."""
+
+    def of_run(run: slice) -> list[Array]:
+        terms = _terms(X[run], intercept, "F")
+        own = np.ones(len(terms)) if weight is None else weight[run]
+        low, high, mean = terms.min(axis=0), terms.max(axis=0), own @ terms / own.sum()
+        terms -= mean
+        return [low, high, mean, own @ np.square(terms, out=terms), np.full(len(low), own.sum())]
+
+    low, high, means, squares, totals = np.stack(over_runs(of_run, len(X), n_jobs), axis=1)
+    mean = (totals * means).sum(axis=0) / totals.sum(axis=0)
+    variance = (squares + totals * np.square(means - mean)).sum(axis=0) / totals.sum(axis=0)
+    return [low.min(axis=0), high.max(axis=0), mean, variance]
 
 
 def _has_two_values(column: Array) -> bool:

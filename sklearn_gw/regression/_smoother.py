@@ -9,6 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 from .._engine.engine import Request
 from .._engine.matrices.operators import count_pairs, stored
 from .._engine.run.resources import require_memory
+from .._engine.run.workers import over_runs
 from .._engine.search import Objective
 from .._estimator.declaration import documented, parameters, transient
 from .._estimator.lazy import by_partition
@@ -66,7 +67,7 @@ class BaseLinearSmoother(BaseGWRegressor):
 
     @transient
     def _problem(self) -> LeastSquares:
-        problem = LeastSquares(self._design, self._X, self._y, self._precision)
+        problem = LeastSquares(self._design, self._X, self._y, self._precision, None, self.n_jobs)
         if self._is_past_only and not self._pools_rows:
             # What a window cannot identify must not come from later rows.
             times = np.where(self._precision > 0, self._coords[:, -1], np.inf)
@@ -162,9 +163,13 @@ class BaseLinearSmoother(BaseGWRegressor):
         return self._with_errors(super()._estimate_at(X, at), self.sigma2_)
 
     def _with_errors(self, estimates: Arrays, sigma2: float) -> Arrays:
-        se = sigma2 * estimates["variance"]
-        np.sqrt(se, out=se)
-        se[estimates["unidentified"]] = np.nan
+        se = np.empty(estimates["variance"].shape)
+
+        def fill(run: slice) -> None:
+            np.sqrt(sigma2 * estimates["variance"][run], out=se[run])
+            se[run][estimates["unidentified"][run]] = np.nan
+
+        over_runs(fill, len(se), self.n_jobs)
         return estimates | {"se": se}
 
     def _infer(self, estimates: Arrays) -> dict[str, Any]:

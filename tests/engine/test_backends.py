@@ -113,12 +113,12 @@ def test_tasks_carry_only_their_own_rows(monkeypatch):
         Task, "run", lambda task: sizes.append(len(pickle.dumps(task))) or run(task)
     )
     sent = {}
-    for n in (20_000, 80_000):
+    for n in (70_000, 200_000):
         sizes.clear()
         GWRRegressor(bandwidth=100).fit(*simulate(n, 2))
         sent[n] = max(sizes), sum(sizes) / n
-    assert sent[80_000][0] < 1.6 * sent[20_000][0]
-    assert sent[80_000][1] < 1.3 * sent[20_000][1]
+    assert sent[200_000][0] < 1.6 * sent[70_000][0]
+    assert sent[200_000][1] < 1.3 * sent[70_000][1]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")

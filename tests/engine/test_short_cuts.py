@@ -82,6 +82,7 @@ def test_searching_for_rows_loses_none(monkeypatch, layout, metric, kernel, k):
         Request(describe, {"values": y}, at=at) for at in (None, 2 * model._coords - 0.5)
     )
     monkeypatch.setattr(planner, "_TASK_PLACES", 64)
+    monkeypatch.setattr(planner, "_FEW_TO_SUM", 0)
     searched = [runner.map(request, k) for request in (here, there)]
     monkeypatch.setattr(planner, "_FEW_SITES", np.inf)
     for found, plain in zip(searched, [runner.map(here, k), runner.map(there, k)], strict=True):

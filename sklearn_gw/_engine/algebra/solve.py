@@ -28,12 +28,15 @@ def product(a: Array, b: Array) -> Array:
     """Matrix products of two stacks."""
     is_small = a.ndim == b.ndim == 3 and len(a) == len(b) and a.shape[2] <= _SMALL_SYSTEM
     if is_small and compiled.takes(a, b):
-        return compiled.loops.algebra.product(*compiled.packed(a, b))
+        by_rows = (v if v.shape[2] == 1 or v.strides[2] == v.itemsize else v.copy() for v in (a, b))
+        return compiled.loops.algebra.product(*by_rows)
     return a @ b
 
 
 def apply(matrices: Array, vectors: Array) -> Array:
     """Matrix-vector products of two stacks."""
+    if len(matrices) == len(vectors) and matrices.strides[2] == matrices.itemsize:
+        return product(matrices, vectors[:, :, None])[:, :, 0]
     return np.einsum("nij,nj->ni", matrices, vectors)
 
 
@@ -52,15 +55,11 @@ def invert(grams: Array, *, anchored: bool) -> Inverse:
     window's mean: what is unidentified then gets a slope of zero, not a share of the intercept.
     """
     n_windows, p, _ = grams.shape
-    largest = diagonal(grams).max(axis=1, initial=0.0)
-    with np.errstate(all="ignore"):
-        inverse = _invert_unchecked(grams)
-        scaled = diagonal(inverse) * largest[:, None]
-    doubtful = ~((scaled > 0) & (scaled < _DOUBTFUL_CONDITION)).all(axis=1)
+    inverse, doubtful = _invert_plainly(grams)
     rank = np.full(n_windows, p)
     if doubtful.any():
         reveal = _pseudo_invert_anchored if anchored else _pseudo_invert
-        inverse[doubtful], rank[doubtful] = reveal(grams[doubtful], largest[doubtful])
+        inverse[doubtful], rank[doubtful] = reveal(grams[doubtful], _largest(grams[doubtful]))
     return Inverse(inverse, rank)
 
 
@@ -87,7 +86,7 @@ def whiten(grams: Array, *vectors: Array) -> list[Array]:
             np.broadcast_to(grams, (n_windows, p, p)), whitened, RANK_TOLERANCE
         )
         return list(whitened.swapaxes(0, 1))
-    floor = RANK_TOLERANCE * diagonal(grams).max(axis=1, initial=0.0)
+    floor = RANK_TOLERANCE * _largest(grams)
     factor = np.empty((p + len(vectors), p, n_windows))
     factor[:p] = grams.transpose(1, 2, 0)
     for row, vector in zip(factor[p:], vectors, strict=True):
@@ -100,19 +99,25 @@ def whiten(grams: Array, *vectors: Array) -> list[Array]:
     return [row.T for row in factor[p:]]
 
 
-def _invert_unchecked(grams: Array) -> Array:
-    """Gauss-Jordan elimination. A pivot that is not positive gives NaN."""
+def _largest(grams: Array) -> Array:
+    return diagonal(grams).max(axis=1, initial=0.0)
+
+
+def _invert_plainly(grams: Array) -> tuple[Array, Array]:
+    """Gauss-Jordan elimination, and where it is in doubt."""
     if compiled.takes(grams):
-        compiled.loops.algebra.invert(inverse := np.array(grams, order="C"))
-        return inverse
+        return compiled.loops.algebra.invert(grams, _DOUBTFUL_CONDITION)
     a = np.array(grams.transpose(1, 2, 0), order="C")
-    for j in range(len(a)):
-        pivot = 1 / np.where(a[j, j] > 0, a[j, j], np.nan)
-        scaled = a[j] * pivot
-        a -= a[j][:, None] * scaled
-        a[j] = a[:, j] = scaled
-        a[j, j] = -pivot
-    return -a.transpose(2, 0, 1)
+    with np.errstate(all="ignore"):
+        for j in range(len(a)):
+            pivot = 1 / np.where(a[j, j] > 0, a[j, j], np.nan)
+            scaled = a[j] * pivot
+            a -= a[j][:, None] * scaled
+            a[j] = a[:, j] = scaled
+            a[j, j] = -pivot
+        inverse = -a.transpose(2, 0, 1)
+        condition = diagonal(inverse) * _largest(grams)[:, None]
+    return inverse, ~((condition > 0) & (condition < _DOUBTFUL_CONDITION)).all(axis=1)
 
 
 def solve_symmetric(matrices: Array, sides: Array) -> Array:

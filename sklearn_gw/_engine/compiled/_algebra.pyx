@@ -7,7 +7,7 @@ from libc.string cimport memcpy
 cdef extern from "algebra.h" nogil:
     enum: LANES
     void sweep(int, double *)
-    void multiply(int, int, int, const double *, const double *, double *)
+    void multiply(int, int, int, const double *, Py_ssize_t, const double *, Py_ssize_t, double *)
     void factorise(int, int, double, double *)
     bint eliminate(int, int, Py_ssize_t, double *)
 
@@ -21,21 +21,35 @@ cdef aligned_zeros(Py_ssize_t n_rows, Py_ssize_t width):
     return spare[start : start + n_rows * width].reshape(n_rows, width)
 
 
-def invert(double[:, :, ::1] matrices):
-    """In place. One that is not positive definite gets NaN."""
-    cdef Py_ssize_t i
+def invert(const double[:, :, :] matrices, double most_condition):
+    """The inverses, and which are doubtful: not positive definite, or worse conditioned."""
+    cdef Py_ssize_t window, i, j, p = matrices.shape[1]
+    results = np.empty((len(matrices), p, p)), np.zeros(len(matrices), bool)
+    cdef double[:, :, ::1] out = results[0]
+    cdef unsigned char[::1] doubtful = results[1].view(np.uint8)
+    cdef double largest
     with nogil:
-        for i in range(matrices.shape[0]):
-            sweep(matrices.shape[1], &matrices[i, 0, 0])
+        for window in range(matrices.shape[0]):
+            largest = 0
+            for i in range(p):
+                largest = max(largest, matrices[window, i, i])
+                for j in range(p):
+                    out[window, i, j] = matrices[window, i, j]
+            sweep(p, &out[window, 0, 0])
+            for i in range(p):
+                doubtful[window] |= not 0 < out[window, i, i] * largest < most_condition
+    return results
 
 
-def product(const double[:, :, ::1] a, const double[:, :, ::1] b):
-    cdef Py_ssize_t i
-    result = np.empty((a.shape[0], a.shape[1], b.shape[2]))
+def product(const double[:, :, :] a, const double[:, :, :] b):
+    """The last axis of each is contiguous."""
+    cdef Py_ssize_t i, m = a.shape[1], p = a.shape[2], q = b.shape[2]
+    cdef Py_ssize_t a_stride = a.strides[1] // 8, b_stride = b.strides[1] // 8
+    result = np.empty((a.shape[0], m, q))
     cdef double[:, :, ::1] out = result
     with nogil:
         for i in range(a.shape[0]):
-            multiply(a.shape[1], a.shape[2], b.shape[2], &a[i, 0, 0], &b[i, 0, 0], &out[i, 0, 0])
+            multiply(m, p, q, &a[i, 0, 0], a_stride, &b[i, 0, 0], b_stride, &out[i, 0, 0])
     return result
 
 

@@ -91,25 +91,50 @@ def ranked_gaps(points, axes, ranks):
     return result
 
 
-def reached(points, axes, const double[::1] reach, Py_ssize_t size):
-    """(n_tiles, n_sites) marks of the sites in reach of some place, for tiles of one size."""
-    cdef Runs runs = Runs(points, axes)
-    result = np.zeros((len(points) // size, runs.everyone.n), np.uint8)
-    cdef unsigned char[:, ::1] marks = result
-    cdef double[::1] excess = np.empty(runs.everyone.n)
-    cdef Py_ssize_t tile, place, c
-    cdef Candidates some
-    cdef double outer
-    with nogil:
-        for tile in range(marks.shape[0]):
-            some, outer = runs.everyone, runs.enclose(tile * size, (tile + 1) * size, &reach[0])
-            runs.measure(&runs.centre[0], some)
-            runs.keep(&some, -1, (outer * SLACK) ** 2)
-            excess[: some.n] = INFINITY
-            for place in range(tile * size, (tile + 1) * size):
-                runs.measure(&runs.points[place, 0], some)
-                keep_least(&runs.gaps[0], some.n, reach[place] ** 2, &excess[0])
-            for c in range(some.n):
-                marks[tile, some.ids[c]] = excess[c] <= 0
+cdef class Marking(Runs):
+    cdef const double[::1] reach
+    cdef double[::1] excess
+    cdef unsigned char[:, ::1] marks
+    cdef Py_ssize_t size
+
+    cdef int walk(self, Py_ssize_t first, Py_ssize_t last, Candidates some) except -1 nogil:
+        cdef double outer = self.enclose(first, last, &self.reach[0])
+        cdef Py_ssize_t step = quarter(last - first, self.size)
+        self.measure(&self.centre[0], some)
+        self.keep(&some, -1, (outer * SLACK) ** 2)
+        cdef bint is_tile = last - first == self.size
+        try:
+            if is_tile:
+                self.mark(first, last, some, outer)
+            while first < last and not is_tile:
+                self.walk(first, min(first + step, last), some)
+                first += step
+        finally:
             free(some.axes)
+        return 0
+
+    cdef void mark(
+        self, Py_ssize_t first, Py_ssize_t last, Candidates some, double outer
+    ) noexcept nogil:
+        cdef Py_ssize_t c, place
+        cdef unsigned char *marks = &self.marks[first // self.size, 0]
+        cdef double *excess = &self.excess[0]
+        # Wide windows fill their ball.
+        cdef bint is_full = outer < 1.15 * self.reach[first]
+        for c in range(some.n):
+            excess[c] = 0 if is_full else INFINITY
+        for place in range(first, first if is_full else last):
+            self.measure(&self.points[place, 0], some)
+            keep_least(&self.gaps[0], some.n, self.reach[place] ** 2, excess)
+        for c in range(some.n):
+            marks[some.ids[c]] = excess[c] <= 0
+
+
+def reached(points, axes, reach, Py_ssize_t size):
+    """(n_tiles, n_sites) marks of the sites in reach of some place, for tiles of one size."""
+    cdef Marking marking = Marking(points, axes)
+    marking.reach, marking.size, marking.excess = reach, size, np.empty(marking.everyone.n)
+    marking.marks = result = np.zeros((len(points) // size, marking.everyone.n), np.uint8)
+    with nogil:
+        marking.walk(0, marking.points.shape[0], marking.everyone)
     return result.view(bool)

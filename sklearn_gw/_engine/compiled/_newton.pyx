@@ -13,8 +13,9 @@ cdef extern from "newton.h" nogil:
         const double *shape
     Py_ssize_t work_size(Family)
     Py_ssize_t list_weighted(const double *, Py_ssize_t, int *)
+    Py_ssize_t count_within(const double *, Py_ssize_t, double)
     void sweep(int, double *)
-    void multiply(int, int, int, const double *, const double *, double *)
+    void multiply(int, int, int, const double *, Py_ssize_t, const double *, Py_ssize_t, double *)
     void likelihood_sums(
         Family,
         const double *,
@@ -35,11 +36,11 @@ cdef double SPARSE = 0.55
 
 
 cdef class Likelihoods:
-    """A stack of windows. ``z`` is (n_rows, p + 3): the design, target, offset and weight."""
+    """A stack of windows. ``x`` is the design, and ``others`` the target, offset and weight."""
 
     cdef Family family
     cdef const double[::1] shape, prior
-    cdef const double[:, ::1] z
+    cdef const double[:, ::1] x, others
     cdef const Py_ssize_t[:, ::1] rows
     cdef const double[:, :, ::1] weights
     cdef double[:, ::1] tile, window
@@ -51,32 +52,33 @@ cdef class Likelihoods:
     cdef double *table
     cdef Py_ssize_t n_rows
 
-    def __init__(self, int kind, int n_predictors, shape, z, rows, weights):
-        self.shape, self.z, self.rows, self.weights = shape, z, rows, weights
-        self.family = Family(kind, n_predictors, z.shape[1] - 3, &self.shape[0])
+    def __init__(self, int kind, int n_predictors, shape, x, others, rows, weights):
+        self.shape, self.x, self.others, self.rows, self.weights = shape, x, others, rows, weights
+        self.family = Family(kind, n_predictors, x.shape[1], &self.shape[0])
         self.q = n_predictors * self.family.p
         # An odd number of vectors keeps the rows from evicting each other in the cache.
         cdef Py_ssize_t stride = (weights.shape[2] // LANES + 2 | 1) * LANES
-        tables = np.zeros(2 * (z.shape[1] + 1) * stride + LANES)
+        tables = np.zeros(2 * (x.shape[1] + KERNEL + 1) * stride + LANES)
         tables = tables[-tables.ctypes.data // 8 % LANES :][: len(tables) - LANES]
         self.tile, self.window = tables.reshape(2, -1, stride)
         self.work, self.listed = np.empty(work_size(self.family)), np.empty(stride, np.intc)
         self.gradient, self.step, self.coef, self.spare = np.empty((4, self.q))
 
     cdef void take(self, Py_ssize_t tile, Py_ssize_t place) noexcept nogil:
-        cdef Py_ssize_t j, c, count, n = self.weights.shape[2], last = self.family.p + KERNEL
-        cdef Py_ssize_t stride = self.tile.shape[1]
+        cdef Py_ssize_t j, c, row, count, n = self.weights.shape[2], p = self.family.p
+        cdef Py_ssize_t last = p + KERNEL, stride = self.tile.shape[1]
         cdef const double *weights = &self.weights[tile, place, 0]
         cdef const double *source
         cdef double *own = &self.tile[0, 0]
         cdef int *listed = &self.listed[0]
         for c in range(n if place == 0 else 0):
-            source = &self.z[self.rows[tile, c], 0]
-            for j in range(last):
-                own[j * stride + c] = source[j]
-        count = list_weighted(weights, n, listed)
-        if count < SPARSE * n:
-            self.table = &self.window[0, 0]
+            row = self.rows[tile, c]
+            for j in range(p):
+                own[j * stride + c] = self.x[row, j]
+            for j in range(KERNEL):
+                own[(p + j) * stride + c] = self.others[j, row]
+        if count_within(weights, n, 0) > (1 - SPARSE) * n:
+            self.table, count = &self.window[0, 0], list_weighted(weights, n, listed)
             for j in range(last + 1):
                 source, own = weights, &self.window[j, 0]
                 if j < last:
@@ -161,10 +163,10 @@ cdef class Likelihoods:
                 for j in range(q * q):
                     inverse[j] += penalty[j]
                 sweep(q, inverse)
-            multiply(1, q, q, change, penalty, &self.spare[0])
+            multiply(1, q, q, change, q, penalty, q, &self.spare[0])
             for j in range(q):
                 self.gradient[j] -= self.spare[j]
-            multiply(1, q, q, &self.gradient[0], inverse, &self.step[0])
+            multiply(1, q, q, &self.gradient[0], q, inverse, q, &self.step[0])
             size = 0
             for j in range(q):
                 if not (0 < inverse[j * q + j] < most_variance[j] and isfinite(self.step[j])):

@@ -52,19 +52,17 @@ def multiply(matrix, floating[:, ::1] vectors):
     return result
 
 
-def backfit(
-    matrix,
-    const Py_ssize_t[::1] cells,
-    const Py_ssize_t[::1] positions,
+def release(
+    const int[::1] cells,
     const double[::1] x,
     const double[::1] weighted,
-    const double[::1] total,
     floating[:, ::1] residual,
     floating[:, ::1] coef,
 ):
-    """`ColumnSmoother.backfit`: each row adds to one of the ``cells``, and reads a position."""
+    """Add a column's part to the residuals. Return their weighted sums in each of its cells."""
     cdef Py_ssize_t i, k, m = coef.shape[1]
-    cdef floating[:, ::1] sums = np.zeros((matrix.shape[1], m), np.asarray(coef).dtype)
+    result = np.zeros_like(coef)
+    cdef floating[:, ::1] sums = result
     cdef floating own, factor
     cdef floating *cell
     cdef floating *errors
@@ -72,15 +70,23 @@ def backfit(
     with nogil:
         for i in range(x.shape[0]):
             own, factor, cell = x[i], weighted[i], &sums[cells[i], 0]
-            errors, slopes = &residual[i, 0], &coef[i, 0]
+            errors, slopes = &residual[i, 0], &coef[cells[i], 0]
             for k in range(m):
                 errors[k] += own * slopes[k]
                 cell[k] += factor * errors[k]
-    sums = multiply(matrix, sums)
+    return result
+
+
+def explain(
+    const int[::1] cells, const double[::1] x, floating[:, ::1] residual, floating[:, ::1] coef
+):
+    """Take a column's part from the residuals."""
+    cdef Py_ssize_t i, k, m = coef.shape[1]
+    cdef floating own
+    cdef floating *errors
+    cdef floating *slopes
     with nogil:
         for i in range(x.shape[0]):
-            own, factor, cell = x[i], 1 / total[i], &sums[positions[i], 0]
-            errors, slopes = &residual[i, 0], &coef[i, 0]
+            own, errors, slopes = x[i], &residual[i, 0], &coef[cells[i], 0]
             for k in range(m):
-                slopes[k] = factor * cell[k]
                 errors[k] -= own * slopes[k]

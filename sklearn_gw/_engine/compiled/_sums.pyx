@@ -20,6 +20,9 @@ cdef extern from "algebra.h" nogil:
 
 # A tile's windows share the products of their rows.
 cdef Py_ssize_t SMALLEST_TILE = 16, LARGEST_TILE = 64
+# One that spans this many radii, and has this many rows, is better taken apart.
+cdef double SCATTERED = 2.5
+cdef Py_ssize_t MANY_ROWS = 1000
 
 
 cdef aligned_zeros(Py_ssize_t n_rows, Py_ssize_t width):
@@ -88,7 +91,7 @@ cdef class Sums:
 
 
 def moments(z, const Py_ssize_t[:, ::1] rows, const double[:, :, ::1] weights, int n_powers):
-    """The `Sums` of z z' for a block of weights."""
+    """The `Sums` for a block of weights."""
     cdef Py_ssize_t tile, place, c, start, size, n = rows.shape[1], m = weights.shape[1]
     if np.min(rows) < 0 or np.max(rows) >= len(z):
         raise IndexError(f"The values need an entry for each row in reach; got {len(z)}.")
@@ -118,24 +121,32 @@ cdef class Summing(Runs):
     cdef double[::1] weights
     cdef double diameter
     cdef int kernel
+    # So many windows in turn have one place.
+    cdef Py_ssize_t repeats
     cdef bint is_squared, leaves_place_out
 
     cdef int walk(self, Py_ssize_t first, Py_ssize_t last, Candidates some) except -1 nogil:
         cdef double outer = self.enclose(first, last, &self.reach[0])
-        cdef Py_ssize_t size = last - first, step = quarter(size, SMALLEST_TILE)
+        cdef Py_ssize_t size = (last - first) // self.repeats
+        cdef Py_ssize_t step = quarter(size, SMALLEST_TILE if size > SMALLEST_TILE else 1)
         self.measure(&self.centre[0], some)
         self.keep(&some, -1, (outer * SLACK) ** 2)
         try:
-            # Wide windows overlap so much that smaller tiles would have no fewer rows.
-            if size <= SMALLEST_TILE or (size <= LARGEST_TILE and outer < 1.3 * self.reach[first]):
+            if size <= self.largest_tile(outer / self.reach[first + self.repeats - 1], some.n):
                 self.add_tile(first, last, some)
                 return 0
             while first < last:
-                self.walk(first, min(first + step, last), some)
-                first += step
+                self.walk(first, min(first + step * self.repeats, last), some)
+                first += step * self.repeats
         finally:
             free(some.axes)
         return 0
+
+    cdef Py_ssize_t largest_tile(self, double spread, Py_ssize_t n_rows) noexcept nogil:
+        """Wide windows overlap so much that smaller tiles would have no fewer rows."""
+        if spread < 1.3:
+            return LARGEST_TILE
+        return 1 if spread > SCATTERED and n_rows > MANY_ROWS else SMALLEST_TILE
 
     cdef void add_tile(self, Py_ssize_t first, Py_ssize_t last, Candidates some) noexcept nogil:
         cdef Py_ssize_t window, c, n, start = 0
@@ -155,9 +166,10 @@ cdef class Summing(Runs):
         cdef double *gaps = &self.gaps[0]
         cdef double *weights = &self.weights[0]
         cdef Py_ssize_t c, own = self.left_out[window]
-        squared_gaps(&self.points[window, 0], self.n_axes, some.axes + start, some.n, n, gaps)
-        if self.diameter:
-            to_arcs(gaps, n, self.diameter)
+        if self.repeats == 1 or window % self.repeats == 0:
+            squared_gaps(&self.points[window, 0], self.n_axes, some.axes + start, some.n, n, gaps)
+            if self.diameter:
+                to_arcs(gaps, n, self.diameter)
         weigh(BOXCAR if self.is_flat[window] else self.kernel, gaps, n, self.radii[window], weights)
         memset(weights + n, 0, LANES * sizeof(double))
         for c in range(n * self.leaves_place_out):
@@ -181,7 +193,8 @@ def window_sums(windows, z, int n_powers):
     if len(z) != windows.axes.shape[1]:
         raise IndexError(f"The values need an entry for each row in reach; got {len(z)}.")
     cdef Summing summing = Summing(windows.points, windows.axes)
-    summing.sums = Sums(z, n_powers, len(windows), LARGEST_TILE)
+    summing.sums = Sums(z, n_powers, len(windows), LARGEST_TILE * windows.repeats)
+    summing.repeats = windows.repeats
     summing.weights = np.empty(summing.sums.chunk + LANES)
     summing.radii, summing.reach = windows.squared_radius, windows.reach
     summing.is_flat, summing.left_out = windows.is_flat.view(np.uint8), windows.left_out

@@ -138,18 +138,39 @@ INLINED void sweep_of(int p, double *a) {
 /* Gauss-Jordan inversion in place. A pivot that is not positive gives NaN. */
 VECTORISED void sweep(int p, double *a) { FOR_SIZE(p, sweep_of, a); }
 
-INLINED void
-multiply_of(int q, int m, int p, const double *a, const double *b, double *restrict out) {
-    for (int i = 0; i < m; i++, out += q) {
-        for (int k = 0; k < q; k++) out[k] = 0;
-        for (int j = 0; j < p; j++)
-            for (int k = 0; k < q; k++) out[k] += a[i * p + j] * b[j * q + k];
+INLINED void multiply_of(
+    int q, int m, int p, const double *a, ptrdiff_t a_stride, const double *b, ptrdiff_t b_stride,
+    double *restrict out
+) {
+    for (int i = 0; i < m; i++, out += q, a += a_stride) {
+        int k = 0;
+        for (; k + LANES <= q; k += LANES) {
+            vec sum = {0};
+            for (int j = 0; j < p; j++) sum += a[j] * AT(b + j * b_stride + k);
+            AT(out + k) = sum;
+        }
+        for (; k < q; k++) {
+            double sum = 0;
+            for (int j = 0; j < p; j++) sum += a[j] * b[j * b_stride + k];
+            out[k] = sum;
+        }
     }
 }
 
-/* (m, p) by (p, q). */
-VECTORISED void multiply(int m, int p, int q, const double *a, const double *b, double *out) {
-    FOR_SIZE(q, multiply_of, m, p, a, b, out);
+INLINED void multiply_square(
+    int p, int m, int q, const double *a, ptrdiff_t a_stride, const double *b, ptrdiff_t b_stride,
+    double *restrict out
+) {
+    if (q == p) multiply_of(p, m, p, a, a_stride, b, b_stride, out);
+    else multiply_of(q, m, p, a, a_stride, b, b_stride, out);
+}
+
+/* (m, p) by (p, q), whose rows lie a stride apart. */
+VECTORISED void multiply(
+    int m, int p, int q, const double *a, ptrdiff_t a_stride, const double *b, ptrdiff_t b_stride,
+    double *out
+) {
+    FOR_SIZE(p, multiply_square, m, q, a, a_stride, b, b_stride, out);
 }
 
 INLINED void factorise_of(int p, int n_rows, double least, double *a) {

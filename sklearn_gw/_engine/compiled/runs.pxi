@@ -70,11 +70,14 @@ cdef class Runs:
         if not axes:
             raise MemoryError()
         cdef int *ids = <int *>(axes + n * self.n_axes)
-        for axis in range(self.n_axes):
-            for c in range(n):
-                axes[axis * n + c] = some.axes[axis * some.n + listed[c]]
+        cdef Candidates old = some[0]
+        cdef const double *last = old.axes + (self.n_axes - 1) * old.n
         for c in range(n):
-            ids[c] = some.ids[listed[c]]
+            ids[c], axes[c] = old.ids[listed[c]], old.axes[listed[c]]
+            axes[(self.n_axes - 1) * n + c] = last[listed[c]]
+        for axis in range(1, self.n_axes - 1):
+            for c in range(n):
+                axes[axis * n + c] = old.axes[axis * old.n + listed[c]]
         some[0] = Candidates(axes, ids, n)
         return 0
 

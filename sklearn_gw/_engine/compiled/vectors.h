@@ -115,6 +115,16 @@ VECTORISED ptrdiff_t list_weighted(const double *weights, ptrdiff_t n, int *list
     return count;
 }
 
+VECTORISED ptrdiff_t count_within(const double *values, ptrdiff_t n, double limit) {
+    bits counts = {0};
+    ptrdiff_t c = 0, count = 0;
+    _Pragma("GCC unroll 4")
+    for (; c + LANES <= n; c += LANES) counts -= (bits)(AT(values + c) <= limit);
+    for (; c < n; c++) count += values[c] <= limit;
+    for (int lane = 0; lane < LANES; lane++) count += counts[lane];
+    return count;
+}
+
 #define EACH                                                                                       \
     UNROLLED                                                                                       \
     for (int k = 0; k < count; k++)

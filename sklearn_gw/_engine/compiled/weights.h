@@ -54,16 +54,6 @@ VECTORISED void keep_least(const double *values, ptrdiff_t n, double less, doubl
         least[c] = values[c] - less < least[c] ? values[c] - less : least[c];
 }
 
-VECTORISED ptrdiff_t count_within(const double *values, ptrdiff_t n, double limit) {
-    bits counts = {0};
-    ptrdiff_t c = 0, count = 0;
-    _Pragma("GCC unroll 4")
-    for (; c + LANES <= n; c += LANES) counts -= (bits)(AT(values + c) <= limit);
-    for (; c < n; c++) count += values[c] <= limit;
-    for (int lane = 0; lane < LANES; lane++) count += counts[lane];
-    return count;
-}
-
 /* Hoare's selection, which shuffles the values. */
 INLINED double select_rank(double *values, ptrdiff_t n, ptrdiff_t rank) {
     for (ptrdiff_t first = 0, last = n - 1; first < last;) {
@@ -147,8 +137,8 @@ INLINED vec weights_of(int kernel, vec squares, double radius, double inverse) {
             exponential(larger(exponent, splat(-301))) - 5.148200222412013e-131, splat(0)
         );
     }
-    /* Each form is exactly 0 at the radius, and 1 at the place. */
-    vec z2 = squares / radius;
+    /* With the inverse rounded up, each form is exactly 0 at the radius, and 1 at the place. */
+    vec z2 = squares * (inverse * (1 + 0x1p-51));
     vec base = larger(
         1 - (kernel == TRICUBE      ? z2 * root(z2)
              : kernel == TRIANGULAR ? root(z2)
@@ -163,8 +153,11 @@ INLINED vec weights_of(int kernel, vec squares, double radius, double inverse) {
 INLINED void
 weigh_with(int kernel, const double *squares, ptrdiff_t n, double radius, double *out) {
     double inverse = 1 / radius;
-    for (ptrdiff_t c = 0; c < n; c += LANES)
-        store(out + c, n - c, weights_of(kernel, load(squares + c, n - c), radius, inverse));
+    ptrdiff_t c = 0;
+    _Pragma("GCC unroll 2")
+    for (; c + LANES <= n; c += LANES)
+        AT(out + c) = weights_of(kernel, AT(squares + c), radius, inverse);
+    if (c < n) store(out + c, n - c, weights_of(kernel, load(squares + c, n - c), radius, inverse));
 }
 
 /* The radius is squared too. */

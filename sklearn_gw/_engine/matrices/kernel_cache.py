@@ -1,6 +1,6 @@
 """Kernel matrices for work that applies them hundreds of times."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy import sparse
 from ..._typing import Array
 from ..engine import Engine, Request
 from ..space.ordering import kd_order
+from ..space.sites import Sites
 from .operators import MOST_STORED, WindowMatrix, kernel_entries, operator
 
 # Cells of rows are made large enough to leave about this many entries...
@@ -18,6 +19,23 @@ _FEWEST_CELLS = 100
 # From this many rows, a rough matrix has as few cells as it may, and may have half as many.
 _MANY_ROWS = 5000
 _MOST_KEPT = 5 * MOST_STORED
+
+
+@dataclass(frozen=True)
+class CellMatrix:
+    """A kernel matrix between cells of rows, which may be one row each."""
+
+    matrix: WindowMatrix
+    # (n_cells, n_rows), with a 1 in each column.
+    members: sparse.csc_array
+
+    @property
+    def cells(self) -> Array:
+        return self.members.indices
+
+    def __matmul__(self, vectors: Array) -> Array:
+        """The sum over each cell's window."""
+        return self.matrix @ (self.members @ vectors)
 
 
 class KernelCache:
@@ -38,7 +56,8 @@ class KernelCache:
         self.merges = not exact and self.is_plain and suits_cells
         self.is_rough = rough and self.n_rows > _MANY_ROWS
         self._most_stored = min(MOST_STORED, _MOST_KEPT / n_in_use)
-        self._kept: dict[float, WindowMatrix] = {}
+        self._kept: dict[float, CellMatrix] = {}
+        self._merged: dict[int, tuple[Sites, sparse.csc_array]] = {}
 
     @property
     def stores_all(self) -> bool:
@@ -53,58 +72,49 @@ class KernelCache:
         allowed = np.floor(np.log2(min(bandwidth, self.n_rows) / _FEWEST_CELLS))
         return 1 << int(max(allowed + 1 if self.is_rough else min(wanted, allowed), 0))
 
-    def __getitem__(self, bandwidth: float) -> WindowMatrix:
+    def __getitem__(self, bandwidth: float) -> CellMatrix:
         is_kept = bandwidth in self._kept
         self._kept[bandwidth] = self._kept.pop(bandwidth) if is_kept else self._build(bandwidth)
-        while sum(matrix.n_stored for matrix in self._kept.values()) > _MOST_KEPT:
+        while sum(kept.matrix.n_stored for kept in self._kept.values()) > _MOST_KEPT:
             del self._kept[next(iter(self._kept))]
         return self._kept[bandwidth]
 
-    def _build(self, bandwidth: float) -> WindowMatrix:
+    def _build(self, bandwidth: float) -> CellMatrix:
         engine, size = self.engine, self.cell_size(bandwidth)
         if bandwidth == np.inf and not engine.sites.metric.past_only:
-            own = _members(engine.sites.place_ids) if engine.leaves_place_out else None
-            return _Everywhere(self.n_rows, own)
-        if size == 1:
-            return self._matrix(engine, bandwidth)
-        members = _members(self._ranks // size)
-        merged = replace(engine, sites=engine.sites.merged(members))
-        return _ByCells(self._matrix(merged, round(bandwidth / size)), members, self._ranks // size)
+            is_apart = engine.leaves_place_out
+            members = _members(engine.sites.place_ids if is_apart else np.zeros(self.n_rows, int))
+            return CellMatrix(_Everywhere(members.shape[0], is_apart), members)
+        if size not in self._merged:
+            members = _members(np.arange(self.n_rows) if size == 1 else self._ranks // size)
+            self._merged[size] = (
+                engine.sites if size == 1 else engine.sites.merged(members),
+                members,
+            )
+        sites, members = self._merged[size]
+        engine, bandwidth = (
+            replace(engine, sites=sites),
+            bandwidth if size == 1 else round(bandwidth / size),
+        )
+        request = Request(kernel_entries, {})
+        return CellMatrix(operator(engine, request, bandwidth, self._most_stored), members)
 
     @cached_property
     def _ranks(self) -> Array:
         return np.argsort(kd_order(self.engine.sites.points, smallest_run=2))
 
-    def _matrix(self, engine: Engine, bandwidth: float) -> WindowMatrix:
-        return operator(engine, Request(kernel_entries, {}), bandwidth, self._most_stored)
 
-
-def _members(groups: Array) -> sparse.csr_array:
-    return sparse.csr_array((np.ones(len(groups), np.float32), (groups, np.arange(len(groups)))))
+def _members(cells: Array) -> sparse.csc_array:
+    ones, starts = np.ones(len(cells), np.float32), np.arange(len(cells) + 1, dtype=np.intc)
+    return sparse.csc_array((ones, cells.astype(np.intc), starts))
 
 
 class _Everywhere(WindowMatrix):
-    """Every row weighs 1, but for those in a row's ``own`` group."""
+    """Every cell weighs 1, but perhaps for a cell's own."""
 
-    def __init__(self, n_rows: int, own: sparse.csr_array | None) -> None:
-        super().__init__(float, (n_rows, n_rows))
-        self.own = own
-
-    def _matmat(self, vectors: Array) -> Array:
-        totals = np.tile(vectors.sum(axis=0), (len(vectors), 1))
-        return totals if self.own is None else totals - self.own.T @ (self.own @ vectors)
-
-
-class _ByCells(WindowMatrix):
-    def __init__(self, coarse: WindowMatrix, members: sparse.csr_array, cells: Array) -> None:
-        super().__init__(float, (members.shape[1], members.shape[1]))
-        self.coarse, self.members, self.n_stored = coarse, members, coarse.n_stored
-        self.cells = cells
-
-    @cached_property
-    def compiled_form(self) -> tuple[sparse.csr_array, Array, Array] | None:
-        form = self.coarse.compiled_form
-        return form and (form[0], self.cells, form[2][self.cells])
+    def __init__(self, n_cells: int, leaves_own_out: bool) -> None:
+        super().__init__(float, (n_cells, n_cells))
+        self.leaves_own_out = leaves_own_out
 
     def _matmat(self, vectors: Array) -> Array:
-        return (self.coarse @ (self.members @ vectors)).take(self.cells, axis=0)
+        return vectors.sum(axis=0) - self.leaves_own_out * vectors

@@ -1,7 +1,7 @@
 """Matrices with an entry for each place and each row in its window: stored, or only applied."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -54,11 +54,6 @@ class WindowMatrix(LinearOperator):
     def dense(self) -> Array:
         return self @ np.eye(self.shape[0])
 
-    @property
-    def compiled_form(self) -> tuple[sparse.csr_array, Array, Array] | None:
-        """A stored matrix, with each training row's column and row in it."""
-        return None
-
 
 def operator(
     engine: Engine, entries: Request, bandwidth: float, most_stored: float = MOST_STORED
@@ -78,17 +73,11 @@ class _Stored(WindowMatrix):
     def dense(self) -> Array:
         return self.matrix.toarray()[self.positions]
 
-    @cached_property
-    def compiled_form(self) -> tuple[sparse.csr_array, Array, Array] | None:
-        if compiled.takes(self.matrix.data) and self.matrix.indices.dtype == np.intc:
-            return self.matrix, np.arange(self.shape[1]), self.positions
-        return None
-
     def _matmat(self, vectors: Array) -> Array:
         dtype = np.float32 if vectors.dtype == np.float32 else float
-        if self.compiled_form is not None:
+        if compiled.takes(self.matrix.data) and self.matrix.indices.dtype == np.intc:
             product = compiled.loops.smoother.multiply(
-                self.matrix, np.array(vectors, dtype, order="C")
+                self.matrix, np.require(vectors, dtype, "CW")
             )
         else:
             product = (self.matrix @ vectors).astype(dtype)

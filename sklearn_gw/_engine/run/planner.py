@@ -10,16 +10,20 @@ from ..._typing import Array, Arrays
 from ..space.cells import Balls
 from ..space.ordering import Layout
 from ..space.sites import Sites
-from .task import BLOCK_PAIRS, STACK_FLOATS, Task
+from .task import BLOCK_PAIRS, SMALLEST_TILE, STACK_FLOATS, Task
 from .weighing import Job
 
 # Up to this many rows, weighing them all is quicker than searching.
 _FEW_SITES = 512
+# Up to this many, the loop that sums finds its own way among them quicker than they are cut.
+_FEW_TO_SUM = 1 << 15
 # A task is short, so that workers finish together and Ctrl-C is heard soon.
 _TASK_PAIRS = 8 * BLOCK_PAIRS
 _TASK_PLACES = 4096
 # Bandwidths within this ratio of each other share tasks and distances.
 _SHARING_RATIO = 2.4
+# But a block of wider windows than this would waste more on another's rows than it saves.
+_WIDE_WINDOW = 1000
 # A run's rows are sought around this many equal parts of it, which also end at its longest jumps.
 _PARTS, _JUMPS = 32, 96
 
@@ -53,7 +57,7 @@ class Planner:
                 layout = Layout(np.arange(0), [np.arange(len(self.points))])
             else:
                 layout = self._layout
-            if (window := self._window(widest)) < np.inf:
+            if self._cuts_rows(window := self._window(widest), bool(layout.crowds)):
                 # Built here, as the threads must not race to.
                 self._cells = self.sites.cells, self.sites.counted_cells
             length = self._run_length(min(window, len(self.sites)), len(ids), len(layout.order))
@@ -69,7 +73,7 @@ class Planner:
         own, points = source if self.has_own else None, self.points.take(run.places, axis=0)
         bandwidths = self.bandwidths[run.bandwidth_ids]
         sites, counted = self.sites.points, self.sites.counted
-        if run.window < np.inf:
+        if self._cuts_rows(run.window, run.shared):
             needed = self._rows_near(points[:1] if run.shared else points, bandwidths[-1])
             if len(needed) <= len(sites) // 2:
                 # A task with no row in reach still gets one, which weighs nothing.
@@ -79,6 +83,10 @@ class Planner:
                 own = None if own is None else np.searchsorted(needed, own)
         places = take_rows(places, source)
         return Task(self.job, bandwidths, *run, points, places, own, sites, counted, rows)
+
+    def _cuts_rows(self, window: float, shared: bool) -> bool:
+        is_summed = self.job.is_summed and not shared
+        return window < np.inf and not (is_summed and len(self.sites) <= _FEW_TO_SUM)
 
     def _rows_near(self, points: Array, bandwidth: float) -> Array:
         metric, (cells, counted_cells) = self.job.metric, self._cells
@@ -96,8 +104,11 @@ class Planner:
         bandwidths, order = self.bandwidths, np.argsort(self.bandwidths)
         # Where every row is a candidate anyway, all finite bandwidths are similar.
         ratio = _SHARING_RATIO if len(self.sites) > _FEW_SITES else 1e100
+        is_dense = self.job.is_compiled and not self.job.is_summed
         while len(order):
-            size = np.count_nonzero(bandwidths[order] <= ratio * bandwidths[order[0]])
+            least = bandwidths[order[0]]
+            is_alone = is_dense and _WIDE_WINDOW < self._window(least) < np.inf
+            size = np.count_nonzero(bandwidths[order] <= least * (1 if is_alone else ratio))
             yield order[:size]
             order = order[size:]
 
@@ -108,7 +119,10 @@ class Planner:
             return sites.layout
         if self.subset is None or (shares and sites.layout.crowds):
             return sites.lay_out(self.points, share=shares)
-        return Layout(np.argsort(sites.ranks[self.subset]), [])
+        # A sample's whole cells go first, so that its single places put no tile out of step.
+        ranks = sites.ranks[self.subset]
+        is_single = np.bincount(ranks // SMALLEST_TILE)[ranks // SMALLEST_TILE] < SMALLEST_TILE
+        return Layout(np.argsort(ranks + len(sites) * is_single), [])
 
     def _window(self, bandwidth: float) -> float:
         job, sites = self.job, self.sites

@@ -20,7 +20,8 @@ _LARGEST_BLOCK = 1 << 22
 # Pairs that a block may waste on padding its tiles to one length.
 _MOST_PADDING = 1 << 19
 # A tile is split if it has this many times a window's rows, and so many pairs that it matters.
-_WASTEFUL, _WORTH_A_SPLIT = 5, 80_000
+_WASTEFUL, _WORTH_A_SPLIT = 1.6, 50_000
+SMALLEST_TILE = 16
 # Numbers in one stack of per-window matrices.
 STACK_FLOATS = 1 << 20
 _SUMMED_FLOATS = 1 << 18
@@ -91,16 +92,17 @@ class Task:
         if self.job.is_compiled:
             radii, reach = self._weigher.compiled_radii(self.points)
         # A tile is a small share of a window, so that its rows are few more.
-        size = 1 << int(np.clip(np.log2(self.window + 1) / 2 - 0.5, 4, 7))
-        for tiles, marked in self._tiles(places, size, None if reach is None else reach[:, -1]):
-            counts = np.count_nonzero(marked, axis=1)
+        size = max(1 << int(min(np.log2(self.window + 2) / 2 - 0.5, 7)), SMALLEST_TILE)
+        for tiles, marked, counts in self._tiles(
+            places, size, None if reach is None else reach[:, -1]
+        ):
             for group in self._similar_tiles(tiles.shape[1], counts):
                 yield tiles[group], marked_columns(marked[group]), radii
 
     def _tiles(
         self, places: Array, size: int, reach: Array | None
-    ) -> Iterator[tuple[Array, Array]]:
-        """Yield runs of the places (n_tiles, m), with marks of the rows that each one needs."""
+    ) -> Iterator[tuple[Array, Array, Array]]:
+        """Yield runs of the places (n_tiles, m), with marks and counts of their rows."""
         whole, rest = np.split(places, [len(places) - len(places) % size])
         step, scattered = size * max(_LARGEST_BLOCK // len(self.sites), 1), []
         stacks = [
@@ -109,16 +111,16 @@ class Task:
         for tiles in stacks + [rest[None]] * bool(len(rest)):
             points = self.points[tiles]
             marked = self._weigher.reached(points, None if reach is None else reach[tiles])
-            counts = np.count_nonzero(marked, axis=1)
+            counts = np.array([*map(np.count_nonzero, marked)])
             is_wasteful = counts > max(_WASTEFUL * self.window, _WORTH_A_SPLIT / tiles.shape[1])
             if is_wasteful.any():
                 extents = np.ptp(points, axis=1).max(axis=1)
                 is_wasteful &= extents > (0 if self.job.adaptive else self.bandwidths[-1])
                 scattered.extend(tiles[is_wasteful])
-                tiles, marked = tiles[~is_wasteful], marked[~is_wasteful]
-            yield tiles, marked
+                tiles, marked, counts = (each[~is_wasteful] for each in (tiles, marked, counts))
+            yield tiles, marked, counts
         if scattered:
-            yield from self._tiles(np.concatenate(scattered), max(size // 4, 1), reach)
+            yield from self._tiles(np.concatenate(scattered), max(size // 2, 1), reach)
 
     def _similar_tiles(self, size: int, counts: Array) -> Iterator[Array]:
         """Group tiles of about one count of rows, so that padding wastes little."""

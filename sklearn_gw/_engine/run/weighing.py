@@ -146,6 +146,7 @@ class Weigher:
             radii.ravel(),
             is_flat.ravel(),
             None if own is None else own.repeat(len(self.bandwidths)),
+            len(self.bandwidths),
         )
 
     def measure(self, points: Array, rows: Array, radii: Array | None) -> Measured:

@@ -3,14 +3,15 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import pairwise
+from operator import matmul
 
 import numpy as np
 
 from ..._engine import compiled
 from ..._engine.algebra.krylov import gmres
 from ..._engine.engine import Engine, Request
-from ..._engine.matrices.kernel_cache import KernelCache
-from ..._engine.matrices.operators import WindowMatrix
+from ..._engine.matrices.kernel_cache import CellMatrix, KernelCache
 from ..._engine.run.workers import run_in_threads
 from ..._engine.summed import sums_only
 from ..._engine.windows import Windows
@@ -29,28 +30,45 @@ _CORRECTED_TOLERANCE = 1e-5
 
 @dataclass(frozen=True)
 class ColumnSmoother:
-    """Local regression on one column, at the training rows."""
+    """Local regression on one column, with a coefficient for each of the kernel's cells."""
 
-    kernel: WindowMatrix
+    kernel: CellMatrix
+    x: Array
     weighted: Array
-    # Each window's weighted sum of squares of the column; infinite where that is zero.
+    # Each cell's window's weighted sum of squares of the column; infinite where that is zero.
     total: Array
 
     def __call__(self, targets: Array) -> Array:
-        weighted, total = (v[:, None].astype(targets.dtype) for v in (self.weighted, self.total))
-        return self.kernel @ (weighted * targets) / total
+        """The coefficients at the training rows."""
+        return (self.kernel @ (self.weighted[:, None] * targets) / self.total[:, None])[
+            self.kernel.cells
+        ]
 
-    def backfit(self, x: Array, residual: Array, coef: Array) -> None:
-        """Refit the column's coefficients to what they leave unexplained, both in place."""
-        if (form := self.kernel.compiled_form) is not None:
-            compiled.loops.smoother.backfit(*form, x, self.weighted, self.total, residual, coef)
-            return
-        residual += x[:, None] * coef
-        coef[:] = self(residual)
-        residual -= x[:, None] * coef
+    def explain(self, residual: Array, coef: Array) -> None:
+        """Take the column's part from the residuals, in place."""
+        if compiled.takes(self.x):
+            compiled.loops.smoother.explain(self.kernel.cells, self.x, residual, coef)
+        else:
+            residual -= self.x[:, None] * coef[self.kernel.cells]
+
+    def backfit(self, residual: Array, coef: Array) -> None:
+        """Refit the coefficients to what the other columns leave unexplained, both in place."""
+        if compiled.takes(self.x):
+            arrays = self.kernel.cells, self.x, self.weighted, residual, coef
+            sums = compiled.loops.smoother.release(*arrays)
+        else:
+            self.explain(residual, -coef)
+            sums = self.kernel.members @ (self.weighted[:, None] * residual)
+        np.divide(self.kernel.matrix @ sums, self.total[:, None], out=coef)
+        self.explain(residual, coef)
+
+    def leverage(self) -> Array:
+        """Where a row's own weight is 1."""
+        return self.x * self.weighted / self.total[self.kernel.cells]
 
     def dense(self) -> Array:
-        return self.kernel.dense() * self.weighted / self.total[:, None]
+        cells = self.kernel.cells
+        return (self.kernel.matrix.dense() / self.total[:, None])[cells][:, cells] * self.weighted
 
 
 class Backfitter:
@@ -80,7 +98,9 @@ class Backfitter:
             kernel = self.kernels[bandwidth]
             weighted = self._varying(column) * self.problem.weight
             total = kernel @ (weighted * self.x[column])
-            smoother = ColumnSmoother(kernel, weighted, np.where(total > 0, total, np.inf))
+            smoother = ColumnSmoother(
+                kernel, self.x[column], weighted, np.where(total > 0, total, np.inf)
+            )
             self._smoothers[column] = bandwidth, smoother
         return self._smoothers[column][1]
 
@@ -129,17 +149,38 @@ class Backfitter:
         offsets: Array | None = None,
         most_sweeps: int = 800,
     ) -> tuple[Array, bool]:
-        """The fixed point of backfitting, by GMRES, in the precision of the targets."""
-        smoothers, shape = self.smoothers(bandwidths), (*self.x.shape, targets.shape[1])
+        """The fixed point of backfitting, by GMRES, in the precision of the targets.
+
+        ``offsets`` are added to what the smoothers give.
+        """
+        smoothers, dtype = self.smoothers(bandwidths), targets.dtype
+        members = [smoother.kernel.members for smoother in smoothers]
+        edges = np.cumsum([0, *(each.shape[0] for each in members)])
+        # The unknowns are one for each cell, scaled to count as much as its rows would.
+        root = np.sqrt(np.concatenate([each.sum(axis=1) for each in members])).astype(dtype)[
+            :, None
+        ]
+
+        def by_column(stacked: Array) -> list[Array]:
+            return [stacked[first:last] for first, last in pairwise(edges)]
 
         def unexplained(flat: Array) -> Array:
-            return flat - self._sweep(smoothers, flat.reshape(shape).copy(), 0.0).ravel()
+            coef = flat.reshape(len(root), -1) / root
+            self._sweep(smoothers, by_column(coef), np.zeros(targets.shape, dtype))
+            return flat - (coef * root).ravel()
 
-        first = self._sweep(smoothers, np.zeros(shape, targets.dtype), targets, offsets).ravel()
+        first = np.zeros((len(root), targets.shape[1]), dtype)
+        self._sweep(smoothers, by_column(first), targets.copy(), offsets)
+        if start is not None:
+            start = start if offsets is None else start - offsets
+            start = (np.vstack(list(map(matmul, members, start))) / root).ravel()
         restart = int(np.clip(8 * _STATE_FLOATS // first.size, 8, min(80, most_sweeps)))
-        guess = None if start is None else start.ravel()
-        coef, converged = gmres(unexplained, first, guess, tol, restart, most_sweeps // restart)
-        return coef.reshape(shape), converged
+        flat, converged = gmres(
+            unexplained, (first * root).ravel(), start, tol, restart, most_sweeps // restart
+        )
+        solved = zip(by_column(flat.reshape(len(root), -1) / root), members, strict=True)
+        coef = np.array([column.take(each.indices, axis=0) for column, each in solved])
+        return coef if offsets is None else coef + offsets, converged
 
     def coefficients(self, bandwidths: Sequence[float], targets: Array, tol: float) -> Array:
         """The whole coefficients, global part included, for any columns of targets."""
@@ -183,18 +224,21 @@ class Backfitter:
     def _sweep(
         self,
         smoothers: list[ColumnSmoother],
-        coef: Array,
-        targets: Array | float,
+        coef: list[Array],
+        targets: Array,
         offsets: Array | None = None,
-    ) -> Array:
-        residual = np.einsum("kn,knm->nm", -self.x.astype(coef.dtype), coef, order="C")
-        residual += targets
-        for k, (x, column) in enumerate(zip(self.x, coef, strict=True)):
-            smoothers[k].backfit(x, residual, column)
-            if offsets is not None:
-                column += offsets[k]
-                residual -= x[:, None] * offsets[k]
-        return coef
+    ) -> None:
+        """Refit each column in turn, in place. The targets become the residuals."""
+        for smoother, column in zip(smoothers, coef, strict=True):
+            smoother.explain(targets, column)
+        for k, (smoother, column) in enumerate(zip(smoothers, coef, strict=True)):
+            if offsets is None:
+                smoother.backfit(targets, column)
+                continue
+            others = np.einsum("kn,knm->nm", self.x, offsets) - self.x[k, :, None] * offsets[k]
+            targets -= others
+            smoother.backfit(targets, column)
+            targets += others
 
     def gain(self, column: int, bandwidth: float) -> Array:
         """The dense map from the final residuals to a column's coefficients."""

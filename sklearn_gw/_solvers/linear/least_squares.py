@@ -12,6 +12,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from ..._engine.algebra.solve import invert
 from ..._engine.engine import Engine, Request
 from ..._engine.matrices.operators import MOST_STORED, operator
+from ..._engine.run.workers import over_runs
 from ..._engine.search import Objective
 from ..._typing import Array, Responder
 from ..design import Design
@@ -28,21 +29,35 @@ class LeastSquares:
     """
 
     def __init__(
-        self, design: Design, X: Array, y: Array, precision: Array, trust: Array | None = None
+        self,
+        design: Design,
+        X: Array,
+        y: Array,
+        precision: Array,
+        trust: Array | None = None,
+        n_jobs: int | None = 1,
     ) -> None:
         self.design, self.y, self.precision, self.trust = design, y, precision, trust
         self.weight = precision if trust is None else precision * trust
         self._uneven_rows = uneven(precision)
-        self.x = design.standardise(X)
-        p, targets = self.x.shape[1], y.reshape(len(y), -1)
-        self.z = np.column_stack([self.x, targets])
-        if not (self.weight == 1).all():
-            self.z *= np.sqrt(self.weight)[:, None]
+        p, targets = len(design.order), y.reshape(len(y), -1)
+        self.x, self.z = np.empty((len(X), p)), np.empty((len(X), p + targets.shape[1]))
         self.redundant = np.zeros(p, dtype=bool)
-        moments = self.z.T @ self.z
+
+        def fill(run: slice) -> Array:
+            z, self.x[run] = self.z[run], design.standardise(X[run])
+            z[:, :p], z[:, p:] = self.x[run], targets[run]
+            if not (self.weight[run] == 1).all():
+                z *= np.sqrt(self.weight[run])[:, None]
+            return z.T @ z
+
+        def leave_residuals(run: slice) -> None:
+            self.z[run, p:] -= self.z[run, :p] @ coef
+
+        moments = sum(over_runs(fill, len(X), n_jobs))
         inverse = invert(moments[None, :p, :p], anchored=design.anchored).matrix[0]
         coef = inverse @ moments[:p, p:]
-        self.z[:, p:] -= self.z[:, :p] @ coef
+        over_runs(leave_residuals, len(X), n_jobs)
         self.solvers = LocalSolvers(design, coef, inverse)
 
     @cached_property

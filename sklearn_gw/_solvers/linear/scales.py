@@ -72,6 +72,7 @@ class ScaleSearch:
         self.engine, self.problem, self.criterion = self.fitter.engine, problem, criterion
         self.bandwidths, self.n_rows = list(bandwidths), len(problem.x)
         self.free = [column for column in free if self.narrowest[column] < np.inf]
+        self._estimates: dict[tuple[float, ...], float] = {}
 
     @cached_property
     def narrowest(self) -> Array:
@@ -119,11 +120,11 @@ class ScaleSearch:
     def _search_roughly(self, max_rounds: int) -> tuple[int, bool]:
         """Each column is judged on its partial residual, as if the others would not respond."""
         fitter, bandwidths = self.fitter, self.bandwidths
-        coef, n_params = np.zeros((*fitter.x.shape, 1)), np.ones(len(bandwidths))
+        coef, n_params = None, np.ones(len(bandwidths))
         seen: list[list[float]] = []
         while bandwidths not in seen and len(seen) < max_rounds:
             seen.append(list(bandwidths))
-            coef, _ = fitter.solve(bandwidths, fitter.residual[:, None], 1e-3, coef)
+            coef = self._solve(bandwidths, coef)
             with progress(f"Search round {len(seen)}", len(self.free), self.verbose) as advance:
                 for column in self.free:
                     target = fitter.partial_residuals(coef)[:, column]
@@ -150,7 +151,8 @@ class ScaleSearch:
             return problem.criteria.score(self.criterion, len(x), terms | {"leverage": leverage})
 
         def stored_terms(bandwidths: Sequence[float], subset: Array | None) -> list[Arrays]:
-            sums = (kernels[bandwidth] @ rows["products"] for bandwidth in bandwidths)
+            kept = (kernels[bandwidth] for bandwidth in bandwidths)
+            sums = ((kernel @ rows["products"]).take(kernel.cells, axis=0) for kernel in kept)
             return [_terms(slope_of(s), own, **places, leave_out=leave_out) for s in sums]
 
         return Objective(
@@ -165,14 +167,20 @@ class ScaleSearch:
 
     def estimated_score(self, bandwidths: list[float]) -> float:
         """The criterion, a little overstated."""
+        if tuple(bandwidths) not in self._estimates:
+            self._solve(bandwidths, None)
+        return self._estimates[tuple(bandwidths)]
+
+    def _solve(self, bandwidths: list[float], start: Array | None) -> Array:
+        """The coefficients, roughly. Their score is noted."""
         fitter = self.fitter
-        coef, _ = fitter.solve(bandwidths, fitter.residual[:, None], 1e-3)
+        coef, _ = fitter.solve(bandwidths, fitter.residual[:, None], 1e-3, start)
         error = fitter.residual - np.einsum("kn,kn->n", fitter.x, coef[:, :, 0])
         # Alone, each column's leverage is known; together they overlap a little.
         own = 0.0 if self.engine.leaves_place_out else self.engine.kernel.peak
-        smoothers = zip(fitter.x, fitter.smoothers(bandwidths), strict=True)
-        leverage = sum(own * x * smoother.weighted / smoother.total for x, smoother in smoothers)
-        return self._score(error, np.minimum(leverage, 0.99))
+        leverage = own * sum(smoother.leverage() for smoother in fitter.smoothers(bandwidths))
+        self._estimates[tuple(bandwidths)] = self._score(error, np.minimum(leverage, 0.99))
+        return coef
 
     def _part(self, column: int, bandwidth: float) -> Array:
         """The dense map from the final residuals to a column's part of the fitted values."""

@@ -58,7 +58,8 @@ class Solver:
         self, windows: Windows, rows: Arrays, *, roughly: bool = False, with_noise: bool = False
     ) -> Solution:
         """``roughly`` gives three decimals."""
-        grams = windows.moments(rows["x"] * np.sqrt(rows["weight"])[:, None])
+        x, weight = rows["x"], rows["weight"]
+        grams = windows.moments(x if (weight == 1).all() else x * np.sqrt(weight)[:, None])
         identified = invert(grams, anchored=self.anchored)
         largest, n_predictors = diagonal(grams).max(axis=1), len(self.prior) // grams.shape[1]
         size = self.typical_information * np.where(largest > 0, largest, 1.0)
@@ -74,8 +75,8 @@ class Solver:
             and self.family.link.unit_free
             and not self.alpha
         ):
-            marks = np.column_stack(self.family.outcomes(rows["y"])) * rows["weight"][:, None]
-            degenerate = (windows.sum(marks) == 0).any(axis=1) & (largest > 0)
+            totals = [windows.sum(marks * weight) for marks in self.family.outcomes(rows["y"])]
+            degenerate = ~np.all(totals, axis=0) & (largest > 0)
             penalty[degenerate] += self.weak_alpha * identity
         change, (inverse, noise) = np.zeros(penalty.shape[:2]), np.zeros((2, *penalty.shape))
         left = np.ones(len(penalty), dtype=bool)
@@ -107,8 +108,8 @@ class Solver:
         with_noise: bool,
     ) -> tuple[Array, Array, Array, Array]:
         """The compiled loop's `maximise`, in this family's own predictors."""
-        z = np.column_stack([rows[name] for name in ("x", "y", "offset", "weight")]).astype(float)
-        arrays = compiled.packed(z, windows.rows, windows.weights)
+        others = np.array([rows[name] for name in ("y", "offset", "weight")], dtype=float)
+        arrays = compiled.packed(rows["x"], others, windows.rows, windows.weights)
         loop = compiled.loops.newton.Likelihoods(*self.family.compiled_form or (), *arrays)
         if len(self.family.to_compiled) == 1:
             return loop.maximise(self.prior, penalty, limits, tolerance, with_noise)

@@ -1,6 +1,7 @@
 """What is computed in each window of a generalised linear model."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -151,7 +152,7 @@ class LocalLikelihood:
             "radius": windows.radius,
         }
 
-    @property
+    @cached_property
     def _to_user(self) -> Array:
         return np.kron(self.solver.family.contrasts, self.design.to_user)
 
