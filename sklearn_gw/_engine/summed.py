@@ -69,6 +69,10 @@ class SummedWindows:
     def _add(self, z: Array, n_powers: int) -> Array:
         return compiled.loops.sums.window_sums(self, np.ascontiguousarray(z, float), n_powers)
 
+    def entries(self) -> tuple[Array, Array, Array]:
+        """The weights that are not zero, their rows, and each window's count of them."""
+        return compiled.loops.sums.window_entries(self, 256 * len(self))
+
     def squared(self) -> Self:
         return replace(self, is_squared=True)
 

@@ -182,7 +182,20 @@ def test_radii_are_exact_and_reach_every_row_within_them(n_axes, scale, shift, r
     assert_array_equal(radii, np.sort(gaps)[:, ranks])
     reach = np.sqrt(radii[:, -1]) * (1 + 1e-8)
     inside = (gaps <= reach[:, None] ** 2).reshape(-1, 16, 900).any(axis=1)
-    assert_array_equal(compiled.loops.neighbours.reached(points, axes, reach, 16), inside)
+    marked = compiled.loops.neighbours.reached(points, axes, reach, 16)
+    assert marked[inside].all()
+    # A tile of wide windows takes its whole ball.
+    assert (marked == inside).all() or (ranks[-1] > 100 and marked.sum() < 1.2 * inside.sum())
+
+
+@pytest.mark.parametrize("n_axes", [1, 2, 3])
+@pytest.mark.parametrize("n_points", [1, 9, 64, 1000, 4099])
+def test_the_order_has_the_same_cells(both, n_points, n_axes):
+    points = np.random.default_rng(0).lognormal(0, 3, (n_points, n_axes))
+    found, plain = both(lambda: np.argsort(kd_order(points)) // 8)
+    assert_array_equal(found, plain)
+    tied = points.round().clip(max=2)
+    assert_array_equal(np.sort(kd_order(tied)), np.arange(n_points))
 
 
 @pytest.mark.parametrize("share", [0.0, 0.03, 0.6, 1.0])

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._typing import Array
 
-MODULES = ("weights", "neighbours", "sums", "algebra", "newton", "smoother", "process")
+MODULES = ("ordering", "weights", "neighbours", "sums", "algebra", "newton", "smoother", "process")
 
 
 def _load() -> tuple[Any, str]:

@@ -6,31 +6,8 @@ from cython cimport floating
 
 
 cdef extern from "smoother.h" nogil:
-    Py_ssize_t list_weighted(const double *, Py_ssize_t, int *)
     void float_row(const double *, const int *, Py_ssize_t, const float *, Py_ssize_t, float *)
     void double_row(const double *, const int *, Py_ssize_t, const double *, Py_ssize_t, double *)
-
-
-def compress(const double[:, :, ::1] entries, const int[:, ::1] ids):
-    """The values, columns and row starts of a block's sparse form; ``ids`` is (n_tiles, c)."""
-    cdef Py_ssize_t i, c, count, m = entries.shape[1], n = entries.shape[2]
-    cdef int[::1] starts = np.zeros(len(entries) * m + 1, np.intc)
-    cdef int[::1] listed = np.empty(n + 4, np.intc)
-    with nogil:
-        for i in range(starts.shape[0] - 1):
-            starts[i + 1] = starts[i] + list_weighted(&entries[i // m, i % m, 0], n, &listed[0])
-    count = starts[starts.shape[0] - 1]
-    result = np.empty(count), np.empty(count, np.intc), np.asarray(starts)
-    cdef double[::1] values = result[0]
-    cdef int[::1] columns = result[1]
-    cdef const double *own
-    cdef const int *own_ids
-    with nogil:
-        for i in range(starts.shape[0] - 1):
-            own, own_ids, count = &entries[i // m, i % m, 0], &ids[i // m, 0], starts[i]
-            for c in range(list_weighted(own, n, &listed[0])):
-                values[count + c], columns[count + c] = own[listed[c]], own_ids[listed[c]]
-    return result
 
 
 def multiply(matrix, floating[:, ::1] vectors):

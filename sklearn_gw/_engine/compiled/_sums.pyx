@@ -12,6 +12,7 @@ cdef extern from "weights.h" nogil:
 
 cdef extern from "algebra.h" nogil:
     enum: LANES
+    Py_ssize_t list_weighted(const double *, Py_ssize_t, int *)
     void fetch(const double *, Py_ssize_t)
     void products(int, const double *, double *)
     void unpack(int, const double *, double *)
@@ -88,6 +89,34 @@ cdef class Sums:
                 for lane in range(LANES):
                     self.out[0, first + i, j] += self.totals[i, j * LANES + lane]
         memset(&self.totals[0, 0], 0, n_windows * self.totals.strides[0])
+
+
+cdef class Entries(Sums):
+    """In place of sums, lists the rows that have weight, window by window."""
+
+    cdef int[::1] rows, columns, counts
+    cdef double[::1] values
+    cdef Py_ssize_t first, n_entries
+
+    def __init__(self, n_sites, n_windows, capacity):
+        self.chunk, self.counts = n_sites, np.zeros(n_windows, np.intc)
+        self.rows, self.listed = np.empty((2, n_sites + 4), np.intc)
+        self.values, self.columns = np.empty(capacity), np.empty(capacity, np.intc)
+
+    cdef void take(self, Py_ssize_t position, Py_ssize_t row) noexcept nogil:
+        self.rows[position] = row
+
+    cdef void add(self, Py_ssize_t window, const double *weights, Py_ssize_t n) noexcept nogil:
+        cdef Py_ssize_t c, count = list_weighted(weights, n, &self.listed[0])
+        # Beyond its capacity, it only counts.
+        for c in range(count if self.n_entries + count <= self.values.shape[0] else 0):
+            self.values[self.n_entries + c] = weights[self.listed[c]]
+            self.columns[self.n_entries + c] = self.rows[self.listed[c]]
+        self.counts[self.first + window] = count
+        self.n_entries += count
+
+    cdef void finish(self, Py_ssize_t first, Py_ssize_t n_windows) noexcept nogil:
+        self.first = first + n_windows
 
 
 def moments(z, const Py_ssize_t[:, ::1] rows, const double[:, :, ::1] weights, int n_powers):
@@ -188,18 +217,30 @@ def arcs(squares, double diameter):
     return result
 
 
-def window_sums(windows, z, int n_powers):
-    """The `Sums` for `SummedWindows`."""
-    if len(z) != windows.axes.shape[1]:
-        raise IndexError(f"The values need an entry for each row in reach; got {len(z)}.")
+cdef walk_windows(windows, Sums sums):
     cdef Summing summing = Summing(windows.points, windows.axes)
-    summing.sums = Sums(z, n_powers, len(windows), LARGEST_TILE * windows.repeats)
-    summing.repeats = windows.repeats
-    summing.weights = np.empty(summing.sums.chunk + LANES)
+    summing.sums, summing.weights = sums, np.empty(sums.chunk + LANES)
     summing.radii, summing.reach = windows.squared_radius, windows.reach
     summing.is_flat, summing.left_out = windows.is_flat.view(np.uint8), windows.left_out
     summing.kernel, summing.diameter = windows.kernel, windows.diameter
     summing.is_squared, summing.leaves_place_out = windows.is_squared, windows.leaves_place_out
+    summing.repeats = windows.repeats
     with nogil:
         summing.walk(0, summing.points.shape[0], summing.everyone)
-    return summing.sums.result
+
+
+def window_sums(windows, z, int n_powers):
+    """The `Sums` for `SummedWindows`."""
+    if len(z) != windows.axes.shape[1]:
+        raise IndexError(f"The values need an entry for each row in reach; got {len(z)}.")
+    walk_windows(windows, sums := Sums(z, n_powers, len(windows), LARGEST_TILE * windows.repeats))
+    return sums.result
+
+
+def window_entries(windows, Py_ssize_t capacity):
+    """The weights of `SummedWindows`, their rows, and each window's count of them."""
+    cdef Entries entries = Entries(windows.axes.shape[1], len(windows), capacity)
+    walk_windows(windows, entries)
+    if (n := entries.n_entries) > capacity:
+        return window_entries(windows, n)
+    return np.asarray(entries.values)[:n], np.asarray(entries.columns)[:n], entries.counts

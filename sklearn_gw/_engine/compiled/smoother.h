@@ -1,34 +1,50 @@
-/* A sparse matrix of kernel weights times some columns, in either precision. */
+/* A row of a sparse matrix of kernel weights times some columns, in either precision. */
 #pragma once
 #include "vectors.h"
 
-#define SPARSE_PRODUCT(real)                                                                       \
-    INLINED void real##_strip(                                                                     \
-        int width, const double *weights, const int *columns, ptrdiff_t n, const real *in,         \
-        ptrdiff_t m, real *out                                                                     \
+/* Several sets of sums, so that each addition need not wait for the last. */
+#define STRIP_OF(name, real, items, count, sets)                                                    \
+    INLINED void name(                                                                             \
+        const double *weights, const int *columns, ptrdiff_t n, const real *in, ptrdiff_t m,       \
+        real *out                                                                                  \
     ) {                                                                                            \
-        /* Two sets of sums, so that each addition need not wait for the last. */                  \
-        real even[32] = {0}, odd[32] = {0};                                                        \
-        for (ptrdiff_t c = n % 2; c < n; c += 2) {                                                 \
-            const real *first = in + columns[c] * m, *second = in + columns[c + 1] * m;            \
-            _Pragma("GCC unroll 4")                                                                \
-            for (int k = 0; k < width; k++)                                                        \
-                even[k] += (real)weights[c] * first[k],                                            \
-                    odd[k] += (real)weights[c + 1] * second[k];                                    \
+        items sums[sets][count];                                                                   \
+        memset(sums, 0, sizeof sums);                                                              \
+        ptrdiff_t c = 0;                                                                           \
+        for (; c + sets <= n; c += sets) {                                                         \
+            UNROLLED                                                                               \
+            for (int set = 0; set < sets; set++) {                                                 \
+                const items *row = (const items *)(in + columns[c + set] * m);                     \
+                EACH_OF(count) sums[set][k] += (real)weights[c + set] * row[k];                    \
+            }                                                                                      \
         }                                                                                          \
-        for (int k = 0; k < width; k++)                                                            \
-            out[k] = even[k] + odd[k] + (n % 2 ? weights[0] * in[columns[0] * m + k] : 0);         \
-    }                                                                                              \
+        for (; c < n; c++) {                                                                       \
+            EACH_OF(count) sums[0][k] += (real)weights[c] * ((items *)(in + columns[c] * m))[k];   \
+        }                                                                                          \
+        for (int set = 1; set < sets; set++) { EACH_OF(count) sums[0][k] += sums[set][k]; }        \
+        EACH_OF(count)((items *)out)[k] = sums[0][k];                                              \
+    }
+#define EACH_OF(count) UNROLLED for (int k = 0; k < count; k++)
+#define UNALIGNED(real, n) __attribute__((vector_size(n * sizeof(real)), aligned(4), may_alias))
+
+#define SPARSE_PRODUCT(real, lanes)                                                                \
+    typedef real real##_lanes UNALIGNED(real, lanes);                                              \
+    typedef real real##_two UNALIGNED(real, 2);                                                    \
+    STRIP_OF(real##_wide, real, real##_lanes, 4, 2)                                                \
+    STRIP_OF(real##_vector, real, real##_lanes, 1, 4)                                              \
+    STRIP_OF(real##_pair, real, real##_two, 1, 4)                                                  \
+    STRIP_OF(real##_single, real, real, 1, 4)                                                      \
     VECTORISED void real##_row(                                                                    \
         const double *weights, const int *columns, ptrdiff_t n, const real *in, ptrdiff_t m,       \
         real *out                                                                                  \
     ) {                                                                                            \
         ptrdiff_t k = 0;                                                                           \
-        for (; k + 32 <= m; k += 32) real##_strip(32, weights, columns, n, in + k, m, out + k);    \
-        for (; k + 8 <= m; k += 8) real##_strip(8, weights, columns, n, in + k, m, out + k);       \
-        for (; k + 2 <= m; k += 2) real##_strip(2, weights, columns, n, in + k, m, out + k);       \
-        if (k < m) real##_strip(1, weights, columns, n, in + k, m, out + k);                       \
+        for (; k + 4 * lanes <= m; k += 4 * lanes)                                                 \
+            real##_wide(weights, columns, n, in + k, m, out + k);                                  \
+        for (; k + lanes <= m; k += lanes) real##_vector(weights, columns, n, in + k, m, out + k); \
+        for (; k + 2 <= m; k += 2) real##_pair(weights, columns, n, in + k, m, out + k);           \
+        if (k < m) real##_single(weights, columns, n, in + k, m, out + k);                         \
     }
 
-SPARSE_PRODUCT(float)
-SPARSE_PRODUCT(double)
+SPARSE_PRODUCT(float, 2 * LANES)
+SPARSE_PRODUCT(double, LANES)

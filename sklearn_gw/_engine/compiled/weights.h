@@ -80,6 +80,17 @@ typedef struct {
     ptrdiff_t n_low;
 } Bracket;
 
+VECTORISED Bracket span(const double *values, ptrdiff_t n) {
+    vec low = splat(values[0]), high = low;
+    ptrdiff_t c = 0;
+    for (; c + LANES <= n; c += LANES)
+        low = smaller(low, AT(values + c)), high = larger(high, AT(values + c));
+    for (; c < n; c++) low = smaller(low, splat(values[c])), high = larger(high, splat(values[c]));
+    for (int lane = 1; lane < LANES; lane++)
+        low = smaller(low, splat(low[lane])), high = larger(high, splat(high[lane]));
+    return (Bracket){low[0], high[0], 0};
+}
+
 /* About the value at a rank from 0, among squared distances and n_inner smaller ones that are not
 given. Counting is far quicker than sorting, and the count is nearly linear in the limit, so a few
 counts from a positive guess leave about width values in doubt. */

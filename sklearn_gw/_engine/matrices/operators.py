@@ -11,6 +11,7 @@ from scipy.sparse.linalg import LinearOperator
 from ..._typing import Array, Arrays
 from .. import compiled
 from ..engine import Engine, Request
+from ..summed import SummedWindows, sums_only
 from ..windows import Windows
 
 # A matrix with more entries than this is worked out afresh each time that it is applied.
@@ -143,8 +144,9 @@ def stored(engine: Engine, entries: Request, bandwidth: float) -> sparse.csr_arr
 
 def _stacked(engine: Engine, entries: Request, bandwidth: float) -> tuple[sparse.csr_array, Array]:
     n_rows = len(engine.sites)
+    compress = partial(_compress, entries.function, n_rows)
     request = entries._replace(
-        function=partial(_compress, entries.function, n_rows),
+        function=sums_only(compress) if entries.function is kernel_entries else compress,
         rows=entries.rows | {"row_ids": np.arange(n_rows, dtype=np.int32)},
         share=False,
     )
@@ -154,13 +156,19 @@ def _stacked(engine: Engine, entries: Request, bandwidth: float) -> tuple[sparse
 
 
 def _compress(
-    entries: Callable[..., Array], n_rows: int, windows: Windows, row_ids: Array, **arrays: Any
+    entries: Callable[..., Array],
+    n_rows: int,
+    windows: Windows | SummedWindows,
+    row_ids: Array,
+    **arrays: Any,
 ) -> sparse.csr_array:
-    values = entries(windows, **arrays)
-    if compiled.takes(values):
-        parts = compiled.loops.smoother.compress(*compiled.packed(values, row_ids[windows.rows]))
-        return sparse.csr_array(parts, shape=(len(parts[2]) - 1, n_rows))
-    kept = values != 0
-    columns = np.broadcast_to(windows.gather(row_ids), kept.shape)[kept]
-    starts = np.concatenate([[0], np.cumsum(kept.sum(axis=2).ravel())]).astype(np.int32)
-    return sparse.csr_array((values[kept], columns, starts), shape=(len(starts) - 1, n_rows))
+    if isinstance(windows, SummedWindows):
+        values, rows, counts = windows.entries()
+        columns = row_ids.take(rows)
+    else:
+        block = entries(windows, **arrays)
+        kept = block != 0
+        values, counts = block[kept], np.count_nonzero(kept, axis=2)
+        columns = np.broadcast_to(windows.gather(row_ids), kept.shape)[kept]
+    starts = np.concatenate([[0], np.cumsum(counts)]).astype(np.int32)
+    return sparse.csr_array((values, columns, starts), shape=(len(starts) - 1, n_rows))

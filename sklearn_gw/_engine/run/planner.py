@@ -60,9 +60,8 @@ class Planner:
             if self._cuts_rows(window := self._window(widest), bool(layout.crowds)):
                 # Built here, as the threads must not race to.
                 self._cells = self.sites.cells, self.sites.counted_cells
-            length = self._run_length(min(window, len(self.sites)), len(ids), len(layout.order))
-            for first in range(0, len(layout.order), length):
-                yield Run(ids, layout.order[first : first + length], window, False)
+            for places in self._cut(layout.order, min(window, len(self.sites)), len(ids)):
+                yield Run(ids, places, window, False)
             length = max(8 * STACK_FLOATS // self.job.footprint, 16)
             for crowd in layout.crowds:
                 for first in range(0, len(crowd), length):
@@ -137,18 +136,21 @@ class Planner:
         )
         return len(sites) * np.mean(job.metric.squared_gaps(places[None], rows[None]) <= reach**2)
 
-    def _run_length(self, window: float, n_bandwidths: int, n_places: int) -> int:
-        pairs = (window + 100) * self.job.depth * np.sqrt(n_bandwidths) * n_places
-        load = max(pairs / _TASK_PAIRS, n_places / _TASK_PLACES)
+    def _cut(self, places: Array, window: float, n_bandwidths: int) -> list[Array]:
+        pairs = (window + 100) * self.job.depth * np.sqrt(n_bandwidths) * len(places)
+        load = max(pairs / _TASK_PAIRS, len(places) / _TASK_PLACES)
         # Plain sums are so quick that a long pass can afford longer tasks.
-        load /= np.clip(load / 16, 1, 4) if self.job.is_summed else 1
+        load /= np.clip(load / 8, 1, 4) if self.job.is_summed else 1
         if load < 0.1:
-            return max(n_places, 1)
-        # An even number of equal tasks keeps two workers busy to the end.
-        length = int(np.ceil(n_places / (2 * np.ceil(load / 2))))
+            return [places] * bool(len(places))
+        # Workers finish together if tasks are even in number, and the last of many are short.
+        ends = np.arange(1.0, n_tasks := 2 * np.ceil(load / 2))
+        if n_tasks > 8:
+            ends = np.union1d(ends, n_tasks - np.array([1.5, 0.6, 0.35, 0.15]))
         # Whole cells of the order make compact tiles.
-        cell = 1 << max(length.bit_length() - 4, 0)
-        return -(-length // cell) * cell
+        cell = 1 << max(int(len(places) / n_tasks).bit_length() - 5, 0)
+        ends = (ends * len(places) / n_tasks / cell).round().astype(int) * cell
+        return [run for run in np.split(places, ends) if len(run)]
 
 
 def take_rows(arrays: Arrays, positions: Array) -> Arrays:

@@ -1,11 +1,11 @@
 """Spatial order of places: compact runs, and crowds that share an address."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from ..._typing import Array
+from .. import compiled
 from ..run.workers import RUN_ROWS, over_runs
 
 # From this many places at one address, one shared window beats a window each.
@@ -26,10 +26,10 @@ class Layout:
 def lay_out(points: Array, n_jobs: int | None = 1, *, share: bool) -> Layout:
     crowds = _find_crowds(points, n_jobs) if share else []
     if not crowds:
-        return Layout(kd_order(points, n_jobs=n_jobs), [])
+        return Layout(_kd_order_in_threads(points, n_jobs), [])
     alone = np.ones(len(points), dtype=bool)
     alone[np.concatenate(crowds)] = False
-    return Layout(np.flatnonzero(alone)[kd_order(points[alone], n_jobs=n_jobs)], crowds)
+    return Layout(np.flatnonzero(alone)[_kd_order_in_threads(points[alone], n_jobs)], crowds)
 
 
 def order_in_bands(points: Array) -> Array:
@@ -57,22 +57,30 @@ def group_ids(*tables: Array) -> Array:
     return np.unique(row_keys(*tables), return_inverse=True)[1]
 
 
-def kd_order(points: Array, smallest_run: int = 8, n_jobs: int | None = 1) -> Array:
+def kd_order(points: Array, smallest_run: int = 8) -> Array:
     """Order points so that every aligned run of 2**j of them is a cell of a k-d tree."""
+    if compiled.takes(points) and -1e300 < points.min() <= points.max() < 1e300:
+        return compiled.loops.ordering.kd_order(points, smallest_run)
     order, axes = np.arange(len(points)), np.array(points.T, dtype=float, order="C")
-
-    def split(longest: int, shortest: int, cell: slice) -> None:
-        while longest > shortest:
-            _halve_runs(axes[:, cell], order[cell], longest)
-            longest //= 2
-
     run = 1 << max(len(points) - 1, 0).bit_length()
     while run > smallest_run:
-        # A cell that fits the cache is finished at once.
-        shortest = run // 2 if run > RUN_ROWS else smallest_run
-        over_runs(partial(split, run, shortest), len(points), n_jobs, run)
-        run = shortest
+        if whole := len(order) - len(order) % run:
+            _halve(axes[:, :whole], order[:whole], run, run // 2)
+        if len(order) - whole > run // 2:
+            _halve(axes[:, whole:], order[whole:], len(order) - whole, run // 2)
+        run //= 2
     return order
+
+
+def _kd_order_in_threads(points: Array, n_jobs: int | None) -> Array:
+    if len(points) <= 2 * RUN_ROWS:
+        return kd_order(points)
+    coarse = kd_order(points, length := 1 << (len(points) - 1).bit_length() - 2)
+
+    def within(cell: slice) -> Array:
+        return coarse[cell][kd_order(points.take(coarse[cell], axis=0))]
+
+    return np.concatenate(over_runs(within, len(points), n_jobs, length))
 
 
 def along_widest_axis(points: Array) -> Array:
@@ -103,13 +111,6 @@ def central_rows(points: Array, count: int) -> Array:
     return np.concatenate(
         [half[central_rows(points[half], k)] for half, k in zip(halves, counts, strict=True)]
     )
-
-
-def _halve_runs(axes: Array, order: Array, run: int) -> None:
-    if whole := len(order) - len(order) % run:
-        _halve(axes[:, :whole], order[:whole], run, run // 2)
-    if len(order) - whole > run // 2:
-        _halve(axes[:, whole:], order[whole:], len(order) - whole, run // 2)
 
 
 def _halve(axes: Array, order: Array, run: int, first: int) -> None:
