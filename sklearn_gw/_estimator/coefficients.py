@@ -260,7 +260,7 @@ class BaseCoefficientModel(BaseGW):
         if "se" in estimates:
             self.intercept_se_, self.coef_se_ = self._split_terms(estimates["se"])
         self._rank = estimates["rank"]
-        unidentified = estimates["unidentified"]
+        unidentified: Any = estimates["unidentified"]
         open_terms = unidentified.any(axis=0) if unidentified.any() else unidentified[0].copy()
         if open_terms.any() and (open_terms & self._untestable).any():
             self._warn_of_collinear_terms()

@@ -70,7 +70,7 @@ class GWQuantileRegressor(BaseGWRegressor):
         """The global fit, and the rows that the windows correct it with."""
         start = LeastSquares(self._design, self._X, self._y, self._precision)
         fit = QuantileFit(self._design, self._params.quantile, start.solvers.coef[:, 0])
-        rows = {
+        rows: dict[str, Any] = {
             "x_rows": start.x,
             "residual": self._y - start.x @ fit.coef,
             "weight": self._precision,

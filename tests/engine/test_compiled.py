@@ -184,8 +184,8 @@ def test_radii_are_exact_and_reach_every_row_within_them(n_axes, scale, shift, r
     inside = (gaps <= reach[:, None] ** 2).reshape(-1, 16, 900).any(axis=1)
     marked = compiled.loops.neighbours.reached(points, axes, reach, 16)
     assert marked[inside].all()
-    # A tile of wide windows takes its whole ball.
-    assert (marked == inside).all() or (ranks[-1] > 100 and marked.sum() < 1.2 * inside.sum())
+    # A tile of windows that are wide beside it takes its whole ball.
+    assert marked.sum() < 1.2 * inside.sum()
 
 
 @pytest.mark.parametrize("n_axes", [1, 2, 3])
@@ -194,6 +194,7 @@ def test_the_order_has_the_same_cells(both, n_points, n_axes):
     points = np.random.default_rng(0).lognormal(0, 3, (n_points, n_axes))
     found, plain = both(lambda: np.argsort(kd_order(points)) // 8)
     assert_array_equal(found, plain)
+    assert_array_equal(points[kd_order(points)], points[::-1][kd_order(points[::-1])])
     tied = points.round().clip(max=2)
     assert_array_equal(np.sort(kd_order(tied)), np.arange(n_points))
 

@@ -117,7 +117,9 @@ def _invert_plainly(grams: Array) -> tuple[Array, Array]:
             a[j, j] = -pivot
         inverse = -a.transpose(2, 0, 1)
         condition = diagonal(inverse) * _largest(grams)[:, None]
-    return inverse, ~((condition > 0) & (condition < _DOUBTFUL_CONDITION)).all(axis=1)
+    return inverse, np.logical_not(
+        ((condition > 0) & (condition < _DOUBTFUL_CONDITION)).all(axis=1)
+    )
 
 
 def solve_symmetric(matrices: Array, sides: Array) -> Array:

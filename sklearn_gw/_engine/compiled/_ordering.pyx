@@ -26,6 +26,9 @@ cdef class Ordering:
         cdef Py_ssize_t row, c, half = 1, n_axes = self.tables.shape[1] - 1
         cdef const double *source = &self.tables[side, n_axes, first]
         cdef double *target
+        if n <= min(2 * self.smallest_run, FEW):
+            self.sort(first, n, side)
+            return
         if n <= self.smallest_run:
             for c in range(n):
                 self.order[first + c] = <Py_ssize_t>source[c]
@@ -41,17 +44,36 @@ cdef class Ordering:
         self.split(first, half, not side)
         self.split(first + half, n - half, not side)
 
+    cdef const double *widest_axis(
+        self, Py_ssize_t first, Py_ssize_t n, bint side, Bracket *limits
+    ) noexcept nogil:
+        cdef Py_ssize_t axis, widest = 0
+        cdef Bracket own
+        for axis in range(self.tables.shape[1] - 1):
+            own = span(&self.tables[side, axis, first], n)
+            if axis == 0 or own.high - own.low > limits.high - limits.low:
+                widest, limits[0] = axis, own
+        return &self.tables[side, widest, first]
+
+    cdef void sort(self, Py_ssize_t first, Py_ssize_t n, bint side) noexcept nogil:
+        """The last split sorts, so that nothing is left of the points' given order."""
+        cdef Bracket limits = Bracket(0, 0)
+        cdef const double *values = self.widest_axis(first, n, side, &limits)
+        cdef const double *numbers = &self.tables[side, self.tables.shape[1] - 1, first]
+        cdef Py_ssize_t c, rank, taken = 0
+        for c in range(n):
+            rank = count_within(values, n, values[c]) - 1
+            while taken >> rank & 1:
+                rank -= 1
+            self.order[first + rank], taken = <Py_ssize_t>numbers[c], taken | 1 << rank
+
     cdef void choose_moves(
         self, Py_ssize_t first, Py_ssize_t n, bint side, Py_ssize_t half
     ) noexcept nogil:
         """Send the lowest points along the widest axis to the front."""
-        cdef Py_ssize_t axis, c, widest = 0, front = 0, back = half
-        cdef Bracket own, limits = Bracket(0, 0)
-        for axis in range(self.tables.shape[1] - 1):
-            own = span(&self.tables[side, axis, first], n)
-            if axis == 0 or own.high - own.low > limits.high - limits.low:
-                widest, limits = axis, own
-        cdef const double *values = &self.tables[side, widest, first]
+        cdef Py_ssize_t c, front = 0, back = half
+        cdef Bracket limits = Bracket(0, 0)
+        cdef const double *values = self.widest_axis(first, n, side, &limits)
         cdef double *keys = &self.keys[0]
         cdef int *moves = &self.moves[0]
         for c in range(n):

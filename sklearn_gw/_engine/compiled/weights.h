@@ -148,8 +148,8 @@ INLINED vec weights_of(int kernel, vec squares, double radius, double inverse) {
             exponential(larger(exponent, splat(-301))) - 5.148200222412013e-131, splat(0)
         );
     }
-    /* With the inverse rounded up, each form is exactly 0 at the radius, and 1 at the place. */
-    vec z2 = squares * (inverse * (1 + 0x1p-51));
+    /* Each form is exactly 0 at the radius, and 1 at the place. */
+    vec z2 = squares / radius;
     vec base = larger(
         1 - (kernel == TRICUBE      ? z2 * root(z2)
              : kernel == TRIANGULAR ? root(z2)

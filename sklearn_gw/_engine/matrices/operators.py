@@ -78,7 +78,7 @@ class _Stored(WindowMatrix):
         dtype = np.float32 if vectors.dtype == np.float32 else float
         if compiled.takes(self.matrix.data) and self.matrix.indices.dtype == np.intc:
             product = compiled.loops.smoother.multiply(
-                self.matrix, np.require(vectors, dtype, "CW")
+                self.matrix, np.require(vectors, dtype, ["C", "W"])
             )
         else:
             product = (self.matrix @ vectors).astype(dtype)

@@ -54,7 +54,7 @@ class LeastSquares:
         def leave_residuals(run: slice) -> None:
             self.z[run, p:] -= self.z[run, :p] @ coef
 
-        moments = sum(over_runs(fill, len(X), n_jobs))
+        moments = np.sum(over_runs(fill, len(X), n_jobs), axis=0)
         inverse = invert(moments[None, :p, :p], anchored=design.anchored).matrix[0]
         coef = inverse @ moments[:p, p:]
         over_runs(leave_residuals, len(X), n_jobs)
