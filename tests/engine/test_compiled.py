@@ -182,10 +182,7 @@ def test_radii_are_exact_and_reach_every_row_within_them(n_axes, scale, shift, r
     assert_array_equal(radii, np.sort(gaps)[:, ranks])
     reach = np.sqrt(radii[:, -1]) * (1 + 1e-8)
     inside = (gaps <= reach[:, None] ** 2).reshape(-1, 16, 900).any(axis=1)
-    marked = compiled.loops.neighbours.reached(points, axes, reach, 16)
-    assert marked[inside].all()
-    # A tile of windows that are wide beside it takes its whole ball.
-    assert marked.sum() < 1.2 * inside.sum()
+    assert_array_equal(compiled.loops.neighbours.reached(points, axes, reach, 16), inside)
 
 
 @pytest.mark.parametrize("n_axes", [1, 2, 3])

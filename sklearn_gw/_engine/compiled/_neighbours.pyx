@@ -13,7 +13,7 @@ cdef extern from "weights.h" nogil:
         const double *, Py_ssize_t, Py_ssize_t, Py_ssize_t, double, double *, int *
     )
 
-cdef Py_ssize_t SHORTEST_RUN = 8
+cdef Py_ssize_t SHORTEST_RUN = 8, MANY_ROWS = 1000
 
 
 cdef class Ranking(Runs):
@@ -120,7 +120,7 @@ cdef class Marking(Runs):
         cdef unsigned char *marks = &self.marks[first // self.size, 0]
         cdef double *excess = &self.excess[0]
         # Wide windows fill their ball.
-        cdef bint is_full = outer < 1.15 * self.reach[first]
+        cdef bint is_full = some.n > MANY_ROWS and outer < 1.15 * self.reach[first]
         for c in range(some.n):
             excess[c] = 0 if is_full else INFINITY
         for place in range(first, first if is_full else last):
