@@ -17,7 +17,7 @@ from .._inputs.schema import Roles
 from .._sklearn_compat import HasMethods
 from .._typing import Array, Arrays, Data
 from ._learner import Learner, seeded
-from ._members import FAR_SHARES, PRIOR_SHARES, Defaults, Members, Table, member_target
+from ._members import FAR_SHARES, PRIOR_SHARES, Defaults, Members, Table, Targets, member_target
 from ._solvers.blending import best_stage, blend_weights
 from ._solvers.filling import Filling
 from ._solvers.losses import SquaredError
@@ -26,7 +26,7 @@ _N_FOLDS = 5
 # Folds are held out until they hold this many rows.
 _ENOUGH_HELD_OUT = 2500
 # On fewer rows, three folds do: each fit costs much the same, however small.
-_FEW_ROWS = 1000
+_FEW_ROWS = 2000
 # A place is out of reach this many times farther from a row than nine in ten training rows are.
 _OUT_OF_REACH = 5.0
 
@@ -105,9 +105,12 @@ class BaseBoosted(BaseKriged):
         self._link = self._loss.learn_link(in_order, y[order], weight[order])
         table = self._table(self._X, self._coords, local, self._folds)
         seed = check_random_state(self._params.random_state).randint(2**31)
-        self._forms = self._choose_forms(table.take(order), y[order], seed)
-        rows, predictions, rounds = self._hold_out(table, seed)
-        self.estimators_ = self._fit_members(table, order, seed, rounds)
+        targets = Targets(y, self._working[0], weight, np.ones(len(y)))
+        exposure = np.exp(self._offset[order])
+        targets.steadiness[order] = self._loss.steadiness(y[order], table.kriged[order], exposure)
+        self._forms = self._choose_forms(table.take(order), targets.take(order), seed)
+        rows, predictions, rounds = self._hold_out(table, targets, seed)
+        self.estimators_ = self._fit_members(table, targets, order, seed, rounds)
         if not len(rows):
             # Too few rows to hold any out leave only the training rows to judge by.
             rows, predictions = order, self._members.predict(self.estimators_, table.take(order))
@@ -135,7 +138,9 @@ class BaseBoosted(BaseKriged):
         self._held_out_losses = np.average(losses, 1, weight)
         return blended
 
-    def _hold_out(self, table: Table, seed: int) -> tuple[Array, Array, dict[str, int]]:
+    def _hold_out(
+        self, table: Table, targets: Targets, seed: int
+    ) -> tuple[Array, Array, dict[str, int]]:
         """Some rows, each member's predictions of them from the others, and its best round."""
         order, stages, names = self._kriging_rows.order, [], []
         folds = self._folds if len(order) >= _FEW_ROWS else self._assign_folds(self._groups, 3)
@@ -144,10 +149,10 @@ class BaseBoosted(BaseKriged):
             is_held = folds[order] == fold
             can_fit = is_held.any() and len(np.unique(self._y[order[~is_held]])) > 1
             if can_fit and len(rows) < _ENOUGH_HELD_OUT:
-                members = self._fit_members(table, order[~is_held], seed, None)
+                members = self._fit_members(table, targets, order[~is_held], seed, None)
                 rows, names = np.append(rows, order[is_held]), ["kriging", *members]
                 stages.append(self._members.stages(members, table.take(order[is_held]), every=True))
-        y, weight, best, rounds = self._targets()[rows], self._member_weights[rows], [], {}
+        y, weight, best, rounds = targets.y[rows], targets.weight[rows], [], {}
         for name, *parts in zip(names, *stages, strict=True):
             own = np.concatenate(parts, axis=1)
             stage = best_stage(weight * self._loss.of_rows(y, own))
@@ -155,7 +160,7 @@ class BaseBoosted(BaseKriged):
             rounds[name] = stage + 1
         return rows, np.array(best), rounds
 
-    def _choose_forms(self, table: Table, y: Array, seed: int) -> dict[str, dict[str, Any]]:
+    def _choose_forms(self, table: Table, targets: Targets, seed: int) -> dict[str, dict[str, Any]]:
         """By member, what its `Learner` shows it of the classes and the columns."""
         final, labels = self._params.final_estimator, getattr(self, "classes_", None)
         if final is None:
@@ -168,7 +173,7 @@ class BaseBoosted(BaseKriged):
         def suited(name: str) -> tuple[Learner, Array, Array]:
             X = table.features_for(name)
             learner = Learner(seeded(final, seed), labels, self._column_names(X.shape[1]))
-            target, _ = member_target(name, learner, self._loss, table, y, np.ones(len(y)))
+            target, _ = member_target(name, learner, self._loss, table, targets)
             return learner.suited(X, target), X, target
 
         # One for counts or amounts cannot learn residuals, so it learns the target itself.
@@ -197,7 +202,7 @@ class BaseBoosted(BaseKriged):
         return final is None or get_tags(final).input_tags.allow_nan
 
     def _fit_members(
-        self, table: Table, rows: Array, seed: int, rounds: dict[str, int] | None
+        self, table: Table, targets: Targets, rows: Array, seed: int, rounds: dict[str, int] | None
     ) -> dict[str, Any]:
         if (final := self._params.final_estimator) is None:
             y = self._y[self._precision > 0]
@@ -206,8 +211,7 @@ class BaseBoosted(BaseKriged):
             members = defaults.members(rounds)
         else:
             members = dict.fromkeys(self._forms, seeded(final, seed))
-        y, weight = self._targets()[rows], self._member_weights[rows]
-        return self._members.fit(members, table.take(rows), y, weight)
+        return self._members.fit(members, table.take(rows), targets.take(rows))
 
     def _table(self, X: Array, coords: Array, local: Arrays, folds: Array | None = None) -> Table:
         plain = np.hstack(

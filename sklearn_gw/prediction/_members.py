@@ -20,6 +20,8 @@ from ._solvers.losses import SquaredError
 
 # A tree sees at most this many rows, which bounds the forests' memory.
 _MOST_TREE_ROWS = 50_000
+# Leaves of this many rows are found as well from half of them.
+_LARGE_LEAF = 20
 # On fewer rows, the threads of a forest, and of a booster, cost more than they save.
 _FOREST_THREAD_ROWS, _BOOSTER_THREAD_ROWS = 2000, 50_000
 # A trial booster takes steps this many times as long.
@@ -65,6 +67,20 @@ class Table(NamedTuple):
         return np.hstack(self) if member.startswith("local") else self.plain
 
 
+class Targets(NamedTuple):
+    """What they learn: (n_rows, n_targets), with a column for each class."""
+
+    y: Array
+    # On the scale of the link.
+    working: Array
+    weight: Array
+    # What multiplies the weight in a booster, where large counts scatter more than it expects.
+    steadiness: Array
+
+    def take(self, rows: Array) -> "Targets":
+        return Targets(*(part[rows] for part in self))
+
+
 @dataclass(frozen=True)
 class Defaults:
     """scikit-learn's ensembles, in sizes that follow the rows."""
@@ -72,24 +88,27 @@ class Defaults:
     # The boosters' ``loss`` and ``quantile``; None for classes.
     objective: dict[str, Any] | None
     n_rows: int
-    # The share of the rows that are no zeros, among counts. A leaf needs some of those.
+    # The share of the rows that are no zeros, among counts. Only those teach a tree much.
     event_share: float
     seed: int
     n_jobs: int | None
 
     def members(self, rounds: dict[str, int] | None = None) -> dict[str, Any]:
         """Quick ones for a trial; or full ones, given the trial boosters' best ``rounds``."""
-        n_rows, root, classifies = self.n_rows, np.sqrt(self.n_rows), self.objective is None
+        n_rows, classifies = self.n_rows, self.objective is None
+        root = np.sqrt(n_rows * self.event_share)
         n_trees = 60 if n_rows < 5000 else 30 if n_rows < 10_000 else 24
         n_trees = n_trees if rounds is not None else 12 if n_rows < 5000 else 8
         leaf = (2 if n_rows < 2000 else 4) + 3 * classifies
+        # Kriging leaves more to do on the scale of a link than on the target's own.
+        is_linear = (self.objective or {}).get("loss") in ("squared_error", "quantile")
         members = {
             "local_trees": self._forest("ExtraTrees", n_trees, 0.5, leaf),
             "forest": self._forest("RandomForest", 2 * n_trees // 3, 0.4, 2 + 2 * classifies),
-            "trees": self._forest("ExtraTrees", n_trees, 0.6, leaf // 2),
+            "trees": self._forest(
+                "ExtraTrees", n_trees, 0.6 if is_linear or classifies else 1.0, leaf // 2
+            ),
         }
-        # Kriging leaves more to do on the scale of a link than on the target's own.
-        is_linear = (self.objective or {}).get("loss") in ("squared_error", "quantile")
         # The rate, the most rounds, and the leaves.
         boosters = {
             "local_booster": (
@@ -115,9 +134,13 @@ class Defaults:
 
     def _forest(self, kind: str, n_trees: int, features: float, leaf: int) -> Any:
         options: dict[str, Any] = {"max_features": features, "random_state": self.seed}
-        options["min_samples_leaf"] = round(leaf / max(self.event_share, 0.05) ** 1.5)
+        leaf = int(leaf / max(self.event_share, 0.05) ** 1.5)
         if self.n_rows > _MOST_TREE_ROWS:
             options |= {"bootstrap": True, "max_samples": _MOST_TREE_ROWS // 2}
+        elif leaf >= _LARGE_LEAF:
+            options |= {"bootstrap": True, "max_samples": 0.5}
+            leaf = int(0.4 * leaf)
+        options["min_samples_leaf"] = leaf
         if self.n_rows >= _FOREST_THREAD_ROWS:
             options["n_jobs"] = self.n_jobs
         return self._kind_of(kind)(n_trees, **options)
@@ -151,7 +174,7 @@ class Defaults:
 
 @dataclass(frozen=True)
 class Members:
-    """Fits and reads the members. ``y`` is (n_rows, n_targets), with a column for each class."""
+    """Fits and reads the members."""
 
     loss: SquaredError
     # By member, what its `Learner` shows it of the classes and the columns.
@@ -160,18 +183,24 @@ class Members:
     are_own: bool
     n_jobs: int | None
 
-    def fit(self, members: dict[str, Any], table: Table, y: Array, weight: Array) -> dict[str, Any]:
+    def fit(self, members: dict[str, Any], table: Table, targets: Targets) -> dict[str, Any]:
         # A booster cannot cut a column that has no value into bins.
         table = table._replace(plain=np.where(np.isnan(table.plain).all(axis=0), 0.0, table.plain))
         fitted = {}
         for name, member in members.items():
             learner, X = Learner(member, **self.forms[name]), table.features_for(name)
-            target, own = member_target(name, learner, self.loss, table, y, weight)
-            is_weighted = bool((own != 1).any())
+            is_forest = self.are_own and name.endswith(("trees", "forest"))
+            y, weight = member_target(name, learner, self.loss, table, targets)
+            # On the target's own scale, a few huge counts would choose every split.
+            splits_on_link = is_forest and self.loss.is_logged
+            is_weighted = bool((weight != 1).any())
             if is_weighted and self.are_own and name.endswith("booster"):
                 X = _binned(X)
             with self._threads(len(y)):
-                fitted[name] = member = learner.fit(X, target, own if is_weighted else None)
+                target = targets.working[:, 0] if splits_on_link else y
+                fitted[name] = member = learner.fit(X, target, weight if is_weighted else None)
+            if splits_on_link:
+                _fill_leaves(member, X, y, weight)
             if hasattr(member, "estimators_") and hasattr(member, "n_jobs"):
                 # Threads would add up the trees in an order of their own.
                 member.n_jobs = 1
@@ -202,16 +231,24 @@ class Members:
 
 
 def member_target(
-    name: str, learner: Learner, loss: SquaredError, table: Table, y: Array, weight: Array
+    name: str, learner: Learner, loss: SquaredError, table: Table, targets: Targets
 ) -> tuple[Array, Array]:
+    y, weight = targets.y, targets.weight * (targets.steadiness if name.endswith("booster") else 1)
     if learner.labels is not None:
         return y.argmax(axis=1), weight
     if name == "local_booster":
         y, weight = loss.residual(y, table.kriged, weight)
     elif loss.is_logged and name.endswith("booster") and y.any():
         # A booster's penalty and least leaf must not depend on the unit of the exposure.
-        weight = weight / np.average(y[:, 0], weights=weight) ** loss.exposure_power
+        weight = weight / np.mean(weight * y[:, 0] ** loss.exposure_power)
     return y[:, 0], weight
+
+
+def _fill_leaves(forest: Any, X: Array, y: Array, weight: Array) -> None:
+    """Give each leaf the mean of its rows."""
+    for tree, leaves in zip(forest.estimators_, forest.apply(X).T, strict=True):
+        sums, totals = (np.bincount(leaves, v, tree.tree_.node_count) for v in (weight * y, weight))
+        tree.tree_.value[:, 0, 0] = sums / np.where(totals > 0, totals, 1.0)
 
 
 def _binned(X: Array) -> Array:

@@ -21,21 +21,29 @@ typedef struct {
     vec distance, level, slope_decay, slopes, likeness, unlikeness;
 } Parts;
 
-/* z is (p, stride), in whole vectors, and divided by the lengths. */
+/* z is (p, stride) and a row of zeros, in whole vectors, and divided by the lengths. */
 INLINED Parts parts_of(
     const Covariance *with, vec distance, const double *z, int p, ptrdiff_t stride, int row, int c
 ) {
-    vec slopes = {0}, unlikeness = {0};
-    for (int j = 0; j < p; j++) {
-        vec other = AT(z + j * stride + c), difference = other - z[j * stride + row];
-        slopes += with->loadings[j] * z[j * stride + row] * other;
-        unlikeness += difference * difference;
-    }
-    unlikeness = root(larger(unlikeness, splat(1e-10)));
-    vec level = with->level * decayed(distance * with->level_rate);
-    vec slope_decay = decayed(distance * with->slope_rate);
-    vec likeness = with->likeness * decayed(distance * with->likeness_rate - unlikeness);
-    return (Parts){distance, level, slope_decay, slopes * slope_decay, likeness, unlikeness};
+    /* Two sets of sums, and three exponentials together, shorten the chains of steps. */
+    vec slopes[2] = {{0}}, squares[2] = {{0}};
+    for (int j = 0; j < p; j += 2)
+        for (int k = 0; k < 2; k++) {
+            const double *column = z + (j + k) * stride;
+            vec other = AT(column + c), difference = other - column[row];
+            slopes[k] += with->loadings[j + k] * column[row] * other;
+            squares[k] += difference * difference;
+        }
+    vec unlikeness = root(larger(squares[0] + squares[1], splat(1e-10)));
+    vec decays[3] = {
+        distance * with->level_rate, distance * with->slope_rate,
+        distance * with->likeness_rate - unlikeness
+    };
+    for (int k = 0; k < 3; k++) decays[k] = larger(decays[k], splat(-100));
+    exponentials_of(3, decays);
+    vec level = with->level * decays[0], likeness = with->likeness * decays[2];
+    vec by_slopes = (slopes[0] + slopes[1]) * decays[1];
+    return (Parts){distance, level, decays[1], by_slopes, likeness, unlikeness};
 }
 
 /* Of one row with the first n. */

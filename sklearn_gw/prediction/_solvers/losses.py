@@ -32,6 +32,9 @@ class SquaredError:
     def from_kriging(self, local: Arrays, link: Array | None) -> Array:
         return local["prediction"]
 
+    def steadiness(self, y: Array, kriged: Array, exposure: Array) -> Array:
+        return np.ones(len(y))
+
     def residual(self, y: Array, base: Array, weight: Array) -> tuple[Array, Array]:
         """The target and the weights of a member that improves on ``base``."""
         return y - base, weight
@@ -96,6 +99,12 @@ class Deviance(SquaredError):
     def from_kriging(self, local: Arrays, link: Array | None) -> Array:
         assert link is not None
         return np.exp((link[0] + _link_columns(local) @ link[1:3]).clip(*link[3:]))[:, None]
+
+    def steadiness(self, y: Array, kriged: Array, exposure: Array) -> Array:
+        """Halfway from the deviance's weights to those of the variance that left-out rows show."""
+        mean = kriged[:, 0] * exposure
+        excess = spread_power(y[:, 0] * exposure - mean, mean) - self.power / 2
+        return (kriged[:, 0] / kriged.mean()) ** -max(excess, 0)
 
     def residual(self, y: Array, base: Array, weight: Array) -> tuple[Array, Array]:
         weight = weight * base[:, 0] ** self.exposure_power
