@@ -284,7 +284,9 @@ class BaseBoosted(BaseKriged):
 
 
 def _shares(shares: dict[str, float], names: list[str]) -> Array:
-    own = np.array([shares[name] for name in names])
+    """The plain trees stand in for a missing forest."""
+    stands_in = np.equal(names, "trees") & ("forest" not in names)
+    own = np.array([shares[name] for name in names]) + shares["forest"] * stands_in
     return own / own.sum()
 
 

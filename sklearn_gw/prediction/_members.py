@@ -109,6 +109,9 @@ class Defaults:
                 "ExtraTrees", n_trees, 0.6 if is_linear or classifies else 1.0, leaf // 2
             ),
         }
+        if not (is_linear or classifies):
+            # Exact splits add nothing to random ones on a link's scale, and cost the most.
+            del members["forest"]
         # The rate, the most rounds, and the leaves.
         boosters = {
             "local_booster": (
