@@ -7,7 +7,7 @@ import numpy as np
 
 from .._inputs.index import store_index
 
-FORMAT = 4
+FORMAT = 5
 
 
 def migrate(cls: type, state: dict[str, Any]) -> dict[str, Any]:
@@ -19,6 +19,8 @@ def migrate(cls: type, state: dict[str, Any]) -> dict[str, Any]:
         state = _from_format_2(state)
     if state.get("_format") == 3:
         state = _from_format_3(state)
+    if state.get("_format") == 4:
+        state |= {"_format": 5} | ({"_has_context": False} if "_held_out_losses" in state else {})
     if "_snapshot" in state:
         state["_snapshot"] = defaults | state["_snapshot"]
     return state

@@ -14,6 +14,7 @@ from .._estimator.kriged import BaseKriged
 from .._estimator.summary import Summary
 from .._inputs.parameters import unique_names
 from .._inputs.schema import Roles
+from .._process.kriging.model import Kriging, Process
 from .._sklearn_compat import HasMethods
 from .._typing import Array, Arrays, Data
 from ._learner import Learner, seeded
@@ -24,7 +25,7 @@ from ._solvers.losses import SquaredError
 
 _N_FOLDS = 5
 # Folds are held out until they hold this many rows.
-_ENOUGH_HELD_OUT = 2500
+_ENOUGH_HELD_OUT = 2200
 # On fewer rows, three folds do: each fit costs much the same, however small.
 _FEW_ROWS = 2000
 # A place is out of reach this many times farther from a row than nine in ten training rows are.
@@ -94,8 +95,18 @@ class BaseBoosted(BaseKriged):
     def _members(self) -> Members:
         return Members(self._loss, self._forms, self._params.final_estimator is None, self.n_jobs)
 
+    @transient
+    def _kriging(self) -> Kriging:
+        process = Process.restored(self._process)
+        return Kriging(self._kriging_rows, process, describes=self._has_context)
+
     def _calibrate(self) -> None:
-        local = self._keep_process().left_out(self._engine(), self.bandwidth_)
+        # At a station or on a line, the nearest rows would give a training row's target away.
+        is_crowded = self._keep_process().process.n_thinned
+        # On a log link the context was not found to repay its time.
+        is_suited = self._params.final_estimator is None and not self._loss.is_logged
+        self._has_context = is_suited and not is_crowded
+        local = self._kriging.left_out(self._engine(), self.bandwidth_)
         order, y, weight = self._kriging_rows.order, self._targets(), self._member_weights
         self._reach = float(np.quantile(local["nearest"][order], 0.9))
         self._reach = self._reach or typical_radius(
@@ -220,7 +231,14 @@ class BaseBoosted(BaseKriged):
         more = [local["prediction"] - local["trend"]]
         # With an exposure, a left-out row's error has another size than a new row's.
         more += [] if self._loss.is_logged or self._has_offset else [local["std"]]
-        return Table(plain, self._loss.from_kriging(local, self._link), np.column_stack(more))
+        context = np.zeros((len(X), 0))
+        if self._has_context:
+            # The classes' residuals sum to zero.
+            nearby = local["nearby"][:, :, int(is_classifier(self)) :].reshape(len(X), -1)
+            context = np.hstack([nearby, local["contrast"][:, : len(self._filling.numeric)]])
+        return Table(
+            plain, self._loss.from_kriging(local, self._link), np.column_stack(more), context
+        )
 
     @transient
     def _map_box(self) -> tuple[Array, float]:
@@ -275,7 +293,7 @@ class BaseBoosted(BaseKriged):
     def _add_to_summary(self, summary: Summary) -> None:
         table = pd.Series(self.weights_ | {"blend": 1.0}).to_frame("weight")
         table[f"held-out {self._loss.name}"] = self._held_out_losses
-        summary.tables["Members (the forest and the plain booster are global)"] = table
+        summary.tables["Members (the forest and the plain boosters are global)"] = table
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -29,7 +29,7 @@ _TRIAL_PACE = 2.5
 _CUT_SHORT = 0.75
 _BINS = 255
 # Each member's share before any evidence, and where no training row is near. Those named
-# "local" see the kriging's results; the others see only the features and the place.
+# "local" see the kriging's results. They and the "trees" see the context, where there is one.
 PRIOR_SHARES = {
     "kriging": 0.05,
     "local_booster": 0.25,
@@ -59,12 +59,16 @@ class Table(NamedTuple):
     # The kriged targets, (n_rows, n_targets), and further results of the kriging.
     kriged: Array
     more: Array
+    # The nearest rows' mean residuals, and how each number differs from their mean.
+    context: Array
 
     def take(self, rows: Array) -> "Table":
         return Table(*(part[rows] for part in self))
 
     def features_for(self, member: str) -> Array:
-        return np.hstack(self) if member.startswith("local") else self.plain
+        if member.startswith("local"):
+            return np.hstack(self)
+        return np.hstack([self.plain, self.context]) if member == "trees" else self.plain
 
 
 class Targets(NamedTuple):
@@ -102,16 +106,14 @@ class Defaults:
         leaf = (2 if n_rows < 2000 else 4) + 3 * classifies
         # Kriging leaves more to do on the scale of a link than on the target's own.
         is_linear = (self.objective or {}).get("loss") in ("squared_error", "quantile")
-        members = {
-            "local_trees": self._forest("ExtraTrees", n_trees, 0.5, leaf),
-            "forest": self._forest("RandomForest", 2 * n_trees // 3, 0.4, 2 + 2 * classifies),
-            "trees": self._forest(
-                "ExtraTrees", n_trees, 0.6 if is_linear or classifies else 1.0, leaf // 2
-            ),
-        }
-        if not (is_linear or classifies):
-            # Exact splits add nothing to random ones on a link's scale, and cost the most.
-            del members["forest"]
+        members = {"local_trees": self._forest("ExtraTrees", n_trees, 0.5, leaf)}
+        n_exact = 2 * n_trees // 3
+        if is_linear or classifies:
+            members["forest"] = self._forest("RandomForest", n_exact, 0.4, 2 + 2 * classifies)
+            members["trees"] = self._forest("ExtraTrees", n_trees, 0.6, leaf // 2)
+        else:
+            # On a link's scale, more random splits do as much as exact ones, for less.
+            members["trees"] = self._forest("ExtraTrees", n_trees + n_exact, 1.0, leaf // 2)
         # The rate, the most rounds, and the leaves.
         boosters = {
             "local_booster": (

@@ -106,7 +106,10 @@ class KrigingRows:
 
 
 class Kriging:
-    def __init__(self, rows: KrigingRows, process: Process) -> None:
+    """With ``describes``, predictions come with the means of `LocalProcess.describe`."""
+
+    def __init__(self, rows: KrigingRows, process: Process, *, describes: bool = False) -> None:
+        self._predictor = LocalProcess.describe if describes else LocalProcess.predict
         self.rows, self.process, self.trend = rows, process, process.trend_at(rows.X)
         residual = (rows.y - self.trend) * (rows.precision > 0)[:, None] / process.spread
         self.arrays = rows.arrays | {"z": process.features.squashed(rows.X), "residual": residual}
@@ -117,7 +120,7 @@ class Kriging:
 
     def predict_in_range(self, engine: Engine, bandwidth: float, X: Array, at: Array) -> Arrays:
         """`predict`, with each feature held to its training range."""
-        local = self._map(LocalProcess.predict, engine, bandwidth, self._places(X, at), at)
+        local = self._map(self._predictor, engine, bandwidth, self._places(X, at), at)
         return self._finish(local, self.process.trend_at(X))
 
     def extended(self, local: Arrays, X: Array) -> Arrays:
@@ -141,7 +144,7 @@ class Kriging:
     def left_out(self, engine: Engine, bandwidth: float, subset: Array | None = None) -> Arrays:
         """`predict` for training rows, as if each had been left out."""
         local = self._map(
-            LocalProcess.predict, engine, bandwidth, _own(self.arrays, "group"), None, subset
+            self._predictor, engine, bandwidth, _own(self.arrays, "group"), None, subset
         )
         some = slice(None) if subset is None else subset
         result, y = self._finish(local, self.trend[some]), self.rows.y[some]
@@ -229,8 +232,10 @@ class Kriging:
             "prediction": trend + self.process.spread * local["kriged"],
             "trend": trend,
             "std": np.sqrt(self.process.unit * local["variance"]),
-            "nearest": local["nearest"],
-            "n_rows": local["n_rows"],
+        } | {
+            name: local[name]
+            for name in ("nearest", "n_rows", "contrast", "nearby")
+            if name in local
         }
 
 

@@ -21,6 +21,8 @@ from .covariance import Covariance
 
 # The degrees of freedom of the Student-t likelihood, which keeps outliers from setting the ranges.
 _DEGREES = 6.0
+# The neighbours in a plain mean: a few, and some more.
+_NEAREST = (4, 20)
 
 
 class System(NamedTuple):
@@ -66,6 +68,24 @@ class LocalProcess:
         """The kriged ``residual``, which may have any columns, and its error variance."""
         system = self._system(windows, arrays)
         return self._predictions(system, self._solve(system)[:, :, 0])
+
+    def describe(self, windows: Windows, **arrays: Array) -> Arrays:
+        """`predict`, with plain means of the nearest rows, which no covariance has shaped.
+
+        They are each feature's ``contrast`` with its neighbours, and their residuals ``nearby``.
+        """
+        system = self._system(windows, arrays)
+        away = np.where(system.present, system.distances[:, 0, 1:], FAR)
+        # Rows at one distance share a rank, and beyond the last that counts all do.
+        first = np.sort(away)[:, : _NEAREST[-1], None]
+        ranks = (first < away[:, None] * (1 - 1e-6)).sum(axis=1, dtype=np.int8)
+        weights = system.present / ((ranks + 2) * system.noise[:, 1:])
+        weights = weights[:, None] * (ranks[:, None] < np.array(_NEAREST)[:, None])
+        weights /= weights.sum(axis=2, keepdims=True) + 1e-300
+        return self._predictions(system, self._solve(system)[:, :, 0]) | {
+            "contrast": system.z[:, 0] - (weights[:, -1:] @ system.z[:, 1:])[:, 0],
+            "nearby": weights @ system.residual,
+        }
 
     def estimate(self, to_user: Array, windows: Windows, **arrays: Array) -> Arrays:
         """The kriged level and slopes of each target, combined as the rows of ``to_user``."""
