@@ -8,23 +8,17 @@ cdef extern from "process.h" nogil:
     ctypedef struct Covariance:
         double level, level_rate, slope_rate, likeness, likeness_rate
         const double *loadings
+    ctypedef struct Pairs:
+        const Covariance *covariance "with"
+        const double *distances
+        const double *z
+        int n, p, row
+        Py_ssize_t stride
     void squared_gaps(const double *, int, const double *, Py_ssize_t, Py_ssize_t, double *)
     void take_roots(double *, Py_ssize_t)
     void decay_all "decay"(double *, Py_ssize_t, double)
-    void covariances(
-        const Covariance *, const double *, int, const double *, int, Py_ssize_t, int, double *
-    )
-    void add_derivatives(
-        const Covariance *,
-        const double *,
-        int,
-        const double *,
-        int,
-        Py_ssize_t,
-        int,
-        const double *,
-        double *,
-    )
+    void covariances(Pairs, double *)
+    void add_derivatives(Pairs, const double *, double *)
 
 
 def decay(double[::1] exponents, double height):
@@ -60,7 +54,7 @@ cdef class Systems:
     """For symmetric distances (n, m, m) and features (n, m, p). The nugget is left out."""
 
     cdef Covariance covariance
-    cdef const double[::1] loadings, lengths
+    cdef const double[::1] loadings, rates
     cdef const double[:, :, ::1] distances, z
     cdef double[:, ::1] scaled
     cdef int m, p
@@ -68,7 +62,7 @@ cdef class Systems:
     def __init__(self, own, distances, z):
         self.distances, self.z, (self.m, self.p) = distances, z, z.shape[1:]
         self.loadings = np.append(own.slopes * own.lengths**2, 0.0)
-        self.lengths = np.append(own.lengths, 1.0)
+        self.rates = 1 / np.append(own.lengths, 1.0)
         self.covariance = Covariance(
             own.level,
             -1 / own.level_range,
@@ -77,13 +71,20 @@ cdef class Systems:
             -1 / own.likeness_range,
             &self.loadings[0],
         )
-        self.scaled = np.zeros((self.p + 1, self.m + LANES))
+        self.scaled = np.zeros((self.p + 1, (self.m // LANES + 1) * LANES))
 
     cdef void take(self, Py_ssize_t system) noexcept nogil:
         cdef int i, j
         for i in range(self.m):
             for j in range(self.p):
-                self.scaled[j, i] = self.z[system, i, j] / self.lengths[j]
+                self.scaled[j, i] = self.z[system, i, j] * self.rates[j]
+
+    cdef Pairs pairs(self, Py_ssize_t system, int row) noexcept nogil:
+        """A row with those up to itself, in whole vectors."""
+        cdef const double *distances = &self.distances[system, row, 0]
+        cdef int n = min((row // LANES + 1) * LANES, self.m)
+        cdef const double *z = &self.scaled[0, 0]
+        return Pairs(&self.covariance, distances, z, n, self.p, row, self.scaled.shape[1])
 
     def matrices(self):
         cdef Py_ssize_t system, i, j
@@ -93,16 +94,7 @@ cdef class Systems:
             for system in range(out.shape[0]):
                 self.take(system)
                 for i in range(self.m):
-                    covariances(
-                        &self.covariance,
-                        &self.distances[system, i, 0],
-                        min((i // LANES + 1) * LANES, self.m),
-                        &self.scaled[0, 0],
-                        self.p,
-                        self.m + LANES,
-                        i,
-                        &out[system, i, 0],
-                    )
+                    covariances(self.pairs(system, i), &out[system, i, 0])
                 for i in range(self.m):
                     for j in range(i):
                         out[system, j, i] = out[system, i, j]
@@ -124,15 +116,5 @@ cdef class Systems:
                             left[system, i] * right[system, j] + left[system, j] * right[system, i]
                         )
                     weights[i] = left[system, i] * right[system, i]
-                    add_derivatives(
-                        &self.covariance,
-                        &self.distances[system, i, 0],
-                        min((i // LANES + 1) * LANES, self.m),
-                        &self.scaled[0, 0],
-                        self.p,
-                        self.m + LANES,
-                        i,
-                        &weights[0],
-                        &out[system, 0, 0],
-                    )
+                    add_derivatives(self.pairs(system, i), &weights[0], &out[system, 0, 0])
         return result.sum(axis=2)
