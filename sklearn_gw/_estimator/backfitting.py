@@ -23,6 +23,10 @@ class Backfitting(JointSolver):
     """Each term is smoothed alone, unless the model kept the joint fit."""
 
     @property
+    def is_joint(self) -> bool:  # type: ignore[override]
+        return not self.model.backfitted_
+
+    @property
     def problem(self) -> LeastSquares:
         """The least squares whose columns are backfitted."""
         return self.model._problem
@@ -63,7 +67,7 @@ class Backfitting(JointSolver):
 
     def parts(self) -> list[Part]:
         model = self.model
-        if not model.backfitted_:
+        if self.is_joint:
             return super().parts()
         design, problem, parts = model._design, self.problem, []
         for column, x in enumerate(problem.x.T[:, :, None]):
@@ -76,7 +80,7 @@ class Backfitting(JointSolver):
 
     def responder(self, weight: Array, targets: Array) -> Responder:
         model = self.model
-        if not model.backfitted_:
+        if self.is_joint:
             return super().responder(weight, targets)
         is_small = self.is_small
         fitter = Backfitter(model._engine(), self.problem, exact=is_small, rough=not is_small)

@@ -94,7 +94,7 @@ class BaseKrigedRegressor(BaseKriged, BaseGWRegressor):
         return max(self._sites.n_counted - self._global_rank, 1)
 
     def _linearised(self) -> LeastSquares:
-        return LeastSquares(self._design, self._X, self._y, self._precision)
+        return self._least_squares()
 
     def _is_global_at(self, bandwidth: float) -> bool:
         return False

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._inputs.index import store_index
+from .._solvers.akaike import penalised
 
 FORMAT = 5
 
@@ -77,7 +78,8 @@ def _from_format_1(state: dict[str, Any], params: dict[str, Any]) -> dict[str, A
     state |= {"_counted": None, "_copies": None, "_ignored_y": None}
     if "degenerate_" in state:
         state["near_separation_"] = np.zeros_like(state["degenerate_"])
-        state["deviance_aicc_"] = _deviance_aicc(state)
+        n, k = np.count_nonzero(state["_sample_weight"]), state["effective_n_params_"]
+        state["deviance_aicc_"] = penalised("aicc", state["deviance_"], k, n)
     if params.get("family") == "negative_binomial":
         state["theta_"] = params["theta"]
     if "bandwidths_" in state:
@@ -85,8 +87,3 @@ def _from_format_1(state: dict[str, Any], params: dict[str, Any]) -> dict[str, A
     state |= {"_snapshot": params | window, "_format": 2}
     own = [name for name in state if name.endswith("_") and not name.startswith("_")]
     return state | {"_fitted_names": own}
-
-
-def _deviance_aicc(state: dict[str, Any]) -> float:
-    n, k = np.count_nonzero(state["_sample_weight"]), state["effective_n_params_"]
-    return state["deviance_"] + 2 * k * n / (n - k - 1) if n - k - 1 > 1e-6 else np.inf

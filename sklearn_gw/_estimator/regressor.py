@@ -9,6 +9,7 @@ from sklearn.metrics import r2_score
 from .._engine.engine import Request
 from .._inputs.schema import Rows
 from .._inputs.vectors import set_aside
+from .._solvers.linear.least_squares import LeastSquares
 from .._solvers.means import explained_share, fill_empty, window_means
 from .._typing import Array, Arrays
 from .coefficients import BaseCoefficientModel
@@ -58,6 +59,9 @@ class BaseGWRegressor(GWRegressorMixin, BaseCoefficientModel):
         change = np.linalg.solve(self._design.to_user, (estimates["coef"] - overall).T).T
         prediction = estimates["prediction"] - np.einsum("ni,ni->n", shrunk, change)
         return estimates | {"prediction": prediction, "held": self._design.is_held(shrunk)}
+
+    def _least_squares(self, trust: Array | None = None) -> LeastSquares:
+        return LeastSquares(self._design, self._X, self._y, self._precision, trust, self.n_jobs)
 
     def _left_out_errors(self) -> Array:
         """Each training row's error, had it been left out."""

@@ -19,6 +19,8 @@ class Part(NamedTuple):
 class JointSolver:
     """All terms are fitted together in each window."""
 
+    is_joint = True
+
     def __init__(self, model: Any) -> None:
         self.model = model
 

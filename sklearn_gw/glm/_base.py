@@ -14,6 +14,7 @@ from .._estimator.coefficients import BaseCoefficientModel
 from .._estimator.declaration import parameters, transient
 from .._estimator.summary import Summary
 from .._sklearn_compat import Interval, StrOptions
+from .._solvers.akaike import penalised
 from .._solvers.design import Design
 from .._solvers.linear.least_squares import LeastSquares
 from .._solvers.linear.residuals import cooks_distance
@@ -104,10 +105,7 @@ class BaseGLM(BaseCoefficientModel):
         return self._penalise(criterion, self._misfit(deviance), k + self._n_other_params())
 
     def _penalise(self, criterion: str, misfit: float, k: float) -> float:
-        n = np.count_nonzero(self._sample_weight)
-        if criterion == "aicc":
-            return misfit + 2 * k * n / (n - k - 1) if n - k - 1 > 1e-6 else np.inf
-        return misfit + k * (2 if criterion == "aic" else np.log(n))
+        return penalised(criterion, misfit, k, np.count_nonzero(self._sample_weight))
 
     def _misfit(self, deviance: float) -> float:
         """Minus twice the log-likelihood."""
@@ -136,7 +134,7 @@ class BaseGLM(BaseCoefficientModel):
         return self._solver.row_weights()
 
     def _left_out_losses(self) -> Array:
-        if not hasattr(self, "backfitted_"):
+        if self._solver.is_joint:
             return super()._left_out_losses()
         eta = self._solver.left_out_predictors() + self._offset
         return self._sample_weight * self._family().terms(self._y, eta).deviance

@@ -85,7 +85,7 @@ class HeteroskedasticGWR(BaseReweighted):
 
     def _reweigh(self, bandwidth: float) -> tuple[LeastSquares, int, bool]:
         residuals = self._residuals_at(bandwidth)
-        variance = self._variance(residuals(self._unweighted()), bandwidth)
+        variance = self._variance(residuals(self._least_squares()), bandwidth)
         n_params = self._variance_params(bandwidth)
         for n_refits in range(1, self._params.max_iter + 1):
             precision = self._precision / variance

@@ -159,7 +159,7 @@ class BaseMixed(BaseLinearSmoother):
         return self._estimate_at(query.features, query.places.coords)["prediction"]
 
     def _global_estimates(self) -> Arrays:
-        whole = LeastSquares(self._design, self._X, self._y, self._precision)
+        whole = self._least_squares()
         estimates = self._engine().map(whole.estimate(), np.inf)
         return BaseLinearSmoother._with_errors(self, estimates, self._infer(estimates)["sigma2"])
 

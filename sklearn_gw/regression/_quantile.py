@@ -15,7 +15,6 @@ from .._estimator.declaration import public_estimator, transient
 from .._estimator.regressor import BaseGWRegressor
 from .._estimator.summary import Summary
 from .._sklearn_compat import Interval
-from .._solvers.linear.least_squares import LeastSquares
 from .._solvers.means import explained_share
 from .._typing import Array, Arrays
 from .._warnings import some, warn
@@ -69,7 +68,7 @@ class GWQuantileRegressor(BaseGWRegressor):
     @transient
     def _problem(self) -> tuple[QuantileFit, Arrays]:
         """The global fit, and the rows that the windows correct it with."""
-        start = LeastSquares(self._design, self._X, self._y, self._precision)
+        start = self._least_squares()
         fit = QuantileFit(self._design, self._params.quantile, start.solvers.coef[:, 0])
         rows: dict[str, Any] = {
             "x_rows": start.x,

@@ -36,9 +36,6 @@ class BaseReweighted(BaseLinearSmoother):
         """The weighted rows, the number of refits, and whether the weights settled."""
         raise NotImplementedError
 
-    def _unweighted(self) -> LeastSquares:
-        return LeastSquares(self._design, self._X, self._y, self._precision)
-
     def _residuals_at(self, bandwidth: float) -> Residuals:
         """A function for the residuals of refits."""
         engine = self._engine()
@@ -47,7 +44,7 @@ class BaseReweighted(BaseLinearSmoother):
     def _objective(self) -> Objective:
         # Candidates are compared under one set of weights, or their scores would not be alike.
         engine, pilot, is_large = self._search_engine(), None, len(self._y) > 5000
-        objective = self._unweighted().objective(engine, self._criterion)
+        objective = self._least_squares().objective(engine, self._criterion)
         n_refits = min(self._params.max_iter, _PILOT_REFITS)
         hasty = self._variant(max_iter=n_refits) if is_large else self
         for _ in range(_PILOT_ROUNDS):

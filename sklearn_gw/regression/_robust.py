@@ -98,7 +98,7 @@ class RobustGWR(BaseReweighted):
             raise ValueError(
                 f"upper_cut={self._params.upper_cut} makes every row an outlier. Raise it."
             )
-        problem = LeastSquares(self._design, self._X, self._y, self._precision, trust)
+        problem = self._least_squares(trust)
         problem.criteria = replace(
             problem.criteria, outlier_cost=min(self._params.upper_cut, 10) ** 2
         )
@@ -121,7 +121,7 @@ class RobustGWR(BaseReweighted):
         if self._params.method == "reweight":
             return self._refit_until_settled(residuals, start)
         if start is None:
-            return self._filter(self._unweighted(), bandwidth), 1, True
+            return self._filter(self._least_squares(), bandwidth), 1, True
         return (
             self._trusting((start[0] <= self._params.upper_cut**2 * start[1]).astype(float)),
             1,
@@ -131,7 +131,7 @@ class RobustGWR(BaseReweighted):
     def _refit_until_settled(
         self, residuals: Residuals, start: tuple[Array, float] | None
     ) -> tuple[LeastSquares, int, bool]:
-        problem, n_rows = self._unweighted(), np.count_nonzero(self._precision)
+        problem, n_rows = self._least_squares(), np.count_nonzero(self._precision)
         squares, fixed = start or (self._squares(residuals(problem)), np.inf)
 
         def mean_square() -> float:
@@ -162,8 +162,7 @@ class RobustGWR(BaseReweighted):
         counted, root = self._precision > 0, np.sqrt(self._precision)
 
         def scaled(trust: Array) -> Array:
-            problem = LeastSquares(self._design, self._X, self._y, self._precision, trust)
-            return root * residuals(problem)
+            return root * residuals(self._least_squares(trust))
 
         residual = resistant_residuals(scaled, self._X, self._y, counted)
         rounding = 1e-12 * np.median(np.abs(self._y[counted]))

@@ -67,7 +67,7 @@ class BaseLinearSmoother(BaseGWRegressor):
 
     @transient
     def _problem(self) -> LeastSquares:
-        problem = LeastSquares(self._design, self._X, self._y, self._precision, None, self.n_jobs)
+        problem = self._least_squares()
         if self._is_past_only and not self._pools_rows:
             # What a window cannot identify must not come from later rows.
             times = np.where(self._precision > 0, self._coords[:, -1], np.inf)

@@ -10,6 +10,7 @@ import pandas as pd
 from ..._engine.algebra.solve import invert
 from ..._engine.windows import Windows
 from ..._inputs.schema import Rows
+from ..._solvers.akaike import penalised
 from ..._solvers.design import Design
 from ..._typing import Array, Arrays
 from ..._warnings import some, warn
@@ -123,7 +124,7 @@ class SharedLikelihood(SharedFit):
                 "Deviance": deviance,
                 "Dispersion": (pearson / (n - k) if n - k > 1e-6 else np.nan) if is_free else 1.0,
                 "Effective parameters": k,
-                "Deviance AICc": deviance + 2 * k * n / (n - k - 1) if n - k > 1 else np.inf,
+                "Deviance AICc": penalised("aicc", deviance, k, n),
                 "Deviance explained": 1 - deviance / null,
             }
 
