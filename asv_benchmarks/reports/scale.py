@@ -2,6 +2,7 @@
 
 import pickle
 from collections.abc import Iterator
+from functools import partial
 from io import BytesIO
 from typing import Any
 from unittest.mock import patch
@@ -85,17 +86,21 @@ def prediction() -> Iterator[tuple[str, str]]:
     yield "Predict 1,000,000 grid points from it", result
 
 
-def time_fit(n_jobs: int) -> float:
-    return seconds(make(n_jobs=n_jobs).fit, *simulated(200_000), repeats=1)
+def time_fit(n_rows: int, n_jobs: int) -> float:
+    return seconds(make(n_jobs=n_jobs).fit, *simulated(n_rows), repeats=1)
 
 
 def workers() -> Iterator[tuple[str, str]]:
-    # Alternating the three keeps a drift in the machine's speed out of the ratios.
-    with fresh_processes(2) as pool:
-        rounds = [(time_fit(1), time_fit(2), max(pool.map(time_fit, [1, 1]))) for _ in range(15)]
-    one, two, apart = np.median(rounds, axis=0)
-    yield "Two workers against one, 200,000 rows", f"{two:.2f} s, {one / two:.2f} times as fast"
-    yield "The machine's limit: two such fits in two processes", f"{2 * one / apart:.2f} times"
+    for n_rows, n_rounds in (200_000, 15), (MILLION, 7):
+        fit = partial(time_fit, n_rows)
+        # Alternating the three keeps a drift in the machine's speed out of the ratios.
+        with fresh_processes(2) as pool:
+            rounds = [(fit(1), fit(2), max(pool.map(fit, [1, 1]))) for _ in range(n_rounds)]
+        one, two, apart = np.median(rounds, axis=0)
+        yield (
+            f"Two threads against one, {n_rows:,} rows",
+            f"{one / two:.2f} times as fast, {apart / 2 / two:.0%} of what two processes reach",
+        )
 
 
 def layouts() -> Iterator[tuple[str, str]]:

@@ -140,8 +140,8 @@ class Planner:
         pairs = (window + 100) * self.job.depth * np.sqrt(n_bandwidths) * len(places)
         load = max(pairs / _TASK_PAIRS, len(places) / _TASK_PLACES)
         # Plain sums are so quick that a long pass can afford longer tasks.
-        load /= np.clip(load / 8, 1, 4) if self.job.is_summed else 1
-        if load < 0.1:
+        load /= np.clip(load / 16, 1, 4) if self.job.is_summed else 1
+        if pairs < BLOCK_PAIRS and load < 0.5:
             return [places] * bool(len(places))
         # Workers finish together if tasks are even in number, and the last of many are short.
         ends = np.arange(1.0, n_tasks := 2 * np.ceil(load / 2))
