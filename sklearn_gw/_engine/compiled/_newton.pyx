@@ -31,6 +31,8 @@ cdef extern from "newton.h" nogil:
 cdef int MOST_STEPS = 40
 # For standardised columns, on the logit or log scale.
 cdef double LONGEST_STEP = 3.0
+# The information is renewed once the coefficients have moved this far. A neighbour's is nearly due.
+cdef double MOST_DRIFT = 0.011
 # A window's rows are copied out if they are under this share of its tile's.
 cdef double SPARSE = 0.55
 
@@ -138,15 +140,15 @@ cdef class Likelihoods:
         double *noise,
     ) noexcept nogil:
         cdef int j, q = self.q
-        cdef double size = 0.01, drift = 0.01 if has_inverse else 1
+        cdef double size = MOST_DRIFT, drift = 0.9 * MOST_DRIFT if has_inverse else 1
         cdef bint is_fresh, is_last
         for _ in range(MOST_STEPS):
             for j in range(q):
                 self.coef[j] = self.prior[j] + change[j]
             # A step with old information costs about half, and leaves an error of about its own
             # size times the drift since that information.
-            is_last = size * drift < self.tolerance / 2
-            is_fresh = is_last or drift > 0.02
+            is_last = size * drift < self.tolerance
+            is_fresh = is_last or drift > MOST_DRIFT
             likelihood_sums(
                 self.family,
                 self.table,
