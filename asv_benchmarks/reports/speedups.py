@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 import sklearn_gw as gw
 from sklearn_gw.datasets import load_lucas_county
 
-N_JOBS = 2
+N_JOBS, N_ROUNDS = 2, 2
 
 
 def calls() -> dict[str, tuple[Any, ...]]:
@@ -88,8 +88,12 @@ def against_baseline() -> Iterator[tuple[str, str]]:
         command = [sys.executable, __file__, "--serve"]
         with subprocess.Popen(command, env=os.environ | {"PYTHONPATH": folder}, **pipes) as earlier:
             for name, call in calls().items():
-                print(name, file=earlier.stdin, flush=True)
-                before, now = float(earlier.stdout.readline()), best_time(*call)
+                # Taking turns keeps a drift in the machine's speed out of the ratio.
+                before = now = np.inf
+                for _ in range(N_ROUNDS):
+                    print(name, file=earlier.stdin, flush=True)
+                    before = min(before, float(earlier.stdout.readline()))
+                    now = min(now, best_time(*call))
                 yield name, f"{now:.3g} s against {before:.3g} s: {before / now:.1f} times as fast"
 
 

@@ -53,6 +53,7 @@ cdef class Likelihoods:
     # The table of the window in hand, and its padded length.
     cdef double *table
     cdef Py_ssize_t n_rows
+    cdef bint is_sparse
 
     def __init__(self, int kind, int n_predictors, shape, x, others, rows, weights):
         self.shape, self.x, self.others, self.rows, self.weights = shape, x, others, rows, weights
@@ -79,7 +80,9 @@ cdef class Likelihoods:
                 own[j * stride + c] = self.x[row, j]
             for j in range(KERNEL):
                 own[(p + j) * stride + c] = self.others[j, row]
-        if count_within(weights, n, 0) > (1 - SPARSE) * n:
+        if place % 8 == 0:
+            self.is_sparse = count_within(weights, n, 0) > (1 - SPARSE) * n
+        if self.is_sparse:
             self.table, count = &self.window[0, 0], list_weighted(weights, n, listed)
             for j in range(last + 1):
                 source, own = weights, &self.window[j, 0]

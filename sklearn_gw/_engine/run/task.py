@@ -18,7 +18,7 @@ BLOCK_PAIRS = 1 << 20
 # Wide windows get blocks up to this size, as a block of very few places is slow.
 _LARGEST_BLOCK = 1 << 22
 # Pairs that a block may waste on padding its tiles to one length.
-_MOST_PADDING = 1 << 19
+_MOST_PADDING = 1 << 16
 # A tile is split if it has this many times a window's rows, and so many pairs that it matters.
 _WASTEFUL, _WORTH_A_SPLIT = 1.6, 50_000
 SMALLEST_TILE = 16
