@@ -18,6 +18,7 @@ from sklearn_gw._engine.space.ordering import kd_order
 from sklearn_gw._engine.summed import sums_only
 from sklearn_gw._engine.windows import marked_columns
 from sklearn_gw._process.neighbours import decay
+from sklearn_gw.weights import kernel_weights
 
 from ..helpers import assert_close
 
@@ -117,6 +118,14 @@ def test_windows_that_are_only_summed(both, kernel, metric, bandwidth):
     for runner, request in [*passes, (engine, here._replace(leave_out=True))]:
         found, plain = both(partial(runner.map, request, bandwidth))
         assert_allclose(found["sums"], plain["sums"], rtol=1e-9, atol=1e-10)
+
+
+@pytest.mark.parametrize(("kernel", "count"), [("bisquare", 2), ("boxcar", 400), ("gaussian", 9)])
+def test_listed_weights(both, kernel, count):
+    xy = awkward(0)[2]
+    found, plain = both(lambda: kernel_weights(xy, count, kernel=kernel))
+    assert found.has_sorted_indices
+    assert_allclose(found.toarray(), plain.toarray(), atol=1e-14)
 
 
 @sums_only

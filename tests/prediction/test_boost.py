@@ -69,3 +69,25 @@ def test_the_classifier_beats_boosting():
 def test_the_final_estimator_must_be_of_the_right_kind():
     with pytest.raises(TypeError, match="must be a regressor"):
         GWBoostRegressor(final_estimator=LogisticRegression()).fit(X[:50], y[:50], xy[:50])
+
+
+def test_it_learns_how_a_row_stands_among_its_neighbours():
+    rng = np.random.default_rng(0)
+    places = np.repeat(rng.random((100, 2)), 8, axis=0) + rng.normal(0, 0.002, (800, 2))
+    own = rng.normal(size=800)
+    height = np.repeat(rng.normal(0, 3, 100), 8) + own
+    target, order = np.abs(own) + rng.normal(0, 0.1, 800), rng.permutation(800)
+    rows = [(height[some, None], target[some], places[some]) for some in np.split(order, [650])]
+    rival = HistGradientBoostingRegressor().fit(np.c_[rows[0][0], rows[0][2]], rows[0][1])
+    score = rival.score(np.c_[rows[1][0], rows[1][2]], rows[1][1])
+    assert GWBoostRegressor().fit(*rows[0]).score(*rows[1]) > max(score, 0) + 0.25
+
+
+def test_a_forest_on_a_log_link_predicts_means():
+    counts = np.random.default_rng(0).negative_binomial(0.3, 0.01, 300)
+    model = GWBoostRegressor(loss="poisson").fit(X[:300], counts, xy[:300])
+    for tree in (tree.tree_ for tree in model.estimators_["trees"].estimators_):
+        is_leaf = tree.children_left < 0
+        assert tree.value[is_leaf, 0, 0] @ tree.n_node_samples[is_leaf] == pytest.approx(
+            counts.sum()
+        )

@@ -32,8 +32,7 @@ typedef struct {
 /* A few vectors of the others at a time share each load of the row's own features. */
 #define SHARING 4
 #define IN_STRIPS(function, pairs, ...)                                                            \
-    for (int c = 0; c < pairs.n; c += SHARING * LANES)                                             \
-        switch ((pairs.n - c - 1) / LANES) {                                                       \
+    for (int c = 0; c < pairs.n; c += SHARING * LANES) switch ((pairs.n - c - 1) / LANES) {        \
         case 0: function(1, &pairs, c, __VA_ARGS__); break;                                        \
         case 1: function(2, &pairs, c, __VA_ARGS__); break;                                        \
         case 2: function(3, &pairs, c, __VA_ARGS__); break;                                        \
@@ -46,12 +45,14 @@ INLINED void find_parts(int count, const Pairs *pairs, int c, Parts *parts) {
     for (int j = 0; j < pairs->p; j++) {
         const double *column = pairs->z + j * pairs->stride;
         vec own = splat(column[pairs->row]), loaded = own * with->loadings[j];
-        EACH {
+        EACH
+        {
             vec other = AT(column + c + k * LANES), difference = other - own;
             slopes[k] += loaded * other, squares[k] += difference * difference;
         }
     }
-    EACH {
+    EACH
+    {
         vec distance = load(pairs->distances + c + k * LANES, pairs->n - c - k * LANES);
         vec unlikeness = root(larger(squares[k], splat(1e-10)));
         vec decays[3] = {
@@ -68,7 +69,8 @@ INLINED void find_parts(int count, const Pairs *pairs, int c, Parts *parts) {
 INLINED void covariances_of(int count, const Pairs *pairs, int c, double *restrict out) {
     Parts parts[SHARING];
     find_parts(count, pairs, c, parts);
-    EACH {
+    EACH
+    {
         vec sum = parts[k].level + parts[k].slopes + parts[k].likeness;
         store(out + c + k * LANES, pairs->n - c - k * LANES, sum);
     }
@@ -81,7 +83,8 @@ derivatives_of(int count, const Pairs *pairs, int c, const double *weights, doub
     Parts parts[SHARING];
     vec by_slope[SHARING], by_length[SHARING];
     find_parts(count, pairs, c, parts);
-    EACH {
+    EACH
+    {
         vec weight = AT(weights + c + k * LANES), far = weight * parts[k].distance;
         AT(sums) += weight * parts[k].level;
         AT(sums + LANES) += far * parts[k].level;
@@ -94,7 +97,8 @@ derivatives_of(int count, const Pairs *pairs, int c, const double *weights, doub
     for (int j = 0; j < pairs->p; j++) {
         const double *column = pairs->z + j * pairs->stride;
         vec own = splat(column[pairs->row]), slope = {0}, length = {0};
-        EACH {
+        EACH
+        {
             vec other = AT(column + c + k * LANES), difference = other - own;
             slope += by_slope[k] * other, length += by_length[k] * difference * difference;
         }

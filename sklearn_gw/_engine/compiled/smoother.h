@@ -3,7 +3,7 @@
 #include "vectors.h"
 
 /* Several sets of sums, so that each addition need not wait for the last. */
-#define STRIP_OF(name, real, items, count, sets)                                                    \
+#define STRIP_OF(name, real, items, count, sets)                                                   \
     INLINED void name(                                                                             \
         const double *weights, const int *columns, ptrdiff_t n, const real *in, ptrdiff_t m,       \
         real *out                                                                                  \
@@ -21,10 +21,14 @@
         for (; c < n; c++) {                                                                       \
             EACH_OF(count) sums[0][k] += (real)weights[c] * ((items *)(in + columns[c] * m))[k];   \
         }                                                                                          \
-        for (int set = 1; set < sets; set++) { EACH_OF(count) sums[0][k] += sums[set][k]; }        \
+        for (int set = 1; set < sets; set++) {                                                     \
+            EACH_OF(count) sums[0][k] += sums[set][k];                                             \
+        }                                                                                          \
         EACH_OF(count)((items *)out)[k] = sums[0][k];                                              \
     }
-#define EACH_OF(count) UNROLLED for (int k = 0; k < count; k++)
+#define EACH_OF(count)                                                                             \
+    UNROLLED                                                                                       \
+    for (int k = 0; k < count; k++)
 #define UNALIGNED(real, n) __attribute__((vector_size(n * sizeof(real)), aligned(4), may_alias))
 
 #define SPARSE_PRODUCT(real, lanes)                                                                \
