@@ -103,8 +103,8 @@ class BaseBoosted(BaseKriged):
     def _calibrate(self) -> None:
         # At a station or on a line, the nearest rows would give a training row's target away.
         is_crowded = self._keep_process().process.n_thinned
-        # On a log link the context was not found to repay its time.
-        is_suited = self._params.final_estimator is None and not self._loss.is_logged
+        # For numbers, kriging has drawn from the neighbours all that the context was found to add.
+        is_suited = self._params.final_estimator is None and is_classifier(self)
         self._has_context = is_suited and not is_crowded
         local = self._kriging.left_out(self._engine(), self.bandwidth_)
         order, y, weight = self._kriging_rows.order, self._targets(), self._member_weights
@@ -234,7 +234,7 @@ class BaseBoosted(BaseKriged):
         context = np.zeros((len(X), 0))
         if self._has_context:
             # The classes' residuals sum to zero.
-            nearby = local["nearby"][:, :, int(is_classifier(self)) :].reshape(len(X), -1)
+            nearby = local["nearby"][:, :, 1:].reshape(len(X), -1)
             context = np.hstack([nearby, local["contrast"][:, : len(self._filling.numeric)]])
         return Table(
             plain, self._loss.from_kriging(local, self._link), np.column_stack(more), context

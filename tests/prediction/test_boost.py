@@ -76,11 +76,11 @@ def test_it_learns_how_a_row_stands_among_its_neighbours():
     places = np.repeat(rng.random((100, 2)), 8, axis=0) + rng.normal(0, 0.002, (800, 2))
     own = rng.normal(size=800)
     height = np.repeat(rng.normal(0, 3, 100), 8) + own
-    target, order = np.abs(own) + rng.normal(0, 0.1, 800), rng.permutation(800)
-    rows = [(height[some, None], target[some], places[some]) for some in np.split(order, [650])]
-    rival = HistGradientBoostingRegressor().fit(np.c_[rows[0][0], rows[0][2]], rows[0][1])
-    score = rival.score(np.c_[rows[1][0], rows[1][2]], rows[1][1])
-    assert GWBoostRegressor().fit(*rows[0]).score(*rows[1]) > max(score, 0) + 0.25
+    stands_out, order = np.abs(own) > 0.7, rng.permutation(800)
+    seen, new = ((height[i, None], stands_out[i], places[i]) for i in np.split(order, [650]))
+    rival = HistGradientBoostingClassifier().fit(np.c_[seen[0], seen[2]], seen[1])
+    score = rival.score(np.c_[new[0], new[2]], new[1])
+    assert GWBoostClassifier().fit(*seen).score(*new) > max(score, 0.5) + 0.1
 
 
 def test_a_forest_on_a_log_link_predicts_means():
