@@ -10,7 +10,9 @@ from sklearn_gw.prediction._boosted import BaseBoosted
 from .registry import KRIGED
 
 DEAR_TESTS = {
+    "test_an_infinite_distance_is_out_of_reach",
     "test_automatic_bandwidth",
+    "test_given_bandwidth",
     "test_many_queries_near_and_far",
     "test_rows_of_weight_zero_are_as_good_as_dropped",
     "test_tree_search_equals_dense_distances",

@@ -16,6 +16,7 @@ from joblib import parallel_config
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_gw import GGWRClassifier, GGWRPoisson, GWRRegressor
+from sklearn_gw._engine.run import planner
 from sklearn_gw._engine.run.task import Task
 
 from ..helpers import simulate
@@ -112,13 +113,16 @@ def test_tasks_carry_only_their_own_rows(monkeypatch):
     monkeypatch.setattr(
         Task, "run", lambda task: sizes.append(len(pickle.dumps(task))) or run(task)
     )
+    # Tasks grow with the data up to a limit, which these bring within reach.
+    monkeypatch.setattr(planner, "_TASK_PLACES", 256)
+    monkeypatch.setattr(planner, "_FEW_TO_SUM", 0)
     sent = {}
-    for n in (70_000, 200_000):
+    for n in (20_000, 80_000):
         sizes.clear()
         GWRRegressor(bandwidth=100).fit(*simulate(n, 2))
         sent[n] = max(sizes), sum(sizes) / n
-    assert sent[200_000][0] < 1.6 * sent[70_000][0]
-    assert sent[200_000][1] < 1.3 * sent[70_000][1]
+    assert sent[80_000][0] < 1.6 * sent[20_000][0]
+    assert sent[80_000][1] < 1.3 * sent[20_000][1]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
