@@ -103,7 +103,7 @@ class BaseBoosted(BaseKriged):
     def _calibrate(self) -> None:
         # At a station or on a line, the nearest rows would give a training row's target away.
         is_crowded = self._keep_process().process.n_thinned
-        # For numbers, kriging has drawn from the neighbours all that the context was found to add.
+        # For numbers, the context gained little on large tables, and lost on small or wide ones.
         is_suited = self._params.final_estimator is None and is_classifier(self)
         self._has_context = is_suited and not is_crowded
         local = self._kriging.left_out(self._engine(), self.bandwidth_)
@@ -293,7 +293,7 @@ class BaseBoosted(BaseKriged):
     def _add_to_summary(self, summary: Summary) -> None:
         table = pd.Series(self.weights_ | {"blend": 1.0}).to_frame("weight")
         table[f"held-out {self._loss.name}"] = self._held_out_losses
-        summary.tables["Members (the forest and the plain boosters are global)"] = table
+        summary.tables["Members (the forest and the plain booster are global)"] = table
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -231,11 +231,12 @@ class Backfitter:
         """Refit each column in turn, in place. The targets become the residuals."""
         for smoother, column in zip(smoothers, coef, strict=True):
             smoother.explain(targets, column)
+        added = None if offsets is None else np.einsum("kn,knm->nm", self.x, offsets)
         for k, (smoother, column) in enumerate(zip(smoothers, coef, strict=True)):
             if offsets is None:
                 smoother.backfit(targets, column)
                 continue
-            others = np.einsum("kn,knm->nm", self.x, offsets) - self.x[k, :, None] * offsets[k]
+            others = added - self.x[k, :, None] * offsets[k]
             targets -= others
             smoother.backfit(targets, column)
             targets += others
