@@ -12,13 +12,13 @@ from .multivariate._pca import GWPCA
 from .multivariate._summary_statistics import GWSummaryStatistics
 from .prediction._boost_classifier import GWBoostClassifier
 from .prediction._boost_regressor import GWBoostRegressor
-from .prediction._kriging import GWKrigingRegressor
 from .prediction._meta_classifier import GWMetaClassifier
 from .prediction._meta_regressor import GWMetaRegressor
 from .prediction._target_encoder import GWTargetEncoder
 from .regression._gtwr import GTWRRegressor
 from .regression._gwr import GWRRegressor
 from .regression._heteroskedastic import HeteroskedasticGWR
+from .regression._kriging import GWKrigingRegressor
 from .regression._lasso import GWLasso
 from .regression._lcr import LCRGWRRegressor
 from .regression._local_linear import LocalLinearGWR

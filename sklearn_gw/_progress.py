@@ -4,46 +4,37 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from contextvars import ContextVar
 from typing import Any
 
-# The bar of the call under way: an empty list until a pass needs one.
-_bars: ContextVar[list[Any] | None] = ContextVar("bars", default=None)
+
+class Progress:
+    """Passes within another share its bar, whose total grows as a search plans more of them."""
+
+    def __init__(self, verbose: int = 0) -> None:
+        self.verbose, self._depth = verbose, 0
+        self._bar: Any = None
+
+    @contextmanager
+    def __call__(self, label: str = "", total: int = 0) -> Iterator[Callable[[int], object]]:
+        """Yield a function to call with each amount of work done. Without a label, only wait."""
+        if not self.verbose:
+            yield lambda amount: None
+            return
+        if label and self._bar is None:
+            self._bar = _new_bar(label, total)
+        elif label:
+            self._bar.desc, self._bar.total = label, self._bar.total + total
+        self._depth += 1
+        try:
+            yield lambda amount: self._bar.update(amount)
+        finally:
+            self._depth -= 1
+            if not self._depth and self._bar is not None:
+                self._bar.close()
+                self._bar = None
 
 
-@contextmanager
-def one_bar() -> Iterator[None]:
-    """Passes within share a bar, whose total grows as a search plans more of them."""
-    if _bars.get() is not None:
-        yield
-        return
-    bars: list[Any] = []
-    token = _bars.set(bars)
-    try:
-        yield
-    finally:
-        _bars.reset(token)
-        for bar in bars:
-            bar.close()
-
-
-@contextmanager
-def progress(label: str, total: int, verbose: int) -> Iterator[Callable[[int], object]]:
-    """Yield a function to call with each amount of work done."""
-    if not verbose:
-        yield lambda amount: None
-        return
-    shared = _bars.get()
-    bars = [] if shared is None else shared
-    if bars:
-        bars[0].desc, bars[0].total = label, bars[0].total + total
-    else:
-        bars.append(_new_bar(label, total))
-    try:
-        yield bars[0].update
-    finally:
-        if shared is None:
-            bars[0].close()
+SILENT = Progress()
 
 
 def _new_bar(label: str, total: int) -> Any:

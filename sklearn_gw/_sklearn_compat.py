@@ -1,9 +1,11 @@
 """All that depends on scikit-learn's private modules, or on how it works inside."""
 
-import inspect
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
+from traceback import walk_stack
+from types import FrameType
 from typing import Any
 
 from sklearn import config_context, get_config
@@ -11,17 +13,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import _safe_indexing as take
 from sklearn.utils._param_validation import HasMethods, Interval, StrOptions
 
-__all__ = [
-    "HasMethods",
-    "Interval",
-    "StrOptions",
-    "calling_pipeline",
-    "column_dropping_caller",
-    "names_from_pipeline",
-    "output_names",
-    "take",
-    "with_this_config",
-]
+__all__ = ["HasMethods", "Interval", "StrOptions", "take"]
 
 _SELECTORS = {
     "sklearn.feature_selection._rfe": "RFE",
@@ -30,14 +22,17 @@ _SELECTORS = {
 }
 
 
+def callers() -> Iterator[tuple[str, FrameType]]:
+    """The frames above the function that asks, each with its module's name."""
+    return ((f.f_globals.get("__name__", ""), f) for f, _ in walk_stack(sys._getframe(2)))
+
+
 def column_dropping_caller() -> str | None:
     """The tool, if any, that is fitting an estimator on columns of its own choice.
 
     Nothing in the arrays shows this, and other columns would silently pass for coordinates.
     """
-    frame = inspect.currentframe()
-    while frame := frame.f_back if frame else None:
-        module = frame.f_globals.get("__name__")
+    for module, frame in callers():
         if module in _SELECTORS:
             return _SELECTORS[module]
         if module == "sklearn.ensemble._bagging" and frame.f_locals.get(
@@ -52,12 +47,10 @@ def calling_pipeline(estimator: Any) -> tuple[Pipeline | None, str | None]:
 
     Only the stack shows this: a Pipeline tells its steps nothing. It serves messages alone.
     """
-    frame = inspect.currentframe()
-    while frame := frame.f_back if frame else None:
-        if frame.f_globals.get("__name__") == "sklearn.pipeline":
-            caller = frame.f_locals.get("self")
-            if isinstance(caller, Pipeline) and type(caller[-1]) is type(estimator):
-                return caller, frame.f_code.co_name
+    for module, frame in callers():
+        caller = frame.f_locals.get("self") if module == "sklearn.pipeline" else None
+        if isinstance(caller, Pipeline) and type(caller[-1]) is type(estimator):
+            return caller, frame.f_code.co_name
     return None, None
 
 

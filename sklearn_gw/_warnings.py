@@ -1,6 +1,5 @@
 """One warning per call, however many things the call has to say."""
 
-import inspect
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,8 +7,10 @@ from contextvars import ContextVar
 from types import FrameType
 from typing import Any, NamedTuple
 
+import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from ._sklearn_compat import callers
 from .exceptions import GWConvergenceWarning, GWWarning
 
 
@@ -37,16 +38,25 @@ def warn(*parts: str | Figure, category: type[Warning] = GWWarning) -> None:
     if (notes := _notes.get()) is not None:
         notes[parts] = category
         return
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _PLUMBING:
-        frame, level = frame.f_back, level + 1
-    if issubclass(category, ConvergenceWarning):
-        category = GWConvergenceWarning
-    if frame and _is_among_many_fits(frame):
-        _warn_folded("".join(getattr(part, "general", part) for part in parts), category, frame)
+    stack = list(callers())
+    level = [module.partition(".")[0] in _PLUMBING for module, _ in stack].index(False)
+    category = GWConvergenceWarning if issubclass(category, ConvergenceWarning) else category
+    # Only the stack shows this: scikit-learn's searches tell an estimator nothing.
+    if any(module.startswith("sklearn.model_selection") for module, _ in stack):
+        _warn_folded("".join(_general(parts)), category, stack[level][1])
     else:
         message = "".join(getattr(part, "exact", part) for part in parts)
-        warnings.warn(message, category, stacklevel=level)
+        warnings.warn(message, category, stacklevel=level + 2)
+
+
+def warn_of(marked: Any, text: str, category: type[Warning] = GWWarning) -> None:
+    """If any are marked, say how many, and then the text."""
+    if count := np.count_nonzero(marked):
+        warn(some(count, len(marked)), f" {text}", category=category)
+
+
+def _general(parts: tuple[str | Figure, ...]) -> tuple[str, ...]:
+    return tuple(part.general if isinstance(part, Figure) else part for part in parts)
 
 
 def _warn_folded(message: str, category: type[Warning], frame: FrameType) -> None:
@@ -60,13 +70,6 @@ def _warn_folded(message: str, category: type[Warning], frame: FrameType) -> Non
     # Python records a warning only if the filters ask for its repeats to be folded.
     if set(registry) - {"version"}:
         _folded.add(key)
-
-
-def _is_among_many_fits(frame: FrameType | None) -> bool:
-    """Only the stack shows this: scikit-learn's searches tell an estimator nothing."""
-    while frame and not frame.f_globals.get("__name__", "").startswith("sklearn.model_selection"):
-        frame = frame.f_back
-    return frame is not None
 
 
 @contextmanager
@@ -89,13 +92,11 @@ def one_warning() -> Iterator[None]:
 
 def repeat_once(notes: Notes) -> None:
     """Say what many calls had to, without the figures in which they differ."""
-    _say({tuple(getattr(part, "general", part) for part in parts): c for parts, c in notes.items()})
+    _say({_general(parts): category for parts, category in notes.items()})
 
 
 def _say(notes: Notes) -> None:
     if notes:
         lines = [part for parts in notes for part in ("\n", *parts)][1:]
-        warn(
-            *lines,
-            category=ConvergenceWarning if ConvergenceWarning in notes.values() else GWWarning,
-        )
+        category = ConvergenceWarning if ConvergenceWarning in notes.values() else GWWarning
+        warn(*lines, category=category)

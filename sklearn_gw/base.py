@@ -12,7 +12,7 @@ from ._engine.engine import Request
 from ._engine.search import Objective
 from ._engine.windows import Windows
 from ._estimator.base import BaseGW
-from ._estimator.declaration import documented, parameters, published_in
+from ._estimator.declaration import parameters, published_in
 from ._estimator.summary import Summary, five_numbers
 from ._inputs.schema import Rows
 from ._inputs.vectors import set_aside
@@ -23,7 +23,6 @@ __all__ = ["GWEstimator", "Windows"]
 
 @published_in("sklearn_gw.base")
 @parameters
-@documented
 class GWEstimator(BaseGW):
     """Say what is computed in a window, and get the rest of an estimator.
 
@@ -120,10 +119,8 @@ class GWEstimator(BaseGW):
 
     def _objective(self) -> Objective:
         own = {f"own_{name}": values for name, values in self._named_rows().items()}
-        terms = self._search_engine().searcher(self._request(_assess, places=own, leave_out=True))
-        return Objective(
-            terms, lambda t: len(self._X) * float(t["loss"].mean()), self._X.shape[1] + 3
-        )
+        request = self._request(_assess, places=own, leave_out=True)
+        return self._loss_objective(request, self._X.shape[1] + 3)
 
     def _calibrate(self) -> None:
         self.results_ = self._map(self._request(_estimate))

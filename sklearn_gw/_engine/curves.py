@@ -37,11 +37,8 @@ def _around(scores: Scores, bandwidth: float) -> list[float]:
 def middles(scores: Scores, n_leaders: int, least_ratio: float) -> list[float]:
     """Of the gaps beside the best few bandwidths, where those are wider than a ratio."""
     leaders = [b for b in sorted(scores, key=scores.__getitem__) if scores[b] < np.inf][:n_leaders]
-    return [
-        np.sqrt(low * high)
-        for low, high in pairwise(sorted(scores))
-        if (low in leaders or high in leaders) and low * least_ratio < high < np.inf
-    ]
+    gaps = [gap for gap in pairwise(sorted(scores)) if set(gap) & set(leaders)]
+    return [np.sqrt(low * high) for low, high in gaps if low * least_ratio < high < np.inf]
 
 
 def lowest(scores: Scores) -> float:
@@ -49,8 +46,8 @@ def lowest(scores: Scores) -> float:
     return min(scores, key=lambda bandwidth: (scores[bandwidth], -bandwidth))
 
 
-def open_gaps(scores: Scores) -> list[tuple[float, float]]:
-    """The gaps between tried bandwidths in which the curve could dip below its lowest score."""
+def quarters_of_open_gaps(scores: Scores) -> list[float]:
+    """Of the gaps between tried bandwidths in which the curve could dip below its lowest score."""
     tried = np.array(sorted(b for b in scores if b < np.inf))
     if len(tried) < 2:
         return []
@@ -62,4 +59,4 @@ def open_gaps(scores: Scores) -> list[tuple[float, float]]:
     is_open = np.minimum(values[:-1], values[1:]) - _DIP_DEPTH * nearby <= min(scores.values())
     # Where the criterion first becomes finite, it may be anything.
     is_open |= np.isinf(values[:-1]) != np.isinf(values[1:])
-    return list(zip(tried[:-1][is_open].tolist(), tried[1:][is_open].tolist(), strict=True))
+    return (tried[:-1] + np.outer([0.25, 0.5, 0.75], np.diff(tried)))[:, is_open].ravel().tolist()

@@ -5,16 +5,17 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
-from typing import Any, NamedTuple
+from types import MappingProxyType
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from .._progress import progress
+from .._progress import SILENT, Progress
 from .._typing import Array, Arrays
-from .run.planner import Planner, take_rows
+from .run.planner import Planner
 from .run.resources import single_threaded_blas
-from .run.results import Results
-from .run.task import STACK_FLOATS, Block, Task
+from .run.results import Results, concatenated
+from .run.task import STACK_FLOATS, Block, Task, take_rows
 from .run.weighing import Job
 from .run.workers import run_in_threads, run_on_workers
 from .space.kernels import KERNELS, Kernel, with_short_tail
@@ -38,7 +39,7 @@ class Request(NamedTuple):
 
     function: Callable[..., Any]
     rows: Arrays
-    places: Arrays | None = None
+    places: Arrays = cast(Arrays, MappingProxyType({}))
     # Coordinates of new places; by default the places are the training rows.
     at: Array | None = None
     # Which training rows are places; place arrays still cover all of them.
@@ -61,10 +62,10 @@ class Request(NamedTuple):
 @dataclass(frozen=True)
 class Engine:
     sites: Sites
-    kernel: Kernel
-    adaptive: bool
+    kernel: Kernel = KERNELS["boxcar"]
+    adaptive: bool = True
     n_jobs: int | None = None
-    verbose: int = 0
+    progress: Progress = SILENT
     # Whether the rows at a place's own address weigh nothing in its window.
     leaves_place_out: bool = False
 
@@ -94,9 +95,9 @@ class Engine:
         total = len(bandwidths) * self._count_places(request)
         tried = np.asarray(bandwidths, dtype=float)
         planner = Planner(self._job(request), self.sites, tried, request.at, request.subset)
-        pack = partial(planner.pack, request.rows, request.places or {})
+        pack = partial(planner.pack, request.rows, request.places)
         prefer = "processes" if request.holds_gil else "threads"
-        with single_threaded_blas(), progress(request.label, total, self.verbose) as advance:
+        with single_threaded_blas(), self.progress(request.label, total) as advance:
             done = run_on_workers(Task.run, planner.runs(), self.n_jobs, prefer, pack, keep_all)
             for n_windows, kept in chain.from_iterable(done):
                 advance(n_windows)
@@ -149,18 +150,17 @@ class Engine:
         assert request.finish is not None
         rows = np.arange(len(self.sites)) if request.subset is None else request.subset
         addresses, window_of = np.unique(self.sites.place_ids[rows], return_inverse=True)
-        once = request._replace(places=None, finish=None, subset=self.sites.residents[addresses])
+        once = request._replace(places={}, finish=None, subset=self.sites.residents[addresses])
         step = max(STACK_FLOATS // (request.footprint or 1), 16)
         results = []
         for solved in self.sweep(once, bandwidths):
             parts = [
                 request.finish(
-                    take_rows(solved, window_of[first : first + step]),
-                    **take_rows(request.places or {}, rows[first : first + step]),
+                    take_rows(solved, window_of[run]), **take_rows(request.places, rows[run])
                 )
-                for first in range(0, len(rows), step)
+                for run in (slice(first, first + step) for first in range(0, len(rows), step))
             ]
-            results.append({name: np.concatenate([p[name] for p in parts]) for name in parts[0]})
+            results.append(concatenated(parts))
         return results
 
     def without_own_place(self) -> "Engine":
@@ -171,7 +171,7 @@ class Engine:
     def nearest(self, sites: Sites | None = None) -> "Engine":
         """A quiet engine whose bandwidth counts the nearest rows, all of weight 1."""
         sites = self.sites if sites is None else sites
-        return replace(self, sites=sites, kernel=KERNELS["boxcar"], adaptive=True, verbose=0)
+        return replace(self.quiet(), sites=sites, kernel=KERNELS["boxcar"], adaptive=True)
 
     def radii(
         self, counts: Sequence[float], at: Array | None = None, subset: Array | None = None
@@ -183,13 +183,13 @@ class Engine:
     def in_runs(self, function: Callable[[Array], Any], rows: Array, label: str) -> Iterator[Any]:
         """Yield a function of each run of some rows, in order: for work that needs no windows."""
         runs = np.array_split(rows, -(-len(rows) // _RUN_ROWS) or 1)
-        with progress(label, len(rows), self.verbose) as advance:
+        with self.progress(label, len(rows)) as advance:
             for result, run in zip(run_in_threads(function, runs, self.n_jobs), runs, strict=True):
                 advance(len(run))
                 yield result
 
     def quiet(self) -> "Engine":
-        return replace(self, verbose=0)
+        return replace(self, progress=SILENT)
 
     def _count_places(self, request: Request) -> int:
         if request.at is not None:

@@ -14,7 +14,7 @@ import numpy as np
 
 from .._typing import Array, Arrays
 from .bandwidths import bandwidth_range
-from .curves import Scores, dips, lowest, middles, open_gaps, parabola_foot
+from .curves import Scores, dips, lowest, middles, parabola_foot, quarters_of_open_gaps
 from .engine import Engine
 
 # The ratio of a ladder's rungs: on the first sample, and on the last.
@@ -50,6 +50,11 @@ class Objective:
 
     def scores(self, bandwidths: Sequence[float]) -> list[float]:
         return [self.score(terms) for terms in self.terms(bandwidths, None)]
+
+
+def total_loss(n_rows: int) -> Callable[[Arrays], float]:
+    """The score that sums the places' ``loss``, scaled up if they are a sample."""
+    return lambda terms: n_rows * float(terms["loss"].mean())
 
 
 @dataclass(frozen=True)
@@ -111,11 +116,7 @@ class _Search:
         span = self.span
         first = np.arange(span.low, span.high + 1.0) if whole_curve else span.ladder(1.15)
         scores = self.compare([*first, np.inf], self.n_rows)
-        while untried := {
-            span.snap(low + cut * (high - low))
-            for low, high in open_gaps(scores)
-            for cut in (0.25, 0.5, 0.75)
-        } - set(scores):
+        while untried := set(map(span.snap, quarters_of_open_gaps(scores))) - set(scores):
             scores |= self.compare(list(untried), self.n_rows)
         return scores
 
@@ -132,9 +133,8 @@ class _Search:
             # A small sample may favour the wrong dip, so the runner-up gets a second look.
             starts = [parabola_foot(stages[-1], b) or b for b in dips(stages[-1])[:2]]
             if len(starts) > 1:
-                starts = [
-                    lowest(self.compare(starts, min(4 * size, self.sample_size(max(starts)))))
-                ]
+                larger = min(4 * size, self.sample_size(max(starts)))
+                starts = [lowest(self.compare(starts, larger))]
             is_last = (affordable := self.sample_size(starts[0])) < 8 * size
             size = max(size, affordable if is_last else 4 * size)
             ratio = fine if is_last else max(np.sqrt(ratio), fine)

@@ -125,21 +125,14 @@ class Windows:
 
     def separated(self) -> Self:
         """Each window as a tile that lists just its own rows, for sorting or subsetting them."""
-        single = replace(
-            self,
-            weights=self.weights.reshape(len(self), 1, -1),
-            rows=np.repeat(self.rows, self.weights.shape[1], axis=0),
-        )
+        rows = np.repeat(self.rows, self.weights.shape[1], axis=0)
+        single = replace(self, weights=self.weights.reshape(len(self), 1, -1), rows=rows)
         return single._keep(marked_columns(single.weights[:, 0] > 0))
 
     def _keep(self, columns: Array) -> Self:
-        return replace(
-            self,
-            weights=np.take_along_axis(self.weights, columns[:, None], axis=2),
-            rows=take_columns(self.rows, columns),
-            # A place's own row may be among those dropped.
-            own=None,
-        )
+        weights = np.take_along_axis(self.weights, columns[:, None], axis=2)
+        # A place's own row may be among those dropped.
+        return replace(self, weights=weights, rows=take_columns(self.rows, columns), own=None)
 
     def _own_column(self) -> Array:
         assert self.own is not None, "only training rows have a row of their own"
@@ -163,7 +156,6 @@ def marked_columns(marked: Array) -> Array:
     counts = np.count_nonzero(marked, axis=1)
     width = max(int(counts.max()), 1)
     head = marked[:, :width]
-    padded = np.hstack(
-        [head | (np.cumsum(~head, axis=1) <= width - counts[:, None]), marked[:, width:]]
-    )
+    padding = np.cumsum(~head, axis=1) <= width - counts[:, None]
+    padded = np.hstack([head | padding, marked[:, width:]])
     return np.nonzero(padded)[1].reshape(-1, width)

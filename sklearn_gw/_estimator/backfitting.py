@@ -20,11 +20,9 @@ _EXACT_FLOATS = 1 << 24
 
 
 class Backfitting(JointSolver):
-    """Each term is smoothed alone, unless the model kept the joint fit."""
+    """Each term is smoothed alone. A subclass gives the ``problem``, whose columns those are."""
 
-    @property
-    def is_joint(self) -> bool:  # type: ignore[override]
-        return not self.model.backfitted_
+    is_joint = False
 
     @property
     def problem(self) -> LeastSquares:
@@ -40,6 +38,9 @@ class Backfitting(JointSolver):
     def is_small(self) -> bool:
         return len(self.model._y) ** 2 * len(self.model._design) <= _EXACT_FLOATS
 
+    def fitter(self, *, exact: bool = False, rough: bool = False) -> Backfitter:
+        return Backfitter(self.model._engine(), self.problem, exact=exact, rough=rough)
+
     def probes(self) -> Array:
         """Columns whose outer products sum to the identity: exactly, or on average."""
         model = self.model
@@ -51,8 +52,7 @@ class Backfitting(JointSolver):
 
     @model_transient
     def responses(self) -> tuple[Array, Array]:
-        fitter = Backfitter(self.model._engine(), self.problem, exact=self.is_small)
-        return fitter.responses(self.bandwidths, self.probes())
+        return self.fitter(exact=self.is_small).responses(self.bandwidths, self.probes())
 
     def n_params_per_term(self) -> Array:
         return self.model.effective_n_params_per_term_
@@ -67,8 +67,6 @@ class Backfitting(JointSolver):
 
     def parts(self) -> list[Part]:
         model = self.model
-        if self.is_joint:
-            return super().parts()
         design, problem, parts = model._design, self.problem, []
         for column, x in enumerate(problem.x.T[:, :, None]):
             bandwidth = self.bandwidths[column]
@@ -79,12 +77,11 @@ class Backfitting(JointSolver):
         return parts
 
     def responder(self, weight: Array, targets: Array) -> Responder:
-        model = self.model
-        if self.is_joint:
-            return super().responder(weight, targets)
-        is_small = self.is_small
-        fitter = Backfitter(model._engine(), self.problem, exact=is_small, rough=not is_small)
-        return fitter.responder(self.bandwidths, targets, model.verbose)
+        fitter = self.fitter(exact=self.is_small, rough=not self.is_small)
+        return fitter.responder(self.bandwidths, targets)
+
+    def row_weights(self) -> Array:
+        return self.problem.weight
 
     def backfit(self, fitter: Backfitter) -> Arrays:
         """Keep the partial residuals, and return the estimates at the training rows."""
@@ -92,39 +89,27 @@ class Backfitting(JointSolver):
         bandwidths = self.bandwidths
         model._partial_residuals, converged = fitter.fit(bandwidths)
         if not converged:
-            warn(
-                "Backfitting did not converge. Use wider bandwidths, or drop collinear features.",
-                category=ConvergenceWarning,
+            message = (
+                "Backfitting did not converge. Use wider bandwidths, or drop collinear features."
             )
+            warn(message, category=ConvergenceWarning)
         if self.is_small:
             inference = fitter.exact_inference(bandwidths)
         else:
             rng = check_random_state(model._params.random_state)
-            rough = Backfitter(model._engine(), self.problem, rough=True)
+            rough = self.fitter(rough=True)
             inference = rough.estimated_inference(bandwidths, model._params.n_probes, rng)
         model.effective_n_params_per_term_ = inference["n_params"][np.argsort(model._design.order)]
-        return self.smooth(None, None, fitter=fitter) | inference
+        return self.smooth(None, None) | inference
 
-    def smooth(
-        self,
-        X: Array | None,
-        at: Array | None,
-        *,
-        with_variances: bool = False,
-        fitter: Backfitter | None = None,
-    ) -> Arrays:
+    def smooth(self, X: Array | None, at: Array | None, *, with_variances: bool = False) -> Arrays:
         """The coefficients; where the features are known, also the linear ``prediction``."""
         model = self.model
-        design, bandwidths = model._design, self.bandwidths
-        fitter = fitter or Backfitter(model._engine(), self.problem)
-        overall = self.problem.solvers.coef[:, 0]
-        local = [
-            fitter.smooth(k, b, model._partial_residuals[:, k], at)
-            for k, b in enumerate(bandwidths)
-        ]
-        change, totals = (
-            np.column_stack([column[name] for column in local]) for name in ("slope", "total")
-        )
+        design, bandwidths, fitter = model._design, self.bandwidths, self.fitter()
+        overall, residuals = self.problem.solvers.coef[:, 0], model._partial_residuals
+        local = [fitter.smooth(k, b, residuals[:, k], at) for k, b in enumerate(bandwidths)]
+        change = np.column_stack([column["slope"] for column in local])
+        totals = np.column_stack([column["total"] for column in local])
         empty = totals == np.inf
         x = self.problem.x if at is None else 0 * change if X is None else design.standardise(X)
         shrunk = np.zeros(x.shape)

@@ -100,10 +100,8 @@ class BandwidthChoice:
     ) -> bool:
         """Rows at one place can predict each other well, and yet say little of other places."""
         basis = self.basis
-        is_exempt = (
-            basis._params.criterion == "place_cv" or basis._models_repeats or basis._is_past_only
-        )
-        if is_exempt or np.min(bandwidth) == np.inf:
+        is_exempt = basis._params.criterion == "place_cv" or basis._models_repeats
+        if is_exempt or basis._is_past_only or np.min(bandwidth) == np.inf:
             return False
         if repeated_share(basis._coords) < _MANY_REPEATS:
             return False

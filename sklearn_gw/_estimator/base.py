@@ -10,18 +10,17 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._engine.engine import Engine, Request
 from .._engine.run.resources import single_threaded_blas
-from .._engine.search import Objective
+from .._engine.search import Objective, total_loss
 from .._engine.space.kernels import KERNELS
 from .._engine.space.metrics import METRICS
 from .._inputs.index import restore_index
 from .._inputs.parameters import would_lose
 from .._inputs.schema import Given, Roles, Rows, Schema
-from .._progress import one_bar
-from .._sklearn_compat import StrOptions, column_dropping_caller
+from .._sklearn_compat import column_dropping_caller
 from .._typing import Array, Arrays, Data, KernelLike, MetricLike
 from .._warnings import held_warnings, one_warning, warn
 from .bandwidth import BandwidthChoice, RowsOnly
-from .declaration import documented, forget_transients, parameters
+from .declaration import forget_transients, parameter, parameters
 from .state import fitting
 from .summary import Summary, format_number, reference_facts
 from .tables import result_table
@@ -35,27 +34,15 @@ _COLUMN_ROLES = ("coord_columns", "exposure_column", "offset_column")
 class BaseGW(TrainingRows):
     """A subclass says what is fitted in a window: `_objective`, `_calibrate` and `_columns`."""
 
-    bandwidth: float | str = "auto"
-    adaptive: bool = True
-    kernel: KernelLike = "bisquare"
-    metric: MetricLike = "auto"
-    metric_params: dict[str, Any] | None = None
-    criterion: str = "aicc"
-    coord_columns: Data = None
-    n_jobs: int | None = None
-    verbose: int = 0
-
-    _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
-        "bandwidth": [Real, StrOptions({"auto"})],
-        "adaptive": ["boolean"],
-        "kernel": [StrOptions(set(KERNELS)), callable],
-        "metric": [StrOptions({"auto", *METRICS}), callable],
-        "metric_params": [dict, None],
-        "criterion": [StrOptions({"cv", "place_cv"})],
-        "coord_columns": ["array-like", str, Integral, None],
-        "n_jobs": [Integral, None],
-        "verbose": ["verbose"],
-    }
+    bandwidth: float | str = parameter("auto", Real, {"auto"})
+    adaptive: bool = parameter(True, "boolean")
+    kernel: KernelLike = parameter("bisquare", set(KERNELS), callable)
+    metric: MetricLike = parameter("auto", {"auto", *METRICS}, callable)
+    metric_params: dict[str, Any] | None = parameter(None, dict, None)
+    criterion: str = parameter("aicc", {"cv", "place_cv"})
+    coord_columns: Data = parameter(None, "array-like", str, Integral, None)
+    n_jobs: int | None = parameter(None, Integral, None)
+    verbose: int = parameter(0, "verbose")
 
     _chooser_type: ClassVar[type] = BandwidthChoice
 
@@ -74,7 +61,6 @@ class BaseGW(TrainingRows):
     __metadata_request__inverse_transform = {"coords": True}
     __metadata_request__score = {"coords": True}
 
-    @documented
     def fit(self, X: Data, y: Data = None, coords: Data = None, sample_weight: Data = None) -> Self:
         """Choose the bandwidth if it is "auto", and fit a local model at every row.
 
@@ -147,13 +133,13 @@ class BaseGW(TrainingRows):
         return summary
 
     def _fit(self, given: Given) -> Self:
-        with one_warning(), one_bar(), single_threaded_blas(), fitting(self):
+        with one_warning(), single_threaded_blas(), fitting(self):
             self._hold(*Schema.learn(self, self._roles(), given))
             self._search_scores: dict[float, float] = {}
             if self._metric == "spacetime":
                 self._settle_time()
             if isinstance(self.bandwidth, RowsOnly):
-                self.bandwidth.model = self._variant(bandwidth="auto")
+                self.bandwidth.model = self._variant(bandwidth="auto", _progress=None)
                 return self
             self.bandwidth_ = self._chooser.choose()
             self._calibrate()
@@ -176,6 +162,13 @@ class BaseGW(TrainingRows):
     def _objective(self) -> Objective:
         """The criterion as a function of the bandwidth."""
         raise NotImplementedError
+
+    def _loss_objective(
+        self, request: Request, fewest_neighbours: int, **options: Any
+    ) -> Objective:
+        """The total of the ``loss`` that a pass gives each training row."""
+        terms = self._search_engine().searcher(request)
+        return Objective(terms, total_loss(len(self._X)), fewest_neighbours, **options)
 
     def _rough_objective(self) -> Objective:
         """One that is good enough to compare time scales by."""
@@ -202,12 +195,8 @@ class BaseGW(TrainingRows):
     def _roles(self) -> Roles:
         has_target = self.__sklearn_tags__().target_tags.required
         target = "labels" if is_classifier(self) else "numbers" if has_target else None
-        return Roles(
-            self._params.metric,
-            self._params.coord_columns,
-            target,
-            metric_params=self._metric_params(),
-        )
+        params = self._params
+        return Roles(params.metric, params.coord_columns, target, self._metric_params())
 
     # The bandwidth.
 

@@ -1,30 +1,31 @@
 """What the models with local coefficients share: attributes, tables and warnings."""
 
-from collections.abc import Callable
 from functools import partial
+from itertools import cycle
 from numbers import Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 from sklearn.utils.validation import check_is_fitted
 
 from .._engine.algebra.solve import Inverse, invert
 from .._engine.engine import Request
-from .._inputs.parameters import unique_names
+from .._inputs.parameters import check_confidence, unique_names
 from .._sklearn_compat import Interval
 from .._solvers.design import Design
 from .._solvers.linear.least_squares import LeastSquares
 from .._solvers.shrinkage import Shrinkage, uneven
 from .._typing import Array, Arrays, Data
-from .._warnings import Figure, some, warn
+from .._warnings import Figure, some, warn, warn_of
 from .base import BaseGW
-from .correlated import CorrelatedErrors, LinearForm
-from .declaration import parameters, transient
+from .correlated import CorrelatedErrors
+from .declaration import parameter, parameters, transient
 from .significance import DEFAULT_CORRECTION, local_pvalues, null_maxima
 from .solver import JointSolver
 from .summary import Summary, five_numbers
-from .tables import CoefficientColumns, t_ratio
+from .tables import estimates_in, named_columns, t_ratio
 
 # Fewer held-back predictions than this, in number or as a share, are not worth a warning.
 _FEW_HELD = 5
@@ -35,13 +36,8 @@ _FEW_HELD_SHARE = 0.025
 class BaseCoefficientModel(BaseGW):
     """Estimates are dicts of per-place arrays: ``coef`` by term, perhaps ``se`` and ``rank``."""
 
-    fit_intercept: bool = True
-    max_leverage: float = 2.0
-
-    _parameter_constraints = BaseGW._parameter_constraints | {
-        "fit_intercept": ["boolean"],
-        "max_leverage": [Interval(Real, 0, np.inf, closed="right")],
-    }
+    fit_intercept: bool = parameter(True, "boolean")
+    max_leverage: float = parameter(2.0, Interval(Real, 0, np.inf, closed="right"))
 
     _solver_type: ClassVar[type] = JointSolver
 
@@ -109,29 +105,33 @@ class BaseCoefficientModel(BaseGW):
         at: Array | None,
     ) -> dict[str, Any]:
         _check_errors(errors)
-        if (errors != "model" or confidence is not None or pvalues) and not hasattr(
-            self, "coef_se_"
-        ):
-            raise ValueError(
-                f"{type(self).__name__} has no standard errors. Try diagnostics.effects."
-            )
-        table = CoefficientColumns(self._columns(at), self._coefficient_names())
-        own = table.estimates()
-        if errors != "model":
-            table.set_errors(self._errors_of_kind(errors, own["se"], at))
+        needs_errors = errors != "model" or confidence is not None or pvalues
+        if needs_errors and not hasattr(self, "coef_se_"):
+            name = type(self).__name__
+            raise ValueError(f"{name} has no standard errors. Try diagnostics.effects.")
+        columns, names = self._columns(at), self._coefficient_names()
+        own = estimates_in(columns, names)
+        if needs_errors:
+            coef, se = own["coef"], self._errors_of_kind(errors, own["se"], at)
+            columns |= named_columns(names, se=se, t=t_ratio(coef, se))
         if confidence is not None:
-            table.add_limits(confidence, self._test_degrees_of_freedom_for(errors))
+            check_confidence(confidence)
+            margin = se * stats.t.isf(
+                (1 - confidence) / 2, self._test_degrees_of_freedom_for(errors)
+            )
+            columns |= named_columns(names, lower=coef - margin, upper=coef + margin)
         if pvalues:
             kind = "auto" if errors == "model" else errors
-            table.put(p=local_pvalues(self, own, DEFAULT_CORRECTION, kind, at))
+            columns |= named_columns(
+                names, p=local_pvalues(self, own, DEFAULT_CORRECTION, kind, at)
+            )
         if standardized:
-            spreads = np.sqrt(
-                np.diag(np.atleast_2d(np.cov(self._X.T, aweights=self._precision, ddof=0)))
-            )
-            table.add_standardized(
-                self._join_terms(np.array(np.nan), spreads) / self._target_spread()
-            )
-        return table.columns
+            variances = np.diag(np.atleast_2d(np.cov(self._X.T, aweights=self._precision, ddof=0)))
+            factors = self._join_terms(np.array(np.nan), np.sqrt(variances)) / self._target_spread()
+            for name, factor in zip(names, cycle(factors)):
+                if not np.isnan(factor):
+                    columns[f"standardized_{name}"] = factor * columns[f"coef_{name}"]
+        return columns
 
     def _errors_of_kind(self, errors: str, own: Array, at: Array | None) -> Array:
         """(n_places, n_coefficients) standard errors, from the model's ``own``."""
@@ -139,19 +139,16 @@ class BaseCoefficientModel(BaseGW):
         if errors == "local":
             return own * np.sqrt(self._variance_ratio(at))[:, None]
         if errors == "sandwich":
-            return np.where(np.isnan(own), np.nan, np.sqrt(_flat(self._sandwich_variances(at))))
+            variances = _flat(self._solver.sandwich_variances(at))
+            return np.where(np.isnan(own), np.nan, np.sqrt(variances))
         if errors == "model" or self._models_correlation:
             return own
-        return own * self._correlated.ratios_at(
-            self._among_counted(self._coords if at is None else at)
-        )
+        at = self._among_counted(self._coords if at is None else at)
+        return own * self._correlated.ratios_at(at)
 
     def _variance_ratio(self, at: Array | None) -> Array:
         """The error variance around each place, over the model's."""
         raise ValueError(f"{type(self).__name__} has no local error variance. Try 'spatial'.")
-
-    def _sandwich_variances(self, at: Array | None) -> Array:
-        raise ValueError(f"{type(self).__name__} has no sandwich errors. Try 'spatial'.")
 
     def _target_spread(self) -> float:
         return 1.0
@@ -164,9 +161,8 @@ class BaseCoefficientModel(BaseGW):
     def _design(self) -> Design:
         if not self._params.fit_intercept and not self._X.shape[1]:
             raise ValueError("X has 0 feature(s) beside the coordinates, and no intercept to fit.")
-        return Design.of(
-            self._X, bool(self._params.fit_intercept), self._sample_weight, self.n_jobs
-        )
+        intercept = bool(self._params.fit_intercept)
+        return Design.of(self._X, intercept, self._sample_weight, self.n_jobs)
 
     @transient
     def _weighted_columns(self) -> Array:
@@ -189,28 +185,16 @@ class BaseCoefficientModel(BaseGW):
     def _shrinkage_for(
         self, X: Array | None, at: Array | None, bandwidth: float
     ) -> Shrinkage | None:
-        if (
-            self._params.max_leverage == np.inf
-            or self._is_global_at(bandwidth)
-            or (X is None and at is not None)
-        ):
+        limit, has_features = self._params.max_leverage, X is not None or at is None
+        if limit == np.inf or self._is_global_at(bandwidth) or not has_features:
             return None
         # A training row supports its own fit, unless it weighs less than its neighbours.
-        if at is None and np.ptp(self._row_weights()) == 0:
+        if at is None and np.ptp(self._solver.row_weights()) == 0:
             return None
-        return Shrinkage(
-            self._params.max_leverage, self._engine().kernel.peak, self._design.anchored
-        )
-
-    def _row_weights(self) -> Array:
-        return self._precision
+        return Shrinkage(limit, self._engine().kernel.peak, self._design.anchored)
 
     def _is_global_at(self, bandwidth: float) -> bool:
         return bandwidth == np.inf and not self._is_past_only
-
-    @transient
-    def _uneven_rows(self) -> Arrays:
-        return uneven(self._precision)
 
     def _shrunk_part(
         self, X: Array | None, at: Array | None, bandwidth: float, **places: Array
@@ -218,7 +202,7 @@ class BaseCoefficientModel(BaseGW):
         """The standardised part of each query that its window cannot support."""
         if (shrinkage := self._shrinkage_for(X, at, bandwidth)) is None:
             return None
-        rows = {"z": self._weighted_columns} | self._uneven_rows
+        rows = {"z": self._weighted_columns} | uneven(self._precision)
         places["x"] = self._design.standardise(self._X if X is None else X)
         request = Request(shrinkage.measure, rows, places, at, share="penalty" not in places)
         return self._engine().quiet().map(request, bandwidth)["shrunk"]
@@ -254,6 +238,10 @@ class BaseCoefficientModel(BaseGW):
         if self._params.fit_intercept:
             return np.concatenate([intercept[..., None], features], axis=-1)
         return features
+
+    def _terms(self) -> Array:
+        """The features, after a column of ones if there is an intercept."""
+        return self._join_terms(np.ones(len(self._X)), self._X)
 
     def _keep_coefficients(self, estimates: Arrays) -> None:
         self.intercept_, self.coef_ = self._split_terms(estimates["coef"])
@@ -294,12 +282,12 @@ class BaseCoefficientModel(BaseGW):
     def _warn_of_windows(self, estimates: Arrays) -> None:
         self._warn_unidentified(estimates)
         held = estimates.get("held", np.zeros(0))
-        if (count := np.count_nonzero(held)) >= max(_FEW_HELD, _FEW_HELD_SHARE * len(held)):
-            warn(
-                some(count, len(held)),
-                " predictions were held back toward the global model, "
-                "as their windows have too few rows like them (a leverage above max_leverage). "
-                "Use a wider or an adaptive bandwidth.",
+        if held.sum() >= max(_FEW_HELD, _FEW_HELD_SHARE * len(held)):
+            warn_of(
+                held,
+                "predictions were held back toward the global model, as their windows have too few "
+                "rows like them (a leverage above max_leverage). Use a wider or an adaptive "
+                "bandwidth.",
             )
 
     def _warn_unidentified(self, estimates: Arrays) -> None:
@@ -317,11 +305,8 @@ class BaseCoefficientModel(BaseGW):
             unidentified = unidentified & (~self._open_terms | (estimates["rank"] == 0)[:, None])
         if not unidentified.any():
             return
-        counts = {
-            name: n
-            for name, n in zip(self._names_in_warnings, unidentified.sum(axis=0), strict=True)
-            if n
-        }
+        pairs = zip(self._names_in_warnings, unidentified.sum(axis=0), strict=True)
+        counts = {name: n for name, n in pairs if n}
         listed = ", ".join(f"{name} ({n:,})" for name, n in counts.items())
         warn(
             some(unidentified.any(axis=1).sum(), len(unidentified)),
@@ -338,18 +323,21 @@ class BaseCoefficientModel(BaseGW):
         return self._term_names
 
     def _coefficient_columns(self, estimates: Arrays) -> dict[str, Any]:
-        tables = {"coef": _flat(estimates["coef"])}
+        tables = {"coef": estimates["coef"]}
         if "se" in estimates:
-            tables |= {"se": _flat(estimates["se"]), "t": _t_values(estimates)}
-        return {
-            f"{prefix}_{name}": column
-            for prefix, table in tables.items()
-            for name, column in zip(self._coefficient_names(), table.T, strict=True)
-        }
+            tables |= {"se": estimates["se"], "t": t_ratio(estimates["coef"], estimates["se"])}
+        return named_columns(self._coefficient_names(), **tables)
 
     def _surfaces(self) -> pd.DataFrame:
         coef = _flat(self._kept_coefficients()["coef"])
         return pd.DataFrame(coef, columns=self._coefficient_names())
+
+    def _surface_request(self) -> Request | None:
+        return self._solver.surface_request()
+
+    def _left_out_losses(self) -> Array:
+        solver = self._solver
+        return super()._left_out_losses() if solver.is_joint else solver.left_out_losses()
 
     def _test_degrees_of_freedom(self) -> float:
         return len(self._X) - self.effective_n_params_
@@ -367,12 +355,6 @@ class BaseCoefficientModel(BaseGW):
     def _correlated(self) -> CorrelatedErrors:
         return CorrelatedErrors(self._without_ignored_rows())
 
-    def _linear_forms(self) -> list[LinearForm]:
-        return [
-            LinearForm(target, weight, partial(self._solver.responder, weight))
-            for target, weight in self._working_targets()
-        ]
-
     def _working_targets(self) -> list[tuple[Array, Array]]:
         """For each output, a target and weights on which least squares acts as this model does."""
         raise NotImplementedError
@@ -389,27 +371,9 @@ class BaseCoefficientModel(BaseGW):
         """This model before its fit, with a random target about (n_rows, n_outputs) predictors."""
         raise NotImplementedError
 
-    def _surface_map(self, term: int) -> Callable[[Array], Array] | None:
-        """The linear map from columns of targets to a term's coefficients, if there is one."""
-        return None
-
-    def _predictor_without_variation(self, term: int) -> Array:
-        """The linear predictors, had one term been held constant and the others made up for it."""
-        terms = self._join_terms(np.ones(len(self._X)), self._X)
-        coef = self._kept_coefficients()["coef"].reshape(len(terms), -1, terms.shape[1])
-        own, others = terms[:, term], np.delete(terms, term, axis=1)
-        if others.shape[1]:
-            design = Design.of(others, False, self._precision)
-            problem = LeastSquares(design, others, own, self._precision)
-            own = own - self._map(problem.predict())["prediction"]
-        weight = self._precision * np.square(own)
-        level = weight @ coef[:, :, term] / (weight.sum() or 1.0)
-        return np.einsum("nkp,np->nk", coef, terms) - own[:, None] * (coef[:, :, term] - level)
-
     def _add_coefficients(self, summary: Summary, global_estimates: Arrays) -> None:
-        local = self._kept_coefficients()
-        table = five_numbers(_flat(local["coef"]), self._coefficient_names())
-        table.insert(0, "global", _flat(global_estimates["coef"])[0])
+        local, overall = self._kept_coefficients(), _flat(global_estimates["coef"])[0]
+        table = five_numbers(_flat(local["coef"]), self._coefficient_names(), overall)
         if "se" in global_estimates:
             table.insert(1, "global se", _flat(global_estimates["se"])[0])
         if "se" in local:
@@ -420,9 +384,8 @@ class BaseCoefficientModel(BaseGW):
             ]
             summary.facts["Correction"] = "false discovery rate of 5%, with correlated errors"
         if n_open := np.count_nonzero(self._rank < self._global_rank):
-            summary.facts["Windows that lack a level or term"] = (
-                f"{n_open:,}, where it keeps the global coefficient"
-            )
+            fact = f"{n_open:,}, where it keeps the global coefficient"
+            summary.facts["Windows that lack a level or term"] = fact
         summary.facts["Does it vary?"] = "see sklearn_gw.diagnostics.effects"
         note = " (significant: share of places, at 5% after correction)" * ("se" in local)
         summary.tables[f"Coefficients{note}"] = table
@@ -435,7 +398,3 @@ def _check_errors(errors: str) -> None:
 
 def _flat(values: Array) -> Array:
     return values.reshape(len(values), -1)
-
-
-def _t_values(estimates: Arrays) -> Array:
-    return t_ratio(_flat(estimates["coef"]), _flat(estimates["se"]))

@@ -1,17 +1,17 @@
 """Inference that allows for correlated errors: their draws pass through the model, linearised."""
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._engine.engine import Request
 from .._engine.matrices.operators import count_pairs
-from .._engine.run.resources import single_threaded_blas
+from .._engine.run.resources import count_batches, single_threaded_blas
 from .._process.null import CorrelatedNull
-from .._progress import one_bar
-from .._solvers.means import window_means
+from .._progress import Progress
+from .._solvers.means import local_means
 from .._typing import Array, Responder
 
 # Draws behind a standard error, up to some number of rows.
@@ -21,7 +21,6 @@ _PROBES_PER_WINDOW = 30
 _FEWEST_PROBES = 500
 # A surface's variation is measured on no more probes than this.
 _VARIATION_PROBES = 2000
-_RUN_FLOATS = 1 << 23
 # A slope's variation matters from this share of its mean, or of the errors' spread for a feature's.
 _MATERIAL_SHARE = 0.2
 
@@ -62,13 +61,15 @@ class CorrelatedErrors:
 
     def __init__(self, model: Any) -> None:
         # A copy, as a model's transient must not keep that model alive.
-        self.model, self.design, self.engine = model._variant(), model._design, model._engine()
+        self.model, self.design = model._variant(_progress=Progress(model.verbose)), model._design
+        self.engine = replace(model._engine(), progress=self.model._progress)
         self.n_draws = next(n for most, n in _N_DRAWS.items() if len(model._X) <= most)
         self.from_user = np.linalg.inv(self.design.to_user)
 
     @cached_property
     def forms(self) -> list[LinearForm]:
-        return self.model._linear_forms()
+        responder, targets = self.model._solver.responder, self.model._working_targets()
+        return [LinearForm(y, weight, partial(responder, weight)) for y, weight in targets]
 
     @cached_property
     def nulls(self) -> list[CorrelatedNull]:
@@ -100,12 +101,11 @@ class CorrelatedErrors:
         shape = len(sites), len(self.forms), len(self.design)
         own = self.model._kept_coefficients().get("se", np.zeros(shape)).reshape(shape)
         least, ratios, means = self.model._least_error_ratio * own, np.ones(shape), []
-        with one_bar(), single_threaded_blas():
+        with self.engine.progress(), single_threaded_blas():
             for k, (form, null) in enumerate(zip(self.forms, self.nulls, strict=True)):
                 mean = 0.0
-                for rows, _, drawn in self._pass(
-                    form, null, null.errors(self.n_draws, rng), probes
-                ):
+                draws = null.errors(self.n_draws, rng)
+                for rows, _, drawn in self._pass(form, null, draws, probes):
                     found = np.sqrt(np.square(self.design.to_user @ drawn).mean(axis=2))
                     errors = np.fmax(found, least[rows, k])
                     ratios[rows, k] = _ratio(errors, own[rows, k])
@@ -121,7 +121,7 @@ class CorrelatedErrors:
         """Standard errors under correlated errors, over the model's own: the nearest probe's."""
         values = np.column_stack([np.ones(len(self.probes)), self.spread.ratios])
         engine = self.engine.nearest(self.engine.sites.undirected.among(self.probes))
-        return engine.map(Request(window_means, {"values": values}, at=at), 1)["means"]
+        return local_means(engine, values, 1, at)["means"]
 
     def variation(self, n_draws: int, rng: np.random.RandomState) -> Variation:
         """The variances of the `centred_surfaces`, each place counting by its precision.
@@ -130,7 +130,7 @@ class CorrelatedErrors:
         The level is itself the correlated error, so it is compared with independent errors.
         """
         probes, anchored, found = self.probes[:_VARIATION_PROBES], self.design.anchored, []
-        with one_bar(), single_threaded_blas():
+        with self.engine.progress(), single_threaded_blas():
             for form, null in zip(self.forms, self.nulls, strict=True):
                 errors = [null.errors(n_draws, rng)]
                 errors += [null.independent_errors(n_draws, rng)] if anchored else []
@@ -161,15 +161,11 @@ class CorrelatedErrors:
         means[:, : int(anchored)] = 0.0
         with single_threaded_blas():
             found = [
-                null.rules_out(
-                    column + (not anchored),
-                    _MATERIAL_SHARE * max(mean[column], null.error_spread, 1e-300),
-                    confidence,
-                )
+                null.rules_out(k + (not anchored), _MATERIAL_SHARE * size, confidence)
                 for null, mean in zip(self.nulls, means, strict=True)
-                for column in np.argsort(self.design.order)
+                for k, size in enumerate(mean.clip(min=max(null.error_spread, 1e-300)))
             ]
-        return np.array(found)
+        return np.reshape(found, means.shape)[:, np.argsort(self.design.order)].ravel()
 
     @property
     def degrees_of_freedom(self) -> float:
@@ -187,10 +183,8 @@ class CorrelatedErrors:
         self, term: int, n_draws: int, rng: np.random.RandomState
     ) -> Array:
         """(n_rows, n_draws) real targets of a regression, for which one term is constant."""
-        column, null = (
-            np.argsort(self.design.order)[term] + (not self.design.anchored),
-            self._real_null,
-        )
+        null = self._real_null
+        column = np.argsort(self.design.order)[term] + (not self.design.anchored)
         errors = (null.errors if column else null.independent_errors)(n_draws, rng)
         others = np.delete(null.variation, [0, column], axis=1).sum(axis=1)
         return (null.trend + others)[:, None] + errors
@@ -202,11 +196,11 @@ class CorrelatedErrors:
     def residuals(self, n_draws: int, rng: np.random.RandomState) -> Array:
         """(n_draws, n_rows, n_outputs): Pearson residuals, had the errors been independent."""
         model, order = self.model, self.engine.sites.order
-        sizes, terms = model._pearson_residuals(), model._join_terms(np.ones(len(order)), model._X)
+        sizes, terms = model._pearson_residuals(), model._terms()
         signs = np.empty((len(order), n_draws), dtype=np.float32)
         signs[model._canonical_order] = rng.choice([-1, 1], signs.shape)
         residuals = signs[:, :, None] * sizes[:, None].astype(signs.dtype)
-        with one_bar(), single_threaded_blas():
+        with self.engine.progress(), single_threaded_blas():
             for form, own in zip(self.forms, np.moveaxis(residuals, 2, 0), strict=False):
                 root = np.sqrt(np.where(form.weight > 0, form.weight, 1.0))[:, None]
                 respond = form.responder((own / root).astype(signs.dtype))
@@ -232,8 +226,7 @@ class CorrelatedErrors:
             yield run, observed, drawn + (leaks * is_other) @ signs
 
     def _runs(self, rows: Array, n_draws: int) -> list[Array]:
-        size = len(rows) * len(self.design) * n_draws
-        return np.array_split(rows, min(-(-size // _RUN_FLOATS), len(rows)))
+        return np.array_split(rows, count_batches(len(rows), len(self.design) * n_draws))
 
 
 def _ratio(top: Array, bottom: Array) -> Array:

@@ -1,36 +1,59 @@
 """Decorators that declare an estimator: its parameters, docstring and public home."""
 
+import inspect
 import re
 import textwrap
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
+from numbers import Integral, Real
 from typing import Any, Generic, TypeVar, dataclass_transform
 from weakref import WeakKeyDictionary
 
+from .._sklearn_compat import Interval, StrOptions
 from .docstrings import SHARED_DOCS
 
 T = TypeVar("T")
+COUNT = Interval(Integral, 1, None, closed="left")
+NON_NEGATIVE = Interval(Real, 0, None, closed="left")
+POSITIVE = Interval(Real, 0, None, closed="neither")
+SHARE = Interval(Real, 0, 1, closed="both")
+QUANTILE = Interval(Real, 0, 1, closed="neither")
+
+
+def parameter(default: Any, *allowed: Any, kw_only: bool = True) -> Any:
+    """``allowed`` are scikit-learn's constraints; a set lists the allowed strings."""
+    constraints = [StrOptions(each) if isinstance(each, set) else each for each in allowed]
+    return field(default=default, kw_only=kw_only, metadata={"constraints": constraints})
 
 
 @dataclass_transform(kw_only_default=True)
 def parameters(cls: type[T]) -> type[T]:
-    """Make the annotated class attributes, inherited ones too, keyword-only parameters."""
-    return dataclass(kw_only=True, eq=False, repr=False)(cls)
+    """Make the annotated class attributes, inherited ones too, keyword-only parameters.
+
+    A plain value in place of a `parameter` changes an inherited one's default.
+    """
+    declared: Any = dataclass(kw_only=True, eq=False, repr=False)(documented(cls))
+    own = {f.name: f.metadata["constraints"] for f in fields(declared) if f.metadata}
+    declared._parameter_constraints = getattr(cls, "_parameter_constraints", {}) | own
+    return declared
 
 
 @dataclass_transform(kw_only_default=True)
 def public_estimator(cls: type[T]) -> type[T]:
     """`parameters`, for a class that users see."""
-    return published_in("sklearn_gw")(parameters(documented(cls)))
+    return published_in("sklearn_gw")(parameters(cls))
 
 
 def documented(target: T) -> T:
-    """Fill in the shared passages of a docstring, each named in braces on a line of its own."""
+    """Fill in the shared passages, each named in braces on a line, of a function's docstring,
+    or of a class's and its methods'.
+    """
 
     def expand(match: re.Match[str]) -> str:
         return textwrap.indent(SHARED_DOCS[match[2]], match[1])
 
-    target.__doc__ = re.sub(r"(?m)^( *)\{(\w+)\}$", expand, target.__doc__ or "")
+    for each in [target, *filter(inspect.isfunction, vars(target).values())]:
+        each.__doc__ = each.__doc__ and re.sub(r"(?m)^( *)\{(\w+)\}$", expand, each.__doc__)
     return target
 
 

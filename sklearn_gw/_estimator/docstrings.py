@@ -220,11 +220,11 @@ def _methods_with(argument: str, at_fit: str, at_predict: str) -> dict[str, str]
         + f"As for `predict`.{returns}bounds : ndarray of shape (n_queries, 2)\n"
         "    The lower and the upper bound, inside the target's range.",
         "score": given.format(
-            "Return D², the share of the deviance about the mean of y that is explained.",
+            "Return the share of the best constant's loss that is explained: D², or R².",
             SHARED_DOCS["score_parameters"],
         )
         + f"Needed if the model was fitted with one.{returns}score : float\n"
-        "    1 for a perfect fit, 0 for predicting the mean.",
+        "    1 for a perfect fit, 0 for predicting that constant.",
     }
     return {f"{method}_with_{argument}": text for method, text in docs.items()}
 

@@ -7,13 +7,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._engine.bandwidths import typical_radius
-from .._engine.search import Objective
+from .._engine.search import Objective, total_loss
 from .._engine.space.ordering import group_ids
 from .._process.kriging.learning import learn
 from .._process.kriging.model import Kriging, KrigingRows, Process
 from .._process.neighbours import MOST_NEIGHBOURS
 from .._typing import Array, Arrays, KernelLike
-from .._warnings import some, warn
+from .._warnings import warn
 from .base import BaseGW
 from .declaration import parameters, transient
 
@@ -53,22 +53,17 @@ class BaseKriged(BaseGW):
     @transient
     def _kriging_rows(self) -> KrigingRows:
         X, y = self._kriged_columns()
-        return KrigingRows(
-            self._sites,
-            self._coords,
-            X,
-            y,
-            self._kriged_precision(),
-            self._canonical_order,
-            self._groups,
-        )
+        return self._as_kriging_rows(X, y, self._kriged_precision())
+
+    def _as_kriging_rows(self, X: Array, y: Array, precision: Array) -> KrigingRows:
+        order = self._canonical_order
+        return KrigingRows(self._sites, self._coords, X, y, precision, order, self._groups)
 
     @transient
     def _learnt(self) -> Any:
         """Learnt afresh from the rows held now."""
-        return Kriging(
-            self._kriging_rows, learn(self._kriging_rows, self._engine(), self._learning_steps)
-        )
+        rows = self._kriging_rows
+        return Kriging(rows, learn(rows, self._engine(), self._learning_steps))
 
     @transient
     def _kriging(self) -> Any:
@@ -94,21 +89,12 @@ class BaseKriged(BaseGW):
     def _kriged_from(self, is_kept: Array, rows: Array, at: Array) -> Arrays:
         """Many places teach the same process with some held out."""
         whole, trial = self._kriging_rows, self._subset(is_kept)
-        held = KrigingRows(
-            trial._sites,
-            trial._coords,
-            whole.X[is_kept],
-            whole.y[is_kept],
-            whole.precision[is_kept] / whole.precision[is_kept].mean(),
-            trial._canonical_order,
-            trial._groups,
-        )
-        is_small = len(self._sites.residents) <= _FEW_PLACES
-        process = (
-            learn(held, trial._engine(), self._learning_steps)
-            if is_small
-            else Process.restored(self._process)
-        )
+        precision = whole.precision[is_kept] / whole.precision[is_kept].mean()
+        held = trial._as_kriging_rows(whole.X[is_kept], whole.y[is_kept], precision)
+        if len(self._sites.residents) <= _FEW_PLACES:
+            process = learn(held, trial._engine(), self._learning_steps)
+        else:
+            process = Process.restored(self._process)
         return Kriging(held, process).predict(trial._engine(), self.bandwidth_, whole.X[rows], at)
 
     def _rough_objective(self) -> Objective:
@@ -126,18 +112,11 @@ class BaseKriged(BaseGW):
             # A sample must be free of the rows' order.
             chosen = None if subset is None else held.sample(len(subset))
             rows = slice(None) if chosen is None else chosen
-            errors = (
-                kriging.left_out(engine, b, chosen)["prediction"] - held.y[rows] for b in bandwidths
-            )
-            return [{"loss": held.precision[rows] * np.square(e).sum(axis=1)} for e in errors]
+            found = (kriging.left_out(engine, b, chosen)["prediction"] for b in bandwidths)
+            y, weight = held.y[rows], held.precision[rows]
+            return [{"loss": weight * np.square(each - y).sum(axis=1)} for each in found]
 
-        return Objective(
-            terms,
-            lambda t: n_rows * float(t["loss"].mean()),
-            3,
-            cost=900,
-            candidates=self._candidates(),
-        )
+        return Objective(terms, total_loss(n_rows), 3, cost=900, candidates=self._candidates())
 
     def _candidates(self) -> list[float]:
         engine, n_rows = self._engine(), len(self._X)
@@ -147,11 +126,3 @@ class BaseKriged(BaseGW):
         if engine.adaptive:
             return list(map(float, counts))
         return [typical_radius(engine, count, self._kriging_rows.sample(500)) for count in counts]
-
-    def _warn_if_empty(self, local: Arrays) -> None:
-        if count := np.count_nonzero(local["n_rows"] == 0):
-            warn(
-                some(count, len(local["n_rows"])),
-                " windows hold no row, and use the global "
-                "trend alone. Use a wider or an adaptive bandwidth.",
-            )

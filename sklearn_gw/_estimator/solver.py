@@ -1,9 +1,11 @@
-"""How a model's terms share windows, as far as its tests need to know."""
+"""How a model's terms share windows, and what its tests need to know of that."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._engine.engine import Request
 from .._solvers.linear.least_squares import LeastSquares
 from .._typing import Array, Responder
 
@@ -41,3 +43,16 @@ class JointSolver:
         """Which terms have one coefficient for the whole map, so that nothing needs correcting."""
         model = self.model
         return np.full(len(model._design), model._is_global_at(model._window_bandwidth()))
+
+    def row_weights(self) -> Array:
+        return self.model._precision
+
+    def sandwich_variances(self, at: Array | None) -> Array:
+        raise ValueError(f"{type(self.model).__name__} has no sandwich errors. Try 'spatial'.")
+
+    def surface_request(self) -> Request | None:
+        return None
+
+    def surface_map(self, term: int) -> Callable[[Array], Array] | None:
+        """The linear map from columns of targets to a term's coefficients, if there is one."""
+        return None

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._progress import Progress
 from .declaration import forget_transients
 from .migration import FORMAT
 
@@ -26,7 +27,10 @@ def fitting(model: Any) -> Iterator[None]:
         live = {name: getattr(model, name) for name in names} | model.get_params(deep=False)
         model._snapshot = {name: _detached(value) for name, value in live.items()}
         model._format = FORMAT
-        yield
+        model._progress = Progress(model.verbose)
+        with model._progress():
+            yield
+        del model._progress
     except BaseException:
         model.__dict__ = before
         forget_transients(model)

@@ -65,7 +65,10 @@ def format_number(value: float) -> str:
     return f"{value:.3f}" if 100 <= abs(value) < 1e7 else f"{value:.4g}"
 
 
-def five_numbers(values: Array, names: list[str]) -> pd.DataFrame:
-    """The spread of each column over the places."""
+def five_numbers(values: Array, names: list[str], overall: Array | None = None) -> pd.DataFrame:
+    """The spread of each column over the places, after any value for the whole map."""
     quantiles = pd.DataFrame(values).quantile(np.linspace(0, 1, 5)).to_numpy()
-    return pd.DataFrame(quantiles.T, index=names, columns=["min", "25%", "median", "75%", "max"])
+    table = pd.DataFrame(quantiles.T, names, ["min", "25%", "median", "75%", "max"])
+    if overall is not None:
+        table.insert(0, "global", overall)
+    return table

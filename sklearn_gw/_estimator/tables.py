@@ -1,14 +1,11 @@
 """Per-place results as a DataFrame, or as a GeoDataFrame where the places came as geometry."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
-from .._inputs.parameters import check_confidence
-from .._typing import Array, Arrays
+from .._typing import Array, Arrays, Data
 
 
 def result_table(columns: dict[str, Any], index: pd.Index | None, geometry: Any) -> pd.DataFrame:
@@ -25,36 +22,23 @@ def t_ratio(coef: Array, se: Array) -> Array:
         return np.divide(coef, se, out=np.zeros_like(coef), where=(coef != 0) | (se != 0))
 
 
-@dataclass
-class CoefficientColumns:
-    """Columns that hold ``coef_<name>``, and the optional ones that follow from them."""
+def named_columns(names: Data, **tables: Array) -> Arrays:
+    """The columns of each table, as ``<its keyword>_<name>``."""
+    return {
+        f"{prefix}_{name}": column
+        for prefix, table in tables.items()
+        for name, column in zip(names, table.reshape(len(table), len(names)).T, strict=True)
+    }
 
-    columns: dict[str, Any]
-    names: list[str]
 
-    def get(self, prefix: str) -> Array:
-        return np.column_stack([self.columns[f"{prefix}_{name}"] for name in self.names])
+def estimates_in(columns: Any, names: list[str]) -> Arrays:
+    """The ``coef``, and the ``se`` if there are any, from their `named_columns`."""
+    prefixes = [prefix for prefix in ("coef", "se") if f"{prefix}_{names[0]}" in columns]
+    return {p: np.column_stack([columns[f"{p}_{name}"] for name in names]) for p in prefixes}
 
-    def estimates(self) -> Arrays:
-        """The ``coef``, and the ``se`` if there are any."""
-        return {
-            key: self.get(key) for key in ("coef", "se") if f"{key}_{self.names[0]}" in self.columns
-        }
 
-    def set_errors(self, se: Array) -> None:
-        self.put(se=se, t=t_ratio(self.get("coef"), se))
-
-    def add_limits(self, confidence: float, df: float) -> None:
-        check_confidence(confidence)
-        margin = stats.t.isf((1 - confidence) / 2, df) * self.get("se")
-        self.put(lower=self.get("coef") - margin, upper=self.get("coef") + margin)
-
-    def add_standardized(self, factors: Array) -> None:
-        """With a factor for each term, which is NaN for the intercept."""
-        for name, factor in zip(self.names, np.resize(factors, len(self.names)), strict=True):
-            if not np.isnan(factor):
-                self.columns[f"standardized_{name}"] = factor * self.columns[f"coef_{name}"]
-
-    def put(self, **tables: Array) -> None:
-        for prefix, table in tables.items():
-            self.columns |= {f"{prefix}_{n}": c for n, c in zip(self.names, table.T, strict=True)}
+def fit_columns(observed: Array | None, predicted: Array) -> Arrays:
+    """Of the training rows, or without observations of other places."""
+    if observed is None:
+        return {"prediction": predicted}
+    return {"fitted": predicted, "residual": observed - predicted}

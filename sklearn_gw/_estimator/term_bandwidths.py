@@ -1,6 +1,5 @@
 """Choosing a bandwidth for each term."""
 
-from numbers import Integral, Real
 from typing import NamedTuple
 
 import numpy as np
@@ -8,19 +7,11 @@ import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
 from .._engine.search import Objective
-from .._sklearn_compat import Interval, StrOptions
 from .._solvers.linear.scales import ScaleSearch, support
 from .._typing import Data
 from .._warnings import warn
 from .bandwidth import BandwidthChoice
 from .summary import Summary
-
-MULTISCALE_CONSTRAINTS = {
-    "bandwidth": [Real, StrOptions({"auto"}), "array-like"],
-    "max_iter": [Interval(Integral, 1, None, closed="left")],
-    "n_probes": [Interval(Integral, 1, None, closed="left")],
-    "random_state": ["random_state"],
-}
 
 
 class Scales(NamedTuple):
@@ -58,12 +49,8 @@ class TermBandwidths(BandwidthChoice):
 
     def choose(self) -> Data:
         model = self.model
-        n_terms = len(model._design)
-        given = (
-            [model._params.bandwidth] * n_terms
-            if np.isscalar(model._params.bandwidth)
-            else list(model._params.bandwidth)
-        )
+        n_terms, given = len(model._design), model._params.bandwidth
+        given = [given] * n_terms if np.isscalar(given) else list(given)
         is_joint = self.has_joint_form and len(given) == 1 < n_terms
         given = given * n_terms if is_joint else given
         if len(given) != n_terms or (is_joint and isinstance(given[0], str)):
@@ -114,10 +101,8 @@ class TermBandwidths(BandwidthChoice):
         n_params, found = model.effective_n_params_per_term_, {}
         for term, column in enumerate(np.argsort(design.order)):
             target, others = model._partial_residuals[:, column], n_params.sum() - n_params[term]
-            found[model._term_names[term]] = (
-                bandwidths[column],
-                scales.column_objective(column, target, others),
-            )
+            objective = scales.column_objective(column, target, others)
+            found[model._term_names[term]] = bandwidths[column], objective
         return found
 
     def add_to_summary(self, summary: Summary) -> None:

@@ -15,8 +15,9 @@ from .._inputs.index import store_index
 from .._inputs.parameters import resolve_bandwidth
 from .._inputs.repeats import find_copies
 from .._inputs.schema import Rows, Schema
+from .._progress import Progress
 from .._typing import Array, Data, MetricLike
-from .._warnings import held_warnings, some, warn
+from .._warnings import held_warnings, warn_of
 from .declaration import transient
 from .migration import migrate
 from .time_scale import natural_time_scale
@@ -34,9 +35,12 @@ class TrainingRows(BaseEstimator):
 
     # Stored arrays with an entry for each row, beside the coordinates. The outcome comes last.
     _row_arrays: ClassVar[tuple[str, ...]] = ("_sample_weight", "_X")
-
     # A variant sets this to see how the model does without each place's own rows.
     _leaves_place_out = False
+    # During a fit, the bar that all its passes share.
+    _progress: Progress | None = None
+    # Whether the fit was given an exposure or an offset.
+    _has_offset = False
 
     @transient
     def _params(self) -> Any:
@@ -78,11 +82,8 @@ class TrainingRows(BaseEstimator):
         self._ignored_y: Array | None = None
         if self._metric == "spacetime":
             given = self._metric_params().get("time_scale", "auto")
-            self.time_scale_ = (
-                natural_time_scale(schema.system, self._coords[rows.weight > 0])
-                if given == "auto"
-                else given
-            )
+            natural = natural_time_scale(schema.system, self._coords[rows.weight > 0])
+            self.time_scale_ = natural if given == "auto" else given
         self._accept(rows)
         self._counted = None if self._sample_weight.all() else self._sample_weight > 0
         self._copies = self._weighted_rows()._find_copies()
@@ -119,7 +120,8 @@ class TrainingRows(BaseEstimator):
 
     def _engine(self) -> Engine:
         kernel, adaptive = make_kernel(self._params.kernel), bool(self._params.adaptive)
-        engine = Engine(self._sites, kernel, adaptive, self.n_jobs, self.verbose)
+        progress = self._progress or Progress(self.verbose)
+        engine = Engine(self._sites, kernel, adaptive, self.n_jobs, progress)
         return engine.without_own_place() if self._leaves_place_out else engine
 
     @transient
@@ -150,13 +152,15 @@ class TrainingRows(BaseEstimator):
         X = pd.DataFrame(self._X[self._precision > 0])
         return np.array([X.min().fillna(-np.inf), X.max().fillna(np.inf)])
 
-    def _typical_row(self) -> Array:
-        """Each feature's median, or its commonest category."""
+    def _queries_at(self, at: Array | None) -> tuple[Array, Array]:
+        """The training rows; or at other places, each feature's median or commonest category."""
+        if at is None:
+            return self._X, self._coords
         X = pd.DataFrame(self._X[self._precision > 0])
         typical = X.median().to_numpy(copy=True)
         for j in self._schema.feature_levels:
             typical[j] = X[j].mode().min()
-        return typical
+        return np.tile(typical, (len(at), 1)), at
 
     def _assign_folds(self, groups: Array, n_folds: int) -> Array:
         """A fold for each row, shared within ``groups``; ``n_folds`` for rows of weight zero."""
@@ -168,45 +172,23 @@ class TrainingRows(BaseEstimator):
     @property
     def _judges_by_place(self) -> bool:
         """Whether leaving a row out must leave out the others at its place."""
-        return (
-            self._params.criterion == "place_cv" or self._copies is not None or self._is_past_only
-        )
+        is_asked = self._params.criterion == "place_cv"
+        return is_asked or self._copies is not None or self._is_past_only
 
     def _resolve(self, bandwidth: Data) -> float:
         return resolve_bandwidth(bandwidth, self._params.adaptive, self._sites.n_counted)
 
-    def _named(self, names: list[str] | None) -> Self:
-        """This model with names for columns that came without any."""
-        if (
-            not hasattr(self, "_stored_schema")
-            or (named := self._schema.named(names)) is self._schema
-        ):
-            return self
-        return self._variant(_stored_schema=named.stored())
-
-    def _dated_like(self, earlier: "TrainingRows") -> Self:
-        """This model, knowing that its times are the dates that an earlier step passed on."""
-        own, other = (
-            getattr(model, "_stored_schema", {}).get("frame") for model in (self, earlier)
-        )
-        if not (own and other and other.get("is_dated") and own.get("period") == other["period"]):
-            return self
-        return self._variant(
-            _stored_schema=self._stored_schema | {"frame": own | {"is_dated": True}}
-        )
-
     def _with_coords_of(self, rows: Array, **changes: Any) -> Self:
-        coords = self._coords[rows]
-        return self._variant(
-            _coords=coords[:, rows] if self._metric == "precomputed" else coords, **changes
+        coords = (
+            self._coords[rows][:, rows] if self._metric == "precomputed" else self._coords[rows]
         )
+        return self._variant(_coords=coords, **changes)
 
     def _subset(self, rows: Array) -> Self:
         """This model before its fit, holding only some rows."""
         arrays = {name: getattr(self, name)[rows] for name in self._row_arrays}
-        return self._with_coords_of(
-            rows, _counted=None, _ignored_y=None, _stored_index=None, **arrays
-        )
+        dropped = dict.fromkeys(["_counted", "_ignored_y", "_stored_index"])
+        return self._with_coords_of(rows, **dropped, **arrays)
 
     def _among_counted(self, at: Array) -> Array:
         """Coordinates as `_weighted_rows` takes them."""
@@ -228,10 +210,10 @@ class TrainingRows(BaseEstimator):
         *given, outcome = (getattr(self, name) for name in self._row_arrays[1:])
         copies = find_copies(self._coords, given, outcome, self.n_jobs)
         if copies is not None:
-            warn(
-                some(copies.sum(), len(copies)),
-                " rows are exact duplicates of others, as a "
-                "join makes them. An automatic bandwidth counts each once, but the fit counts them "
-                "all, so standard errors and criteria are too small. Use drop_duplicates first.",
+            warn_of(
+                copies,
+                "rows are exact duplicates of others, as a join makes them. An automatic bandwidth "
+                "counts each once, but the fit counts them all, so standard errors and criteria "
+                "are too small. Use drop_duplicates first.",
             )
         return copies

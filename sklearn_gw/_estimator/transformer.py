@@ -9,18 +9,17 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._inputs.schema import Given, Rows
 from .._typing import Array, Data
-from .._warnings import one_warning, some, warn
+from .._warnings import one_warning, warn_of
 from .base import BaseGW
-from .declaration import documented, parameters
+from .declaration import parameters
 
 
 @parameters
 class BaseGWTransformer(TransformerMixin, BaseGW):
-    """A subclass gives `_transform` and `_output_names`."""
+    """A subclass gives `_transform` of some `Rows`, and `_output_names` from the features'."""
 
     criterion: str = "cv"
 
-    @documented
     def transform(self, X: Data, coords: Data = None) -> Array:
         """Transform each row with a new local model at its place.
 
@@ -41,7 +40,6 @@ class BaseGWTransformer(TransformerMixin, BaseGW):
     def _with_coord_columns(self, output: Array, rows: Rows) -> Array:
         return output if rows.coord_values is None else np.hstack([output, rows.coord_values])
 
-    @documented
     def fit_transform(
         self, X: Data, y: Data = None, coords: Data = None, sample_weight: Data = None
     ) -> Any:
@@ -85,20 +83,10 @@ class BaseGWTransformer(TransformerMixin, BaseGW):
         axes = [names[j] for j in self._schema.passed_columns]
         return np.array([*outputs, *axes], dtype=object)
 
-    def _transform(self, query: Rows) -> Array:
-        raise NotImplementedError
-
-    def _output_names(self, features: list[str]) -> list[str]:
-        raise NotImplementedError
-
     def _accept(self, rows: Rows) -> None:
         self._schema.require_features()
 
 
 def warn_if_empty(empty: Array) -> None:
-    if empty.any():
-        warn(
-            some(empty.sum(), len(empty)),
-            " windows hold no row, and use the global "
-            "estimates. Use a wider or an adaptive bandwidth.",
-        )
+    remedy = "Use a wider or an adaptive bandwidth."
+    warn_of(empty, f"windows hold no row, and use the global estimates. {remedy}")

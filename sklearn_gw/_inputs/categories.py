@@ -34,9 +34,8 @@ def find_levels(X: Data, claimed: Iterable[int], counted: Array | None) -> Level
             as_numbers(column, label)
         counts = (column if counted is None else column[counted]).value_counts(sort=False)
         counts = counts[counts > 0]
-        counts = counts.groupby(
-            _as_text(counts.index), sort=counted is None or not is_declared
-        ).sum()
+        is_sorted = counted is None or not is_declared
+        counts = counts.groupby(_as_text(counts.index), sort=is_sorted).sum()
         if not is_declared:
             require_no_disguise(column, counts, label)
         if not is_declared or counted is not None:

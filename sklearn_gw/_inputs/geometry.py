@@ -65,9 +65,8 @@ def has_heights(geometry: Any) -> bool:
 def shapes_to_store(geometry: Any) -> Array | None:
     """Well-known binary, unless the coordinates alone restore the geometry."""
     is_plain = (geometry.geom_type == "Point").all() and not geometry.has_z.any()
-    return (
-        None if is_plain and degrees_per_unit(geometry.crs) == 1 else geometry.to_wkb().to_numpy()
-    )
+    is_plain = is_plain and degrees_per_unit(geometry.crs) == 1
+    return None if is_plain else geometry.to_wkb().to_numpy()
 
 
 def _join_across_date_line(shapes: Array, turn: float) -> None:

@@ -28,11 +28,8 @@ class MapPlaces:
 
     @classmethod
     def of(cls, places: Places, *, in_degrees: bool = False) -> Self:
-        xy, shapes, swap = (
-            places.coords.astype(float),
-            places.geometry,
-            is_north_first(places.names),
-        )
+        xy, shapes = places.coords.astype(float), places.geometry
+        swap = is_north_first(places.names)
         in_degrees = in_degrees or is_named_degrees(places)
         in_degrees = in_degrees if places.crs is None else is_geographic(places.crs)
         if swap:

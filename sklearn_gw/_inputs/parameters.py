@@ -1,7 +1,9 @@
 """Parameters whose meaning depends on the data: bandwidths, and columns of X."""
 
 from collections.abc import Iterable, Sequence
+from importlib import import_module
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 from sklearn.utils import check_scalar
@@ -80,3 +82,14 @@ def unique_names(names: list[Data]) -> list[str]:
             candidate = f"{name}_{copy}"
         unique[candidate] = None
     return list(unique)
+
+
+def require_extra(module: str, tool: str, extra: str) -> Any:
+    """Import an optional package."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"{tool} needs {module}. Install it with 'pip install {module}', or install "
+            f"sklearn-gw with its {extra!r} extra."
+        ) from error

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._engine.space.metrics import Metric, make_metric
 from .._typing import Array, Data, MetricLike
-from .._warnings import some, warn
+from .._warnings import warn, warn_of
 from .geometry import (
     centroids,
     degrees_per_unit,
@@ -117,36 +117,33 @@ class CoordinateSystem:
         metric_params: dict[str, Any] | None = None,
     ) -> tuple[Self, Places]:
         """The coordinate system of some training places, and those places in it."""
-        crs, system = places.crs, cls(metric, places.coords.shape[1], places.names)
+        crs, geometry = places.crs, places.geometry
+        own: dict[str, Any] = {}
         if metric == "spacetime":
-            system = replace(
-                system,
-                space=_resolve_space(metric_params or {}, places),
-                is_dated=places.is_dated,
-                period=[float(places.coords[:, -1].min()), float(places.coords[:, -1].max())],
-                time_position=places.time_position,
-            )
-            if system.n_axes < 3 and not places.is_dated:
+            times = places.coords[:, -1]
+            own = {"is_dated": places.is_dated, "time_position": places.time_position}
+            own["space"] = _resolve_space(metric_params or {}, places)
+            own["period"] = [float(times.min()), float(times.max())]
+            if places.coords.shape[1] < 3 and not places.is_dated:
                 warn(
                     "The last coordinate is read as time, which leaves no plane. Unless the places "
                     "lie on a line, pass three columns: x, y and the time."
                 )
         else:
-            system = replace(system, metric=_resolve_metric(metric, places))
-        if places.geometry is not None:
-            system = replace(system, is_geometry=True, shapes=shapes_to_store(places.geometry))
-            if has_heights(places.geometry):
+            metric = _resolve_metric(metric, places)
+        if geometry is not None:
+            own |= {"is_geometry": True, "shapes": shapes_to_store(geometry)}
+            if has_heights(geometry):
                 warn(
                     "The geometry has heights, which are ignored. To use them, pass "
                     "coords=geometry.get_coordinates(include_z=True), all in one unit."
                 )
         if crs is not None:
-            system = replace(system, crs=crs.to_wkt(), crs_name=crs.to_string())
-        if system.on_sphere:
-            latitude_first = degree_axes(places.names) == [1, 0]
-            system = replace(
-                system, latitude_first=latitude_first, degrees_per_unit=degrees_per_unit(crs)
-            )
+            own |= {"crs": crs.to_wkt(), "crs_name": crs.to_string()}
+        if "haversine" in (metric, own.get("space")):
+            own["latitude_first"] = degree_axes(places.names) == [1, 0]
+            own["degrees_per_unit"] = degrees_per_unit(crs)
+        system = cls(metric, places.coords.shape[1], places.names, **own)
         places = system._convert(places, bool(system.latitude_first))
         system._check_for_metric(places.coords, len(places.coords))
         if (points := system._embed(places.coords)) is not None:
@@ -186,13 +183,11 @@ class CoordinateSystem:
             require_like_days(places.coords[:, -1], self.period)
         places = self._convert(places, self._is_latitude_first(places))
         self._check_for_metric(places.coords, n_training_rows)
-        if count := np.count_nonzero(self._remoteness(places.coords) > 1):
-            warn(
-                some(count, len(places.coords)),
-                " places lie far outside the training places: "
-                "farther than the map is wide. Check that coords has the units, the CRS and the "
-                "order of axes that it had in fit.",
-            )
+        warn_of(
+            self._remoteness(places.coords) > 1,
+            "places lie far outside the training places: farther than the map is wide. Check that "
+            "coords has the units, the CRS and the order of axes that it had in fit.",
+        )
         return places
 
     def without_time(self) -> Self:
@@ -244,10 +239,8 @@ class CoordinateSystem:
         if not self.latitude_first or places.geometry is not None:
             return False
         # Columns without names may follow the training table, or the documented order.
-        as_fitted, as_documented = (
-            self._remoteness(self._convert(places, swap).coords).mean() for swap in (True, False)
-        )
-        return as_fitted <= as_documented
+        swapped, as_given = (self._convert(places, swap).coords for swap in (True, False))
+        return self._remoteness(swapped).mean() <= self._remoteness(as_given).mean()
 
     def _convert(self, places: Places, latitude_first: bool) -> Places:
         if not latitude_first and self.degrees_per_unit == 1:
@@ -305,16 +298,12 @@ def _resolve_metric(metric: MetricLike, places: Places) -> MetricLike:
 
 
 def _resolve_space(metric_params: dict[str, Any], places: Places) -> str:
-    space = metric_params.get("space", "auto")
-    if space not in ("auto", "euclidean", "haversine"):
+    if (space := metric_params.get("space", "auto")) not in ("auto", "euclidean", "haversine"):
         raise ValueError(
             f"Beside time, space is 'auto', 'euclidean' or 'haversine'; got {space!r}."
         )
-    return str(
-        _resolve_metric(
-            "haversine" if space == "auto" and is_named_degrees(places) else space, places
-        )
-    )
+    space = "haversine" if space == "auto" and is_named_degrees(places) else space
+    return str(_resolve_metric(space, places))
 
 
 def is_named_degrees(places: Places) -> bool:

@@ -1,6 +1,7 @@
 """The one way in: what users pass to a method becomes `Rows`, checked against a `Schema`."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -49,12 +50,12 @@ class Roles:
     coord_columns: Data = None
     # "numbers", "labels", "either", or None for no target.
     target: str | None = None
+    metric_params: dict[str, Any] | None = None
     # "exposure" or "offset", and the column of X that may hold it instead.
     offset_name: str | None = None
     offset_column: Data = None
     # Whether X may have missing values, and keeps its categories as codes.
     takes_mixed: bool = False
-    metric_params: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -96,50 +97,41 @@ class Schema:
     def learn(cls, estimator: Any, roles: Roles, given: Given) -> tuple[Self, Rows]:
         """Read the training rows. ``estimator`` gets scikit-learn's record of the columns."""
         if given.y is None and roles.target:
-            raise ValueError(
-                f"{type(estimator).__name__} requires y to be passed, but the target y is None."
-            )
+            name = type(estimator).__name__
+            raise ValueError(f"{name} requires y to be passed, but the target y is None.")
         given = given if roles.target else replace(given, y=None)
         given = _checked_call(estimator, given, roles.offset_name, roles.coord_columns is not None)
         categories = _find_categories(roles, given)
+        schema = cls(
+            [], False, {}, roles.target, roles.offset_name, 0, CoordinateSystem(roles.metric, 0)
+        )
         has_dummies = bool(categories) and not roles.takes_mixed
-        apart = roles.coord_columns if roles.metric == "spacetime" else None
+        schema = replace(schema, categories=categories, has_dummies=has_dummies)
         # Only rows of weight zero can have levels that were not found.
         with held_warnings():
-            values, labels = _read_table(
-                estimator, given, categories, has_dummies, apart, reset=True
-            )
+            values, labels = schema._read_table(estimator, given, roles.coord_columns, reset=True)
         if len(values) < 2:
             raise ValueError(f"{type(estimator).__name__} needs at least 2 rows; X has 1 sample.")
         names = unique_names(labels or [f"x{j}" for j in range(values.shape[1])])
-        reserved, unknown = _reserve(roles, labels, len(names)), CoordinateSystem(roles.metric, 0)
-        schema = cls(
-            names, bool(labels), reserved, roles.target, roles.offset_name, len(values), unknown
+        schema = replace(schema, names=names, is_named=bool(labels), n_rows=len(values))
+        schema = replace(schema, reserved=_reserve(roles, labels, len(names)))
+        rows = schema._rows(
+            values, read_places(schema._coords_of(values, given), roles.metric), given
         )
-        schema = replace(schema, categories=categories, has_dummies=has_dummies)
-        coords = schema._coords_of(values, given)
-        rows = schema._rows(values, read_places(coords, roles.metric), given)
         counted = None if rows.weight.all() else rows.weight > 0
         system, places = CoordinateSystem.learn(
             rows.places, roles.metric, counted, roles.metric_params
         )
-        ranges = _ranges(
-            rows.features if counted is None else rows.features[counted], estimator.n_jobs
-        )
+        features = rows.features if counted is None else rows.features[counted]
         order = _documented_order(rows.places, len(schema.coord_columns))
-        schema = replace(schema, system=system, ranges=ranges)
+        schema = replace(schema, system=system, ranges=_ranges(features, estimator.n_jobs))
         return replace(schema, passed_order=order), replace(rows, places=places)
 
     def read(self, estimator: Any, given: Given) -> Rows:
         """Read rows to predict, transform or score."""
         given = _checked_call(estimator, given, self.offset_name, bool(self.coord_columns))
-        apart = self.coord_columns if self.system.metric == "spacetime" else None
-        values, _ = _read_table(
-            estimator, given, self.categories, self.has_dummies, apart, reset=False
-        )
-        rows = self._rows(
-            values, self.system.read(self._coords_of(values, given), self.n_rows), given
-        )
+        values, _ = self._read_table(estimator, given, self.coord_columns, reset=False)
+        rows = self._new_rows(values, given)
         self._warn_of_far_features(estimator, rows.features)
         return rows
 
@@ -154,12 +146,8 @@ class Schema:
                 "its output."
             )
         reserved = {"coord_columns": list(range(width, values.shape[1]))} if axes else {}
-        outputs = replace(
-            self, names=[""] * width + axes, reserved=reserved, passed_order=None, has_dummies=False
-        )
-        return outputs._rows(
-            values, self.system.read(outputs._coords_of(values, given), self.n_rows), given
-        )
+        outputs = replace(self, names=[""] * width + axes, reserved=reserved)
+        return replace(outputs, passed_order=None, has_dummies=False)._new_rows(values, given)
 
     def read_places(self, coords: Data) -> Places:
         """Read places alone. A whole table will do, if it has the coordinate columns."""
@@ -189,20 +177,14 @@ class Schema:
     @property
     def feature_sources(self) -> list[tuple[int, str | None]]:
         """Each feature's column of X, and its level if it is a dummy."""
-        dummies = self._dummy_levels
-        return [
-            (j, level)
-            for j in self.feature_columns
-            for level in (dummies[j][1:] if j in dummies else [None])
-        ]
+        dummies = {j: levels[1:] for j, levels in self._dummy_levels.items()}
+        return [(j, level) for j in self.feature_columns for level in dummies.get(j, [None])]
 
     @property
     def feature_names(self) -> list[str]:
+        sources = [(self.names[j], level) for j, level in self.feature_sources]
         return unique_names(
-            [
-                self.names[j] if level is None else f"{self.names[j]}={level}"
-                for j, level in self.feature_sources
-            ]
+            [name if level is None else f"{name}={level}" for name, level in sources]
         )
 
     @property
@@ -240,16 +222,41 @@ class Schema:
     def stored(self) -> dict[str, Any]:
         """In built-in types, under the keys of the stored format."""
         stored = dict(vars(self))
-        return {
-            "frame": dict(vars(stored.pop("system"))),
-            "side": stored.pop("offset_name"),
-        } | stored
+        frame = dict(vars(stored.pop("system")))
+        return {"frame": frame, "side": stored.pop("offset_name")} | stored
 
     @classmethod
     def restored(cls, stored: dict[str, Any]) -> Self:
         stored = dict(stored)
         system, offset_name = CoordinateSystem(**stored.pop("frame")), stored.pop("side")
         return cls(**stored, system=system, offset_name=offset_name)
+
+    def _read_table(
+        self, estimator: Any, given: Given, coord_columns: Data, *, reset: bool
+    ) -> tuple[Array, list[Data] | None]:
+        """X as numbers, and its columns' labels."""
+        X, levels = given.X, self.categories
+        validate = partial(validate_data, estimator, reset=reset, skip_check_array=True)
+        if is_frame := isinstance(X, pd.DataFrame):
+            # Wrong names say more than whatever is wrong inside those columns.
+            validate(X)
+        table = encode_levels(X, levels, for_dummies=self.has_dummies) if levels else X
+        if is_frame and coord_columns is not None and self.system.metric == "spacetime":
+            # These may hold dates and geometry, and are left for `read_places`.
+            table = pd.DataFrame(table).copy()
+            for j in resolve_columns(coord_columns, list(X.columns), X.shape[1], "coord_columns"):
+                table.isetitem(j, np.zeros(len(table)))
+        if given.coords is not None and getattr(table, "shape", ())[1:] == (0,):
+            values = np.empty(table.shape)
+        else:
+            values = as_matrix(table, "X", allow_nan=levels is not None and not self.has_dummies)
+        if not is_frame:
+            validate(X if hasattr(X, "columns") else values)
+        return values, list(X.columns) if hasattr(X, "columns") else None
+
+    def _new_rows(self, values: Array, given: Given) -> Rows:
+        places = self.system.read(self._coords_of(values, given), self.n_rows)
+        return self._rows(values, places, given)
 
     def _coords_of(self, values: Array, given: Given) -> Data:
         if not self.coord_columns:
@@ -267,23 +274,16 @@ class Schema:
         n_rows = len(values)
         require_length(places.coords, "coords", n_rows)
         weight, y = as_sample_weight(given.sample_weight, n_rows), None
-        is_label = self.target == "labels" or (
-            self.target == "either" and not holds_floats(given.y)
-        )
+        are_classes = self.target == "either" and not holds_floats(given.y)
+        is_label = self.target == "labels" or are_classes
         if given.y is not None and is_label:
             y = as_labels(given.y, n_rows)
         elif given.y is not None and self.target:
             y = as_vector(given.y, "y", n_rows, weight)
         index = None if self.coord_columns else places.index
-        return Rows(
-            self._features_of(values),
-            places,
-            given.X.index if isinstance(given.X, pd.DataFrame) else index,
-            weight,
-            y,
-            self._offset_of(values, given.offset, weight),
-            self._coord_values(values, given),
-        )
+        index = given.X.index if isinstance(given.X, pd.DataFrame) else index
+        features, offset = self._features_of(values), self._offset_of(values, given.offset, weight)
+        return Rows(features, places, index, weight, y, offset, self._coord_values(values, given))
 
     def _features_of(self, values: Array) -> Array:
         if self.has_dummies:
@@ -351,10 +351,8 @@ def _checked_call(
     if given.coords is None and not has_coord_columns:
         given = replace(given, coords=offered_coords())
     if given.coords is None and not has_coord_columns:
-        if (
-            calling_pipeline(estimator)[1] == "score"
-            and not get_config()["enable_metadata_routing"]
-        ):
+        is_dropped = calling_pipeline(estimator)[1] == "score"
+        if is_dropped and not get_config()["enable_metadata_routing"]:
             raise ValueError(
                 f"{type(estimator).__name__} needs coordinates, and Pipeline.score drops coords= "
                 "while metadata routing is off. Call sklearn.set_config(enable_metadata_routing="
@@ -390,41 +388,9 @@ def _find_categories(roles: Roles, given: Given) -> Levels | None:
     return found if found or roles.takes_mixed else None
 
 
-def _read_table(
-    estimator: Any,
-    given: Given,
-    categories: Levels | None,
-    has_dummies: bool,
-    apart: Data,
-    *,
-    reset: bool,
-) -> tuple[Array, list[Data] | None]:
-    """The columns ``apart`` may hold dates and geometry, and are left for `read_places`."""
-    X = given.X
-    if is_frame := isinstance(X, pd.DataFrame):
-        # Wrong names say more than whatever is wrong inside those columns.
-        validate_data(estimator, X, reset=reset, skip_check_array=True)
-    table = encode_levels(X, categories, for_dummies=has_dummies) if categories else X
-    if is_frame and apart is not None:
-        table = pd.DataFrame(table).copy()
-        for position in resolve_columns(apart, list(X.columns), X.shape[1], "coord_columns"):
-            table.isetitem(position, np.zeros(len(table)))
-    if given.coords is not None and getattr(table, "shape", ())[1:] == (0,):
-        values = np.empty(table.shape)
-    else:
-        values = as_matrix(table, "X", allow_nan=categories is not None and not has_dummies)
-    if not is_frame:
-        validate_data(
-            estimator, X if hasattr(X, "columns") else values, reset=reset, skip_check_array=True
-        )
-    return values, list(X.columns) if hasattr(X, "columns") else None
-
-
 def _reserve(roles: Roles, labels: list[Data] | None, width: int) -> dict[str, list[int]]:
-    claims = {
-        "coord_columns": roles.coord_columns,
-        f"{roles.offset_name}_column": roles.offset_column,
-    }
+    claims = {"coord_columns": roles.coord_columns}
+    claims[f"{roles.offset_name}_column"] = roles.offset_column
     claims = {name: columns for name, columns in claims.items() if columns is not None}
     if claims and (tool := column_dropping_caller()):
         # RFE ranks only the features, so it keeps the last columns in their place.
@@ -432,9 +398,7 @@ def _reserve(roles: Roles, labels: list[Data] | None, width: int) -> dict[str, l
         are_last = positions.dtype.kind == "i" and set(positions) == set(range(-len(positions), 0))
         if tool != "RFE" or not are_last:
             raise would_lose(tool, claims)
-    reserved = {
-        name: resolve_columns(columns, labels, width, name) for name, columns in claims.items()
-    }
+    reserved = {name: resolve_columns(own, labels, width, name) for name, own in claims.items()}
     if reserved.get("coord_columns") == []:
         raise ValueError("coord_columns is empty. List the columns that hold the coordinates.")
     return reserved

@@ -1,8 +1,8 @@
 """Turning users' tables into float arrays, with errors that name the cause and the fix."""
 
-import datetime
 import re
 from contextlib import suppress
+from datetime import date, time, timedelta
 
 import numpy as np
 import pandas as pd
@@ -35,14 +35,7 @@ _DECLARE = "If it is a feature's class, use astype('category'), in a model with 
 _GAP_MARKS = r"(?i)\W*|\s*(?:n\.?/?[ad]\.?|nan|none|null|missing|unknown|#.*)\s*"
 # So many different numbers among text are measurements, and no codes of classes.
 _MANY_NUMBERS = 12
-_TIMES = (
-    datetime.date,
-    datetime.time,
-    datetime.timedelta,
-    np.datetime64,
-    np.timedelta64,
-    pd.Period,
-)
+_TIMES = (date, time, timedelta, np.datetime64, np.timedelta64, pd.Period)
 
 
 def as_pandas(values: Data) -> Data:
@@ -61,9 +54,8 @@ def as_pandas(values: Data) -> Data:
         return pd.concat(columns, axis=1, keys=values.column_names)
     if not hasattr(values, "get_columns"):
         is_category = values.dtype.base_type().__name__ in ("Categorical", "Enum")
-        return pd.Series(
-            values.to_numpy(), name=values.name or None, dtype="category" if is_category else None
-        )
+        dtype = "category" if is_category else None
+        return pd.Series(values.to_numpy(), name=values.name or None, dtype=dtype)
     return pd.DataFrame({column.name: as_pandas(column) for column in values.get_columns()})
 
 
@@ -143,16 +135,10 @@ def require_no_disguise(column: pd.Series, counts: pd.Series, label: str) -> Non
     is_plain = like(r"\s*[-+]?\d+([.,]\d+)?\s*")
     is_numeric = np.array([_is_number(text) or bool(_fix_for(text)) for text in levels.index], bool)
     most = levels.sum() / 2
-    if (
-        (is_numeric.sum() >= _MANY_NUMBERS and levels[is_numeric].sum() > most)
-        or levels[like(_DATE)].sum() > most
-        or (is_plain.any() and is_plain.all())
-        # One sign or unit on every number.
-        or (
-            is_numeric.all()
-            and len({re.sub(r"^[-+]|[\d.,\s]", "", text) for text in levels.index}) == 1
-        )
-    ):
+    are_many = is_numeric.sum() >= _MANY_NUMBERS and levels[is_numeric].sum() > most
+    units = {re.sub(r"^[-+]|[\d.,\s]", "", text) for text in levels.index}
+    are_alike = (is_plain.any() and is_plain.all()) or (is_numeric.all() and len(units) == 1)
+    if are_many or are_alike or levels[like(_DATE)].sum() > most:
         as_numbers(column, label)
 
 
@@ -192,9 +178,8 @@ def require_finite(column: Array, label: str) -> None:
     bad = ~np.isfinite(column)
     if bad.any():
         kind = "NaN (missing values)" if np.isnan(column).any() else "infinity"
+        takes_gaps = kind != "infinity" and label.endswith(" X")
         raise ValueError(
             f"Found {kind} in {label}: {bad.sum()} row(s), the first at position {bad.argmax()}. "
-            "Drop or impute those rows."
-            + " The boosted models take gaps in X."
-            * (kind != "infinity" and label.endswith(" X"))
+            "Drop or impute those rows." + " The boosted models take gaps in X." * takes_gaps
         )

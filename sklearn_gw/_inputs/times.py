@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -16,19 +17,10 @@ _TIME_WORDS = {"t", "time", "timestamp", "date", "datetime", "period", "yr"}
 _TIME_WORDS |= {unit + s for unit in ("year", "month", "week", "day", "hour") for s in ("", "s")}
 _MILLISECONDS_A_DAY = 86_400_000
 # Text of any other form is read only if these agree on it: 03/04/2020 is March or April.
-_FORMATS = [
-    f"{day}{clock}"
-    for day in [
-        *(mark.join(order) for mark in "/-." for order in (("%d", "%m", "%Y"), ("%m", "%d", "%Y"))),
-        *(
-            form.replace("%b", month)
-            for form in ("%d %b %Y", "%d-%b-%Y", "%b %d %Y", "%b %d, %Y", "%b %Y", "%b-%Y")
-            for month in ("%b", "%B")
-        ),
-        "%m/%Y",
-    ]
-    for clock in ("", " %H:%M", " %H:%M:%S")
-]
+_NUMERIC_DAYS = [mark.join([*pair, "%Y"]) for mark in "/-." for pair in permutations(["%d", "%m"])]
+_NAMED_DAYS = ["%d %b %Y", "%d-%b-%Y", "%b %d %Y", "%b %d, %Y", "%b %Y", "%b-%Y"]
+_DAYS = [*_NUMERIC_DAYS, *_NAMED_DAYS, *(day.replace("%b", "%B") for day in _NAMED_DAYS), "%m/%Y"]
+_FORMATS = [day + clock for day in _DAYS for clock in ("", " %H:%M", " %H:%M:%S")]
 
 
 def _time_position(table: pd.DataFrame) -> int:
@@ -72,9 +64,8 @@ def as_times(values: Data) -> tuple[Array, bool]:
         elif types.infer_dtype(column) == "string":
             column = _parsed(column)
         dates = pd.to_datetime(column, utc=True).dt.tz_localize(None).to_numpy()
-        column = pd.Series(
-            (dates - np.datetime64(0, "s")) / np.timedelta64(1, "D"), name=column.name
-        )
+        days = (dates - np.datetime64(0, "s")) / np.timedelta64(1, "D")
+        column = pd.Series(days, name=column.name)
     return as_vector(column, "the time in coords", len(column)), is_dated
 
 
@@ -105,9 +96,8 @@ def _holds_dates(column: pd.Series) -> bool:
     kind = types.infer_dtype(column := _plain(column))
     if kind == "string":
         first = str(next(iter(column.dropna()), ""))
-        return bool(
-            re.match(r"\s*(\d+[-/]\d|\d+\.\d+\.\d|\d+[- ]?[A-DF-Z]|[A-Z]+[- ]\d)", first, re.I)
-        )
+        start = r"\s*(\d+[-/]\d|\d+\.\d+\.\d|\d+[- ]?[A-DF-Z]|[A-Z]+[- ]\d)"
+        return bool(re.match(start, first, re.I))
     return kind in _DATE_KINDS or column.dtype.kind == "M"
 
 

@@ -56,9 +56,8 @@ def holds_floats(values: Data) -> bool:
 def as_sample_weight(values: Data, n_rows: int) -> Array:
     if values is None:
         return np.ones(n_rows)
-    weights = as_vector(
-        np.full(n_rows, values) if np.isscalar(values) else values, "sample_weight", n_rows
-    )
+    values = np.full(n_rows, values) if np.isscalar(values) else values
+    weights = as_vector(values, "sample_weight", n_rows)
     if (weights < 0).any():
         raise ValueError("sample_weight has negative values. Use 0 to leave a row out.")
     if not weights.any():
@@ -76,11 +75,7 @@ def require_length(values: Data, name: str, n_rows: int) -> None:
 
 def require_aligned(**inputs: Data) -> None:
     """Rows are matched by position, so pandas inputs in different orders are a mistake."""
-    indexed = [
-        (name, value.index)
-        for name, value in inputs.items()
-        if isinstance(value, pd.DataFrame | pd.Series)
-    ]
+    indexed = [(n, v.index) for n, v in inputs.items() if isinstance(v, pd.DataFrame | pd.Series)]
     for name, index in indexed[1:]:
         first, reference = indexed[0]
         if len(index) != len(reference) or _same_labels(index, reference):

@@ -13,6 +13,7 @@ from scipy.optimize import nnls
 from scipy.special import ndtri
 
 from .._engine.engine import Engine
+from .._engine.run.resources import count_batches
 from .._typing import Array
 from .varying.learning import Effort, learn
 from .varying.level import coloured
@@ -24,7 +25,6 @@ _EFFORT = Effort(
 # The share of each draw's variance that is the model's, lest a few small residuals set it alone.
 _MODEL_SHARE = 0.5
 _VARIANCE_ROWS = 50_000
-_BATCH_FLOATS = 1 << 23
 
 
 class CorrelatedNull:
@@ -64,7 +64,7 @@ class CorrelatedNull:
         variance, reach = fit.search.variances_and_reaches(fit.position)[:, 0]
         root = np.linalg.cholesky(variance * knots.correlation(reach))
         drawn = np.empty((len(fit.y), n_draws), self.dtype)
-        n_batches = min(-(-drawn.size // _BATCH_FLOATS), n_draws)
+        n_batches = count_batches(n_draws, len(drawn))
         for batch in np.array_split(np.arange(n_draws), n_batches):
             smooth = np.pad(root @ rng.standard_normal((len(root), len(batch))), [(1, 0), (0, 0)])
             level = coloured(fit.whitener, size * _signs(rng, len(size), len(batch)))
@@ -128,9 +128,8 @@ class CorrelatedNull:
         any draw.
         """
         fit, n_slopes = self.fit, len(self.fit.overall) - 1
-        targets = np.hstack(
-            [self._errors[:, None] + self.variation[:, 1:], errors], dtype=errors.dtype
-        )
+        own = self._errors[:, None] + self.variation[:, 1:]
+        targets = np.hstack([own, errors], dtype=errors.dtype)
         factor = fit.search.posterior(fit.search.with_prior_slopes(fit.position)).factor
         values = cho_solve((factor, True), fit.rows.scores(targets, fit.whitener, fit.level.nugget))
         sizes = values.reshape(n_slopes + 1, -1, targets.shape[1])[1:, 1:].var(axis=1)
@@ -149,9 +148,8 @@ class CorrelatedNull:
     def error_spread(self) -> float:
         """The root mean square of the errors, with the level among them."""
         rows = self.places.rows
-        return float(
-            np.sqrt(np.cov(self._errors[rows], aweights=self.places.precision[rows], ddof=0))
-        )
+        variance = np.cov(self._errors[rows], aweights=self.places.precision[rows], ddof=0)
+        return float(np.sqrt(variance))
 
     @property
     def _errors(self) -> Array:

@@ -24,13 +24,8 @@ def akaike_limits(
     for step, bound in [(1 / _STEP, span.low), (_STEP, span.high)]:
         end, score = start, least
         while end != bound and score <= least + _HOPELESS:
-            end = span.snap(
-                np.clip(
-                    np.ceil(end * step) if step > 1 and span.adaptive else end * step,
-                    span.low,
-                    span.high,
-                )
-            )
+            further = np.ceil(end * step) if step > 1 and span.adaptive else end * step
+            end = span.snap(np.clip(further, span.low, span.high))
             score = objective.scores([end])[0]
             least = min(least, score)
         ends.append(end)

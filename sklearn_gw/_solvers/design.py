@@ -44,15 +44,8 @@ class Design:
         is_dummy = np.array([False] * intercept + list(map(_has_two_values, X.T)), bool)
         to_user = np.diag(1 / scale)
         to_user[anchors] -= centre / scale / level[:, None] if len(anchors) else 0.0
-        return cls(
-            intercept,
-            order,
-            centre[order],
-            scale[order],
-            bool(len(anchors)),
-            to_user[:, order],
-            is_dummy,
-        )
+        centre, scale, to_user = centre[order], scale[order], to_user[:, order]
+        return cls(intercept, order, centre, scale, bool(len(anchors)), to_user, is_dummy)
 
     def __len__(self) -> int:
         return len(self.to_user)

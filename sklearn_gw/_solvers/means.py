@@ -2,24 +2,20 @@
 
 import numpy as np
 
+from .._engine.engine import Engine, Request
 from .._engine.summed import sums_only
 from .._engine.windows import Windows
 from .._typing import Array, Arrays
 
 
-@sums_only
-def window_means(windows: Windows, values: Array) -> Arrays:
-    """Weighted means of the columns after the first, which holds the rows' weights."""
-    sums = windows.sum(values)
-    total = sums[:, :1]
-    means = sums[:, 1:] / np.where(total > 0, total, np.nan)
-    return {"means": means, "radius": windows.radius}
+def local_means(engine: Engine, values: Array, bandwidth: float, at: Array | None = None) -> Arrays:
+    """Each window's ``radius``, and its ``means``: the sums of the columns over the first one's.
 
-
-def fill_empty(local: Arrays, values: Array) -> Array:
-    """The result of `window_means`, with the global means for windows that hold no row."""
-    overall = values[:, 1:].sum(axis=0) / values[:, 0].sum()
-    return np.where(np.isnan(local["means"]), overall, local["means"])
+    A window that holds no row has the means of all rows.
+    """
+    local = engine.map(Request(window_sums, {"values": values}, at=at), bandwidth)
+    sums = np.where(local["sums"][:, :1] > 0, local["sums"], values.sum(axis=0))
+    return {"means": sums[:, 1:] / sums[:, :1], "radius": local["radius"]}
 
 
 def explained_share(unexplained: Array, total: Array, scale: Array) -> Array:
@@ -34,5 +30,10 @@ def own_share(windows: Windows, counted: Array) -> Arrays:
     return {"share": windows.own_weight() / np.where(total > 0, total, np.inf)}
 
 
+@sums_only
 def window_sums(windows: Windows, values: Array) -> Arrays:
-    return {"sums": windows.sum(values)}
+    return {"sums": windows.sum(values), "radius": windows.radius}
+
+
+def pinball(residual: Array, quantile: float) -> Array:
+    return residual * (quantile - (residual < 0))

@@ -2,27 +2,24 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
 from .._engine.engine import Engine, Request
+from .._engine.run.resources import BATCH_FLOATS
 from .._engine.windows import Windows
 from .._typing import Array, Arrays
-
-# Numbers in the permuted copies of the rows that one pass carries.
-_BATCH_FLOATS = 1 << 23
 
 
 def with_shared_weights(
     engine: Engine, request: Request, bandwidth: float, orders: Iterator[Array]
 ) -> Iterator[Array]:
     """Yield (n_places, n_permutations, n_surfaces), from one pass for many permutations."""
-    size = max(_BATCH_FLOATS // sum(values.size for values in request.rows.values()), 1)
+    size = max(BATCH_FLOATS // sum(values.size for values in request.rows.values()), 1)
     widest = max(values[0].size for values in request.rows.values())
-    while batch := [order for _, order in zip(range(size), orders, strict=False)]:
-        stacked = {
-            name: values.take(np.transpose(batch), axis=0) for name, values in request.rows.items()
-        }
+    while batch := list(islice(orders, size)):
+        stacked = {name: v.take(np.transpose(batch), axis=0) for name, v in request.rows.items()}
         function = partial(_each_permutation, request.function)
         footprint = (request.footprint or widest**2) + widest * len(batch)
         request_of_all = request._replace(function=function, rows=stacked, footprint=footprint)

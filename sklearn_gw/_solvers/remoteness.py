@@ -12,7 +12,7 @@ import numpy as np
 from .._engine.engine import Engine, Request
 from .._engine.windows import Windows
 from .._typing import Array, Arrays
-from .means import window_means
+from .means import local_means
 
 # A place is remote beyond this many times the gap that nearby rows had when they were left out.
 _USUAL_GAPS = 3.0
@@ -39,11 +39,10 @@ def remoteness(engine: Engine, gaps: Array, at: Array) -> Array:
     """The log of each place's distance to the rows, over the usual; 0 for no more than that."""
     engine = engine.nearest(engine.sites.undirected)
     values = np.column_stack([np.ones(len(gaps)), gaps])
-    nearby = engine.map(Request(window_means, {"values": values}, at=at), _NEARBY_ROWS)
-    usual = _USUAL_GAPS * np.nan_to_num(nearby["means"][:, 0]) + 1e-100
-    gap, reach = np.log(
-        (np.array([engine.radii([1], at)[0], nearby["radius"]]) / usual).clip(1, 1e12)
-    )
+    nearby = local_means(engine, values, _NEARBY_ROWS, at)
+    usual = _USUAL_GAPS * nearby["means"][:, 0] + 1e-100
+    distances = np.array([engine.radii([1], at)[0], nearby["radius"]])
+    gap, reach = np.log((distances / usual).clip(1, 1e12))
     # The end of a line is no nearer than its side, but tells less: so the farther rows count too.
     return (gap + reach * np.minimum(gap, 1)) / 2
 

@@ -57,9 +57,8 @@ class Shrinkage:
             offsets = offsets - offsets[:, :1] * mean
         gain = apply(inverse, offsets)
         variance = unit[doubtful] * dot(gain, apply(windows.squared().moments(z)[:, :p, :p], gain))
-        shrunk[doubtful] = (
-            offsets * self.yielded(np.maximum(variance, reach[doubtful] / 2))[:, None]
-        )
+        leverage = np.maximum(variance, reach[doubtful] / 2)
+        shrunk[doubtful] = offsets * self.yielded(leverage)[:, None]
         return shrunk
 
     def yielded(self, leverage: Array) -> Array:

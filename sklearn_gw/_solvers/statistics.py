@@ -30,9 +30,8 @@ class WindowStatistics:
         self.pairs = np.triu_indices(x.shape[1], 1)
 
     def table(self, statistics: Sequence[str | float]) -> Array:
-        return np.hstack(
-            [getattr(self, s) if isinstance(s, str) else self.quantile(s) for s in statistics]
-        )
+        columns = [getattr(self, s) if isinstance(s, str) else self.quantile(s) for s in statistics]
+        return np.hstack(columns)
 
     @cached_property
     def total(self) -> Array:
@@ -130,13 +129,10 @@ class WindowStatistics:
         """For each feature: each tile's sorted values, their order, and the weight up to each."""
         values = self.windows.gather(self.x)
         orders = values.argsort(axis=2)
+        ordered = np.take_along_axis(values, orders, axis=2)
+        features = [(ordered[:, j, None], orders[:, j, None]) for j in range(values.shape[1])]
         return [
-            (
-                np.take_along_axis(values[:, j, None], orders[:, j, None], axis=2),
-                orders[:, j, None],
-                _take_columns(self._shares, orders[:, j, None]).cumsum(axis=2),
-            )
-            for j in range(values.shape[1])
+            (x, order, _take_columns(self._shares, order).cumsum(axis=2)) for x, order in features
         ]
 
     def _mid_ranks(self, values: Array, order: Array, below: Array) -> Array:
@@ -161,9 +157,8 @@ def describe(
 
 def _take_columns(values: Array, columns: Array) -> Array:
     """`take_along_axis` for columns that a tile's windows share, but faster."""
-    return np.stack(
-        [tile.take(kept[0], axis=1) for tile, kept in zip(values, columns, strict=True)]
-    )
+    tiles = zip(values, columns, strict=True)
+    return np.stack([tile.take(kept[0], axis=1) for tile, kept in tiles])
 
 
 def _ratio(numerator: Array, denominator: Array) -> Array:

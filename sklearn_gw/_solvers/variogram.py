@@ -14,31 +14,20 @@ from .._typing import Array, Arrays
 
 def pair_sums(engine: Engine, z: Array, edges: Array) -> Array:
     """(n_rows, 2 * n_lags): half the squared differences at each lag, then the numbers of pairs."""
-    sites = engine.sites
-    request = Request(
-        partial(_by_lag, sites.metric, edges),
-        {"z": z, "sites": sites.points},
-        {"own_z": z, "points": sites.as_places},
-        leave_out=True,
-        depth=4,
-    )
+    sites, function = engine.sites, partial(_by_lag, engine.sites.metric, edges)
+    rows, places = {"z": z, "sites": sites.points}, {"own_z": z, "points": sites.as_places}
+    request = Request(function, rows, places, leave_out=True, depth=4)
     sums = replace(engine, kernel=KERNELS["boxcar"], adaptive=False).map(request, edges[-1])["sums"]
     return sums if sites.counted is None else sums * sites.counted[:, None]
 
 
 def _by_lag(
-    metric: Metric,
-    edges: Array,
-    windows: Windows,
-    z: Array,
-    sites: Array,
-    own_z: Array,
-    points: Array,
+    metric: Metric, edges: Array, windows: Windows, z: Array, own_z: Array, **where: Array
 ) -> Arrays:
-    squared, n_lags = (
-        metric.squared_distances(windows.by_tile(points), sites[windows.rows]),
-        len(edges) - 1,
+    squared = metric.squared_distances(
+        windows.by_tile(where["points"]), where["sites"][windows.rows]
     )
+    n_lags = len(edges) - 1
     weights = (windows.weights * (squared >= edges[0] ** 2)).ravel()
     lag = np.searchsorted(np.square(edges[1:-1]), squared).reshape(len(windows), -1)
     cells = (lag + n_lags * np.arange(len(windows))[:, None]).ravel()

@@ -15,7 +15,7 @@ from .._engine.space.metrics import make_metric
 from .._engine.space.ordering import compact_parts
 from .._engine.space.sites import Sites
 from .._inputs.places import CoordinateSystem, Places, read_places
-from .._solvers.means import fill_empty, window_means, window_sums
+from .._solvers.means import local_means, window_sums
 from .._solvers.variogram import pair_sums
 from .._typing import Array, Data, KernelLike, MetricLike
 
@@ -35,11 +35,10 @@ class Neighbourhoods:
     def around(
         cls, coords: Data, metric: MetricLike, metric_params: dict[str, Any] | None
     ) -> tuple[Self, Places]:
-        system, places = CoordinateSystem.learn(
-            read_places(coords, metric), metric, None, metric_params
-        )
+        places = read_places(coords, metric)
+        system, places = CoordinateSystem.learn(places, metric, None, metric_params)
         sites = Sites(places.coords, system.make_metric(metric_params))
-        return cls(Engine(sites, KERNELS["boxcar"], True), system), places
+        return cls(Engine(sites), system), places
 
     def among(self, coords: Array) -> Self:
         """Around other places in this system, given as `read` gives them."""
@@ -53,13 +52,11 @@ class Neighbourhoods:
     def means(self, values: Array, weight: Array, bandwidth: float) -> Array:
         """The weighted means of some columns, around each row."""
         table = weight[:, None] * np.column_stack([np.ones(len(values)), values])
-        local = self._engine.map(Request(window_means, {"values": table}), bandwidth)
-        return fill_empty(local, table)
+        return local_means(self._engine, table, bandwidth)["means"]
 
     def with_windows(self, kernel: KernelLike, adaptive: bool, n_jobs: int | None) -> Self:
-        return replace(
-            self, _engine=Engine(self._engine.sites, make_kernel(kernel), adaptive, n_jobs)
-        )
+        engine = Engine(self._engine.sites, make_kernel(kernel), adaptive, n_jobs)
+        return replace(self, _engine=engine)
 
     @property
     def n_counted(self) -> int:
@@ -104,7 +101,7 @@ def kernel_curve(kernel: KernelLike, z: Array) -> Array:
 def distance_to_nearest(
     rows: Array, places: Array, metric: MetricLike = "euclidean", k: int = 1
 ) -> Array:
-    engine = Engine(Sites(rows, make_metric(metric, None)), make_kernel("boxcar"), adaptive=True)
+    engine = Engine(Sites(rows, make_metric(metric, None)))
     return engine.radii([min(k, len(rows))], at=places)[0]
 
 
@@ -113,11 +110,5 @@ def embedded(coords: Array, metric: MetricLike) -> Array:
     return make_metric(metric, None).embed(coords)
 
 
-__all__ = [
-    "KERNEL_NAMES",
-    "Neighbourhoods",
-    "compact_parts",
-    "distance_to_nearest",
-    "embedded",
-    "kernel_curve",
-]
+def compact_folds(points: Array, sizes: Array, n_folds: int) -> Array:
+    return compact_parts(points, sizes, n_folds)

@@ -15,28 +15,15 @@ from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.utils.metadata_routing import MetadataRequest, get_routing_for_object
 from sklearn.utils.validation import check_memory
 
+from .._estimator.bandwidth import RowsOnly
 from .._inputs.ambient import offering
 from .._typing import Array, Data
-from .models import ModelView, is_gw, probe
+from .._warnings import held_warnings
+from .models import ModelView
+from .steps import gw_parts, gw_steps, steps_of, unsearched
 
 # Inputs with a value for each row, beside X and y, by argument name.
 Metadata = dict[str, Data]
-
-
-def gw_steps(estimator: Any) -> dict[str, Any]:
-    """The GW estimators in an estimator, itself included, by their parameters' prefix."""
-    nested = estimator.get_params() if hasattr(estimator, "get_params") else {}
-    parts = {"": estimator} | {f"{name}__": part for name, part in nested.items()}
-    return {prefix: part for prefix, part in parts.items() if is_gw(part)}
-
-
-def gw_parts(estimator: Any) -> list[Any]:
-    return list(gw_steps(estimator).values())
-
-
-def require_gw(estimator: Any, tool: str) -> None:
-    if not is_gw(estimator):
-        raise TypeError(f"{tool} needs a sklearn_gw estimator; got {type(estimator).__name__}.")
 
 
 def configure(estimator: Any, **params: Any) -> Any:
@@ -52,30 +39,22 @@ def changes(estimator: Any, **params: Any) -> dict[str, Any]:
 
 def probed(estimator: Any, prefix: str, X: Data, y: Data, metadata: Metadata) -> ModelView:
     """One GW step of an estimator, holding the rows as it would receive them."""
-
-    def fit_with(bandwidth: Data) -> None:
-        trial = clone(estimator)
-        step = gw_steps(trial)[prefix]
-        if "bandwidth" not in step.get_params() and step is not trial:
-            raise TypeError(f"{type(step).__name__} must take a bandwidth, for it to be searched.")
-        configure(step, bandwidth=bandwidth)
+    receiver, trial = RowsOnly("auto"), clone(estimator)
+    step = gw_steps(trial)[prefix]
+    if "bandwidth" not in step.get_params() and step is not trial:
+        raise TypeError(f"{type(step).__name__} must take a bandwidth, for it to be searched.")
+    configure(step, bandwidth=receiver)
+    try:
         # A worker would get a copy of the bandwidth, and leave the rows there.
-        with nullcontext() if step is trial else parallel_config("sequential"):
+        with held_warnings(), nullcontext() if step is trial else parallel_config("sequential"):
             fit(trial, X, y, metadata)
-
-    return probe(fit_with)
-
-
-def steps_of(estimator: Any, prefix: str = "") -> list[tuple[str, Any]]:
-    """A Pipeline's working steps with their parameter prefixes; anything else is one step."""
-    if not isinstance(estimator, Pipeline):
-        return [(prefix, estimator)]
-    return [
-        nested
-        for name, step in estimator.steps
-        if step is not None and step != "passthrough"
-        for nested in steps_of(step, f"{prefix}{name}__")
-    ]
+    except Exception:
+        # Whatever follows the step finds it unfitted, and is not needed.
+        if receiver.model is None:
+            raise
+    if receiver.model is None:
+        raise TypeError("The GW step was never fitted. Its fit must call that of its base class.")
+    return ModelView(receiver.model)
 
 
 def accepted(
@@ -98,11 +77,8 @@ def accepted(
         for name, alias in getattr(routing, method).requests.items():
             if alias is not None and (name in parameters or method == "fit_transform"):
                 sources[name] = name if alias is True else alias
-    return {
-        name: metadata[source]
-        for name, source in sources.items()
-        if metadata.get(source) is not None
-    }
+    given = {name: metadata.get(source) for name, source in sources.items()}
+    return {name: values for name, values in given.items() if values is not None}
 
 
 def _invoke(
@@ -110,21 +86,16 @@ def _invoke(
 ) -> Any:
     passes_nothing = isinstance(step, ColumnTransformer | FeatureUnion)
     if passes_nothing and not get_config()["enable_metadata_routing"]:
-        if (
-            gw_parts(step)
-            and metadata.get("sample_weight") is not None
-            and method.startswith("fit")
-        ):
+        is_weighted = method.startswith("fit") and metadata.get("sample_weight") is not None
+        if is_weighted and gw_parts(step):
+            name = type(step).__name__
             raise TypeError(
-                f"{type(step).__name__} passes sample_weight on only with "
-                "enable_metadata_routing=True."
+                f"{name} passes sample_weight on only with enable_metadata_routing=True."
             )
         # Workers would not see the offer.
-        alone = metadata.get("coords") is not None and effective_n_jobs(step.n_jobs) > 1
-        with (
-            offering(metadata.get("coords")),
-            parallel_config("sequential") if alone else nullcontext(),
-        ):
+        coords = metadata.get("coords")
+        alone = coords is not None and effective_n_jobs(step.n_jobs) > 1
+        with offering(coords), parallel_config("sequential") if alone else nullcontext():
             return getattr(step, method)(*args, **options)
     own = accepted(step, method, metadata, by_default=by_default)
     return getattr(step, method)(*args, **own, **options)
@@ -154,12 +125,8 @@ def fit_transformers(
 
 def fit(estimator: Any, X: Data, y: Data, metadata: Metadata) -> Any:
     if isinstance(estimator, Pipeline):
-        fit(
-            estimator[-1],
-            fit_transformers(estimator, X, y, metadata, len(estimator) - 1),
-            y,
-            metadata,
-        )
+        X = fit_transformers(estimator, X, y, metadata, len(estimator) - 1)
+        fit(estimator[-1], X, y, metadata)
     elif estimator is not None and estimator != "passthrough":
         _invoke(estimator, "fit", X, y, metadata=metadata)
     return estimator
@@ -172,7 +139,7 @@ def fit_transform(estimator: Any, X: Data, y: Data, metadata: Metadata) -> Data:
 
 
 def transformed(estimator: Any, X: Data, metadata: Metadata) -> Data:
-    for _, step in steps_of(estimator):
+    for step in steps_of(estimator):
         X = _invoke(step, "transform", X, metadata=metadata)
     return X
 
@@ -180,8 +147,8 @@ def transformed(estimator: Any, X: Data, metadata: Metadata) -> Data:
 def call(
     estimator: Any, method: str, X: Data, *args: Any, metadata: Metadata, **options: Any
 ) -> Any:
-    *transformers, (_, last) = steps_of(estimator)
-    for _, step in transformers:
+    *transformers, last = steps_of(estimator)
+    for step in transformers:
         X = transformed(step, X, metadata)
     if method == "score" and _scores_without_coords(last, metadata):
         # A wrapper such as TransformedTargetRegressor passes them to predict, but not to score.
@@ -191,21 +158,8 @@ def call(
     return _invoke(last, method, X, *args, metadata=metadata, **options)
 
 
-def final(fitted: Any) -> Any:
-    """What makes the predictions in a search or a Pipeline."""
-    if isinstance(fitted, Pipeline):
-        return final(fitted[-1])
-    return final(fitted.best_estimator_) if hasattr(fitted, "best_estimator_") else fitted
-
-
-def unsearched(fitted: Any) -> Any:
-    """The winner of a search, which takes metadata whether or not the search does."""
-    return unsearched(fitted.best_estimator_) if hasattr(fitted, "best_estimator_") else fitted
-
-
 def interval(fitted: Any, X: Data, confidence: float, metadata: Metadata) -> Array:
-    if hasattr(fitted, "best_estimator_"):
-        return interval(fitted.best_estimator_, X, confidence, metadata)
+    fitted = unsearched(fitted)
     if isinstance(fitted, Pipeline):
         return interval(fitted[-1], transformed(fitted[:-1], X, metadata), confidence, metadata)
     if isinstance(fitted, TransformedTargetRegressor):
@@ -213,27 +167,26 @@ def interval(fitted: Any, X: Data, confidence: float, metadata: Metadata) -> Arr
         # A falling transformation swaps the two ends.
         return np.sort(np.reshape(fitted.transformer_.inverse_transform(bounds), (-1, 2)))
     if not hasattr(fitted, "predict_interval"):
-        raise TypeError(
-            f"predict_interval needs a GW regressor as the last step; got {type(fitted).__name__}."
-        )
+        name = type(fitted).__name__
+        raise TypeError(f"predict_interval needs a GW regressor as the last step; got {name}.")
     require_used(fitted, metadata | {"coords": None})
     given = {name: values for name, values in metadata.items() if values is not None}
     return fitted.predict_interval(X, confidence=confidence, **given)
 
 
 def _scores_without_coords(estimator: Any, metadata: Metadata) -> bool:
-    return hasattr(estimator, "predict") and bool(
-        accepted(estimator, "predict", metadata).keys()
-        - accepted(estimator, "score", metadata).keys()
-    )
+    if not hasattr(estimator, "predict"):
+        return False
+    to_predict, to_score = (accepted(estimator, name, metadata) for name in ("predict", "score"))
+    return bool(to_predict.keys() - to_score.keys())
 
 
 def unused(estimator: Any, metadata: Metadata) -> list[str]:
     """The metadata that no step takes."""
-    steps = [step for _, step in steps_of(estimator)] + gw_parts(estimator)
-    taken = [value for step in steps for value in accepted(step, "fit", metadata).values()]
+    steps = steps_of(estimator) + gw_parts(estimator)
+    taken = {id(value) for step in steps for value in accepted(step, "fit", metadata).values()}
     return [
-        name for name, v in metadata.items() if v is not None and not any(v is t for t in taken)
+        name for name, value in metadata.items() if value is not None and id(value) not in taken
     ]
 
 

@@ -182,9 +182,8 @@ def fit_partitions(
         if not (is_searched := isinstance(estimator.bandwidth, str)):
             bandwidth = shared.resolve(estimator.bandwidth, survey.n_rows)
             # A margin as deep as the window is wide surrounds the part, twice for the results.
-            side = np.sqrt(size) + 4 * np.sqrt(
-                shared.widest_window(sample, survey.n_rows, bandwidth) / np.pi
-            )
+            window = shared.widest_window(sample, survey.n_rows, bandwidth)
+            side = np.sqrt(size) + 4 * np.sqrt(window / np.pi)
             require_room(min(side**2, survey.n_rows), capacity)
         parts = Parts(shared, Cuts.of(shared.points(sample), -(-survey.n_rows // size)), capacity)
         rows = parts.split(frame, target, sample_weight).persist()
@@ -222,7 +221,5 @@ def _memory_per_task() -> float:
 
 
 def _memory_per_thread(dask_worker: Any) -> float:
-    return (
-        float(dask_worker.memory_manager.memory_limit or total_memory())
-        / dask_worker.state.nthreads
-    )
+    limit = dask_worker.memory_manager.memory_limit or total_memory()
+    return float(limit) / dask_worker.state.nthreads

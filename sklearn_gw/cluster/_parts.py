@@ -48,7 +48,9 @@ class Parts:
         return _stacked(partial(_with_margin, function, self.capacity), rows, margins, only=only)
 
     def results(self, rows: Any, margins: Any, example: pd.DataFrame) -> Any:
-        return _labelled(partial(_results, self.shared, self.capacity), example, rows, margins)
+        return _labelled(
+            partial(_with_margin, self.shared.results, self.capacity), example, rows, margins
+        )
 
     def predictions(self, queries: Any, rows: Any, margins: Any, example: pd.DataFrame) -> Any:
         function = partial(_predictions, self.shared, self.capacity)
@@ -133,9 +135,8 @@ def _requests(
     own = int(rows.index[0]) if len(rows) else 0
     points, at = shared.points(_values(rows)), shared.points(_values(*places))
     is_asked = only is None or own in only
-    parts, balls = reach.requests(
-        at if is_asked else at[:0], points, shared.boxes, shared.spacings, own
-    )
+    at = at if is_asked else at[:0]
+    parts, balls = reach.requests(at, points, shared.boxes, shared.spacings, own)
     return _table(balls, parts).assign(**{_SENDER: own})
 
 
@@ -159,13 +160,8 @@ def _with_margin(
         return function(_values(rows, margin), len(rows))
 
 
-def _results(shared: SharedFit, capacity: int, *parts: pd.DataFrame) -> pd.DataFrame:
-    return _with_margin(shared.results, capacity, *parts)
-
-
 def _predictions(
     shared: SharedFit, capacity: int, queries: pd.DataFrame, *parts: pd.DataFrame
 ) -> pd.DataFrame:
-    return _with_margin(
-        lambda rows, _: shared.predictions(rows, _values(queries)), capacity, *parts
-    )
+    at = _values(queries)
+    return _with_margin(lambda rows, _: shared.predictions(rows, at), capacity, *parts)

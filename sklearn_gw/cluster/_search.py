@@ -25,9 +25,8 @@ def choose_bandwidth(parts: Parts, rows: Any, sample: Array) -> float:
     only = np.unique(np.linspace(0, len(shared.sizes) - 1, _MOST_PARTS).round().astype(int))
     # A margin grows as the window does, and the results need it twice over.
     room = np.median(shared.sizes) / (4 * shared.reach(1).support ** 2)
-    widest = (
-        shared.n_rows if shared.n_rows <= parts.capacity else max(room, shared.fewest_neighbours)
-    )
+    is_small = shared.n_rows <= parts.capacity
+    widest = shared.n_rows if is_small else max(room, shared.fewest_neighbours)
     unit = 0.0
     if not shared.adaptive:
         radii = parts.total(rows, partial(shared.radius_of, count=64))["radius"]
@@ -37,9 +36,8 @@ def choose_bandwidth(parts: Parts, rows: Any, sample: Array) -> float:
         return float(round(count)) if shared.adaptive else unit * np.sqrt(count)
 
     def best_of(low: float, high: float, ratio: float) -> float:
-        counts = np.geomspace(
-            low, high, max(int(np.ceil(np.log(high / low) / np.log(ratio))), 1) + 1
-        )
+        n_steps = max(int(np.ceil(np.log(high / low) / np.log(ratio))), 1)
+        counts = np.geomspace(low, high, n_steps + 1)
         ladder = list(map(bandwidth_of, counts))
         share = np.clip(_PAIRS / high, *_PLACES) / shared.sizes[only].sum()
         margins = parts.margins(rows, ladder[-1], rows, only=only)

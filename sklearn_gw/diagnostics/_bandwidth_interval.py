@@ -43,12 +43,8 @@ def bandwidth_interval(fitted: Any, confidence: float = 0.95) -> pd.DataFrame:
     needs = "a fitted GW model with an AICc"
     model = ModelView.of(fitted, "bandwidth_interval", needs).without_ignored_rows()
     if not hasattr(model.estimator, "aicc_"):
-        raise TypeError(
-            f"bandwidth_interval needs {needs}; {type(model.estimator).__name__} has none."
-        )
+        raise TypeError(f"bandwidth_interval needs {needs}; {model.name} has none.")
     check_confidence(confidence)
     with held_warnings():
         rows = model.bandwidth_limits(confidence)
-    return pd.DataFrame.from_dict(
-        rows, orient="index", columns=["bandwidth", "lower", "upper"], dtype=float
-    )
+    return pd.DataFrame(rows, ["bandwidth", "lower", "upper"], dtype=float).T

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._estimator.tables import named_columns
 from .._views.models import CoefficientView
-from .._warnings import some, warn
+from .._warnings import warn_of
 
 
 def local_collinearity(fitted: Any) -> pd.DataFrame:
@@ -36,26 +37,17 @@ def local_collinearity(fitted: Any) -> pd.DataFrame:
     >>> bool(local_collinearity(model)["flag_vif"].any())
     False
     """
-    needs = "a fitted GW model with coefficients"
-    model = CoefficientView.of(fitted, "local_collinearity", needs)
+    model = CoefficientView.of(fitted, "local_collinearity")
     model.schema.require_features()
     local, features = model.collinearity(), model.schema.feature_names
-    if count := np.count_nonzero(np.isinf(local["vif"]).any(axis=1)):
-        warn(
-            some(count),
-            " windows have a constant or exactly collinear feature. Its VIF is infinite "
-            "there, and a constant's correlations are given as 0.",
-        )
-    names = {
-        "corr": [f"{a}_{b}" for a, b in combinations(features, 2)],
-        "vif": features,
-        "vdp": model.term_names,
-    }
-    columns = {
-        f"{kind}_{name}": column
-        for kind, labels in names.items()
-        for name, column in zip(labels, local[kind].T, strict=True)
-    }
+    warn_of(
+        np.isinf(local["vif"]).any(axis=1),
+        "windows have a constant or exactly collinear feature. Its VIF is infinite there, and a "
+        "constant's correlations are given as 0.",
+    )
+    columns = named_columns([f"{a}_{b}" for a, b in combinations(features, 2)], corr=local["corr"])
+    columns |= named_columns(features, vif=local["vif"])
+    columns |= named_columns(model.term_names, vdp=local["vdp"])
     flags = {
         "flag_corr": (np.abs(local["corr"]) > 0.8).any(axis=1),
         "flag_vif": (local["vif"] > 10).any(axis=1),

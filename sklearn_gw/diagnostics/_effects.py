@@ -55,7 +55,7 @@ def effects(
     >>> effects(model)["verdict"].tolist()
     ['varies', 'varies', 'varies', 'varies']
     """
-    model = CoefficientView.of(fitted, "effects", "a fitted GW model with coefficients")
+    model = CoefficientView.of(fitted, "effects")
     check_confidence(confidence)
     chosen = model.chosen(terms)
     miss, model = 1 - confidence, model.without_ignored_rows()
@@ -68,9 +68,8 @@ def effects(
     margin = stats.t.isf(miss / 2, errors.degrees_of_freedom) * error
     margin[np.isnan(pvalues)] = np.nan
     effect = surfaces.mean(axis=0)
-    verdict = np.select(
-        [varies, is_constant & ~np.isnan(pvalues)], ["varies", "constant"], "cannot tell"
-    )
+    is_constant &= ~np.isnan(pvalues)
+    verdict = np.select([varies, is_constant], ["varies", "constant"], "cannot tell")
     columns = {
         "effect": effect,
         "lower": effect - margin,

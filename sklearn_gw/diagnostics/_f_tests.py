@@ -114,24 +114,21 @@ def f_tests(fitted: Any, *, n_probes: int | None = None, random_state: Data = 0)
         # These two measure the very gain that the search sought, which gave chance a second try.
         for name in ("F2", "BFC99"):
             tests[name][-1] = float(np.minimum(2 * tests[name][-1], 1.0))
-    anova = pd.DataFrame(
-        {"df": [df0, gained_df, d1], "sum_sq": [rss0, gain, rss]},
-        index=["Global residuals", "GWR improvement", "GWR residuals"],
-    )
+    sources = ["Global residuals", "GWR improvement", "GWR residuals"]
+    anova = pd.DataFrame({"df": [df0, gained_df, d1], "sum_sq": [rss0, gain, rss]}, sources)
     anova["mean_sq"] = anova["sum_sq"] / anova["df"]
     traces, by_term = {"tr R": (d1, 0.0), "tr R^2": (d2, error)}, {}
     for term, (name, surface) in enumerate(model.surfaces().items()):
         if (found := _coefficient_traces(smoother, term, probes)) is not None:
             (first, second), errors = found
             traces |= {f"tr G, {name}": (first, errors[0]), f"tr G^2, {name}": (second, errors[1])}
-            varies = np.ptp(surface) > 0 and first > 0 and second > 0
-            by_term[name] = (
-                _f_row(surface.var(ddof=0) / first / sigma2, first**2 / second, df_error)
-                if varies
-                else [0.0, 0.0, df_error, 1.0]
-            )
             if model.untestable[term]:
                 by_term[name] = [np.nan] * len(_COLUMNS)
+            elif np.ptp(surface) > 0 and first > 0 and second > 0:
+                statistic = surface.var(ddof=0) / first / sigma2
+                by_term[name] = _f_row(statistic, first**2 / second, df_error)
+            else:
+                by_term[name] = [0.0, 0.0, df_error, 1.0]
     return FTests(
         pd.DataFrame.from_dict(tests, orient="index", columns=_COLUMNS),
         pd.DataFrame.from_dict(by_term, orient="index", columns=_COLUMNS),

@@ -19,7 +19,8 @@ from .._sklearn_compat import take
 from .._typing import Array, Data
 from .._views import routing
 from .._views.columns import input_columns
-from .._views.models import ModelView, is_gw
+from .._views.models import ModelView
+from .._views.steps import final, is_gw, unsearched
 from .._warnings import held_warnings, one_warning, warn
 
 _LEAST_PROBABILITY = 1e-6
@@ -107,7 +108,7 @@ def importances(
     >>> importances(model, X[400:], y[400:], xy[400:]).local.shape[1]
     3
     """
-    model, fitted = ModelView.of(fitted, "importances"), routing.unsearched(fitted)
+    model, fitted = ModelView.of(fitted, "importances"), unsearched(fitted)
     if not hasattr(fitted, "predict"):
         raise TypeError(f"importances needs a predictor; got {type(fitted).__name__}.")
     check_scalar(n_repeats, "n_repeats", Integral, min_val=1)
@@ -118,10 +119,8 @@ def importances(
     rng = check_random_state(random_state)
     with one_warning():
         rows = _HeldOutRows(fitted, model, X, y, coords, metadata, sample_weight)
-        places = model.schema.read_places(
-            take(X, columns.coords, axis=1) if coords is None else coords
-        )
-        n_rows, weight = len(rows.losses), rows.weight
+        where = take(X, columns.coords, axis=1) if coords is None else coords
+        places, n_rows, weight = model.schema.read_places(where), len(rows.losses), rows.weight
         _warn_if_seen(model, places.coords)
     groups = [[j] for j in columns.features] + [columns.coords]
     growth = np.zeros((n_rows, len(groups)))
@@ -138,11 +137,9 @@ def importances(
     near = model.neighbourhoods.among(places.coords).with_windows("bisquare", True, None)
     local = near.means(growth, weight, resolve_bandwidth(count, True, n_rows))
     index = X.index if isinstance(X, pd.DataFrame) else places.index
-    return Importances(
-        pd.DataFrame(overall, names),
-        result_table(dict(zip(names, local.T, strict=True)), index, places.geometry),
-        float(share[weight > 0] @ rows.losses[weight > 0]),
-    )
+    table = result_table(dict(zip(names, local.T, strict=True)), index, places.geometry)
+    loss = float(share[weight > 0] @ rows.losses[weight > 0])
+    return Importances(pd.DataFrame(overall, names), table, loss)
 
 
 class _HeldOutRows:
@@ -193,7 +190,7 @@ class _HeldOutRows:
         if self.classifies:
             own = predicted[self.y[:, None] == self.fitted.classes_]
             return -np.log(own.clip(min=_LEAST_PROBABILITY))
-        if is_gw(routing.final(self.fitted)):
+        if is_gw(final(self.fitted)):
             with np.errstate(all="ignore"):
                 return self.model.losses_of(self.y, predicted)
         return np.square(self.y - predicted)

@@ -1,8 +1,6 @@
 """The Monte Carlo test of spatial variation."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import islice
 from numbers import Integral
 from typing import Any
 
@@ -13,13 +11,10 @@ from sklearn.utils import check_random_state, check_scalar
 from .._estimator.correlated import Variation
 from .._estimator.declaration import published_in
 from .._estimator.summary import Report, Summary
-from .._progress import progress
+from .._progress import Progress
 from .._typing import Array, Data
 from .._views.models import CoefficientView, ModelView
 from .._warnings import held_warnings
-
-# Numbers in the drawn targets that one pass carries.
-_BATCH_FLOATS = 1 << 23
 
 
 @published_in("sklearn_gw.diagnostics")
@@ -42,9 +37,8 @@ class MonteCarloTest(Report):
 
     def _summary(self) -> Summary:
         facts = {"Permutations": f"{len(self.permuted):,}"}
-        return Summary(
-            "Monte Carlo test", facts, {"Does each vary more than by chance?": self.table}
-        )
+        tables = {"Does each vary more than by chance?": self.table}
+        return Summary("Monte Carlo test", facts, tables)
 
 
 def monte_carlo_test(
@@ -101,101 +95,80 @@ def monte_carlo_test(
     check_scalar(n_permutations, "n_permutations", Integral, min_val=1)
     if null not in ("auto", "term", "all", "correlated"):
         raise ValueError(f"null must be 'auto', 'term', 'all' or 'correlated'; got {null!r}.")
-    has_terms = isinstance(model.estimator, CoefficientView.estimator_type)
+    has_terms, verbose = isinstance(model, CoefficientView), verbose or model.estimator.verbose
     if null in ("term", "correlated") and not has_terms:
-        raise ValueError(
-            f"{type(model.estimator).__name__} has no terms to hold constant. Use null='all'."
-        )
-    model = (CoefficientView(model.estimator) if has_terms else model).without_ignored_rows()
+        raise ValueError(f"{model.name} has no terms to hold constant. Use null='all'.")
+    model = model.without_ignored_rows()
     surfaces, rng = model.surfaces(), check_random_state(random_state)
-    observed, verbose = _variance(surfaces.to_numpy()), verbose or model.estimator.verbose
+    observed, quiet = _variance(surfaces.to_numpy()), model.run_with(n_jobs, 0)
+    draws = _Draws(n_permutations, reselect_bandwidth, rng, observed, Progress(verbose))
     with held_warnings():
-        if has_terms and null in ("auto", "correlated") and not reselect_bandwidth:
-            permuted = _draw_correlated(model.run_with(n_jobs, verbose), n_permutations, rng)
+        if null == "all" or not isinstance(model, CoefficientView):
+            permuted = draws.permuted(quiet)
+        elif null != "term" and not reselect_bandwidth:
+            permuted = draws.linearised(model.run_with(n_jobs, verbose))
+        elif null != "term" and model.is_continuous:
+            permuted = draws.correlated(quiet)
+        elif null != "correlated":
+            permuted = draws.by_term(quiet)
         else:
-            draw = _refitting_draw(model, null)
-            permuted = draw(
-                model.run_with(n_jobs, 0), n_permutations, reselect_bandwidth, rng, verbose
+            raise ValueError(
+                "null='correlated' can choose the bandwidth again only for a continuous target. "
+                "Use reselect_bandwidth=False, or null='term'."
             )
     pvalues = Variation(observed, permuted).pvalues
     if isinstance(model, CoefficientView):
         pvalues[np.resize(model.untestable, len(pvalues))] = np.nan
-    return MonteCarloTest(
-        pd.DataFrame({"variance": observed, "pvalue": pvalues}, index=surfaces.columns),
-        pd.DataFrame(permuted, columns=surfaces.columns),
-    )
+    table = pd.DataFrame({"variance": observed, "pvalue": pvalues}, index=surfaces.columns)
+    return MonteCarloTest(table, pd.DataFrame(permuted, columns=surfaces.columns))
 
 
-def _refitting_draw(model: ModelView, null: str) -> Callable[..., Array]:
-    if null == "all" or not isinstance(model, CoefficientView):
-        return _permute
-    if null == "correlated" and not model.is_continuous:
-        raise ValueError(
-            "null='correlated' can choose the bandwidth again only for a continuous target. "
-            "Use reselect_bandwidth=False, or null='term'."
-        )
-    return _refit_correlated if null != "term" and model.is_continuous else _draw_by_term
+@dataclass
+class _Draws:
+    """Each method gives (count, n_surfaces) variances, under one null."""
 
+    count: int
+    reselect: bool
+    rng: np.random.RandomState
+    observed: Array
+    progress: Progress
 
-def _draw_correlated(model: Any, n_draws: int, rng: np.random.RandomState) -> Array:
-    own, drawn = model.correlated_errors().variation(n_draws, rng)
-    ratios = np.divide(drawn, own, out=np.ones_like(drawn), where=own > 0)
-    return ratios * _variance(model.surfaces().to_numpy())
+    def permuted(self, model: ModelView) -> Array:
+        orders, variances = (self.rng.permutation(len(model)) for _ in range(self.count)), []
+        with self.progress("Permuting", self.count) as advance:
+            for batch in model.permuted_surfaces(orders, self.reselect):
+                variances.append(_variance(batch))
+                advance(batch.shape[1])
+        return np.vstack(variances)
 
+    def linearised(self, model: CoefficientView) -> Array:
+        own, drawn = model.correlated_errors().variation(self.count, self.rng)
+        return np.divide(drawn, own, out=np.ones_like(drawn), where=own > 0) * self.observed
 
-def _draw_by_term(
-    model: Any, n_draws: int, reselect: bool, rng: np.random.RandomState, verbose: int
-) -> Array:
-    """(n_draws, n_surfaces): each term's variance on targets for which it is constant."""
-    observed, n_terms = _variance(model.surfaces().to_numpy()), len(model.term_names)
-    variances = np.zeros((n_draws, len(observed)))
-    with progress("Drawing", n_terms, verbose) as advance:
-        for term in range(n_terms):
-            # With several classes, a term has a surface for each.
-            own = slice(term, None, n_terms)
-            if observed[own].any():
-                predictor = model.predictor_without_variation(term)
-                trials = (model.redrawn(predictor, rng) for _ in range(n_draws))
-                surface_map = None if reselect else model.surface_map(term)
-                if surface_map is None:
-                    variances[:, own] = [
-                        _variance(t.refitted_surfaces(reselect))[own] for t in trials
-                    ]
-                else:
-                    size = max(_BATCH_FLOATS // len(predictor), 1)
-                    batches = iter(lambda: [t.target for t in islice(trials, size)], [])  # noqa: B023
-                    variances[:, term] = np.hstack(
-                        [_variance(surface_map(np.transpose(b))) for b in batches]
+    def correlated(self, model: Any) -> Array:
+        errors, terms = model.correlated_errors(), np.flatnonzero(self.observed)
+        variances = np.zeros((self.count, len(self.observed)))
+        with self.progress("Drawing", len(terms) * self.count) as advance:
+            for term in terms:
+                for k, y in enumerate(
+                    errors.targets_without_variation(term, self.count, self.rng).T
+                ):
+                    variances[k, term] = _variance(model.surfaces_of(y, self.reselect))[term]
+                    advance(1)
+        return variances
+
+    def by_term(self, model: Any) -> Array:
+        variances, n_terms = np.zeros((self.count, len(self.observed))), len(model.term_names)
+        with self.progress("Drawing", n_terms) as advance:
+            for term in range(n_terms):
+                # With several classes, a term has a surface for each.
+                if self.observed[term::n_terms].any():
+                    drawn = model.surfaces_without_variation(
+                        term, self.count, self.reselect, self.rng
                     )
-            advance(1)
-    return variances
-
-
-def _refit_correlated(
-    model: Any, n_draws: int, reselect: bool, rng: np.random.RandomState, verbose: int
-) -> Array:
-    errors, observed = model.correlated_errors(), _variance(model.surfaces().to_numpy())
-    variances = np.zeros((n_draws, len(observed)))
-    with progress("Drawing", int(np.count_nonzero(observed)) * n_draws, verbose) as advance:
-        for term in np.flatnonzero(observed):
-            for draw, target in enumerate(errors.targets_without_variation(term, n_draws, rng).T):
-                surfaces = model.with_target(target).refitted_surfaces(reselect)
-                variances[draw, term] = _variance(surfaces)[term]
+                    variances[:, term::n_terms] = np.vstack(list(map(_variance, drawn)))
                 advance(1)
-    return variances
-
-
-def _permute(
-    model: Any, n_permutations: int, reselect: bool, rng: np.random.RandomState, verbose: int
-) -> Array:
-    orders = (rng.permutation(len(model)) for _ in range(n_permutations))
-    batches = model.permuted_surfaces(orders, reselect)
-    variances = []
-    with progress("Permuting", n_permutations, verbose) as advance:
-        for batch in batches:
-            variances.append(_variance(batch))
-            advance(batch.shape[1])
-    return np.vstack(variances)
+        return variances
 
 
 def _variance(surfaces: Array) -> Array:

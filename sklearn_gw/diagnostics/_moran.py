@@ -108,27 +108,16 @@ def moran_test(
     """
     if alternative not in _ALTERNATIVES:
         raise ValueError(f"alternative must be one of {_ALTERNATIVES}; got {alternative!r}.")
-    needs = "a fitted GW regression or GLM"
-    model = ModelView.of(fitted, "moran_test", needs)
-    if not (
-        is_regressor(model.estimator) or isinstance(model.estimator, CoefficientView.estimator_type)
-    ):
-        raise TypeError(f"moran_test needs {needs}; got {type(model.estimator).__name__}.")
-    if (
-        not isinstance(model.estimator, SmootherView.estimator_type)
-        or SmootherView(model.estimator).smoother() is None
-    ):
+    model = ModelView.of(fitted, "moran_test", needs := "a fitted GW regression or GLM")
+    if not (is_regressor(model.estimator) or isinstance(model, CoefficientView)):
+        raise TypeError(f"moran_test needs {needs}; got {model.name}.")
+    if not isinstance(model, SmootherView) or model.smoother() is None:
         check_scalar(n_simulations, "n_simulations", Integral, min_val=1)
-        links = _neighbour_matrix(model, neighbors)
+        links, rng = _neighbour_matrix(model, neighbors), check_random_state(random_state)
         with held_warnings():
-            statistic, drawn = _simulate(
-                model, links, row_standardize, n_simulations, check_random_state(random_state)
-            )
-        greater, less = (
-            (1 + np.count_nonzero(side)) / (1 + n_simulations)
-            for side in (drawn >= statistic, drawn <= statistic)
-        )
-        pvalue = _pvalue(greater, less, alternative)
+            statistic, drawn = _simulate(model, links, row_standardize, n_simulations, rng)
+        counts = np.array([np.sum(drawn >= statistic), np.sum(drawn <= statistic)])
+        pvalue = _pvalue((1 + counts) / (1 + n_simulations), alternative)
         return MoranTest(statistic, pvalue, alternative, pd.DataFrame(), False, float(drawn.mean()))
     smoother = WeightedSmoother(fitted, "moran_test")
     counted = np.flatnonzero(smoother.whole.precision)
@@ -155,14 +144,12 @@ def moran_test(
     value += [shifted.trace(), np.square(shifted.data).sum(), 0.0]
     traces = pd.DataFrame({"value": value, "standard_error": error}, ["tr A", "tr A^2", "tr A^3"])
     expected = float(statistic + value[0] / smoother.whole.residual_df)
-    pvalue = _pvalue(*_tails(*value), alternative)
+    pvalue = _pvalue(_tails(*value), alternative)
     return MoranTest(statistic, pvalue, alternative, traces, probes.exact, expected)
 
 
-def _pvalue(greater: float, less: float, alternative: str) -> float:
-    return float(
-        {"greater": greater, "less": less}.get(alternative, min(2 * min(greater, less), 1.0))
-    )
+def _pvalue(tails: Data, alternative: str) -> float:
+    return float([*tails, min(2 * min(tails), 1.0)][_ALTERNATIVES.index(alternative)])
 
 
 def _simulate(
@@ -174,10 +161,9 @@ def _simulate(
 ) -> tuple[float, Array]:
     """Moran's I, and its values where the errors are independent."""
     rows = np.flatnonzero(model.weight)
-    view = CoefficientView(model.estimator)
-    if isinstance(model.estimator, CoefficientView.estimator_type) and not view.is_kriged:
-        residuals = view.without_ignored_rows().residuals()
-        draws: Iterable[Array] = view.correlated_errors().residuals(n_draws, rng)
+    if isinstance(model, CoefficientView) and not model.is_kriged:
+        residuals = model.without_ignored_rows().residuals()
+        draws: Iterable[Array] = model.correlated_errors().residuals(n_draws, rng)
     else:
         errors = model.left_out_errors()
         rows = rows[~np.isnan(errors[rows])]
@@ -207,11 +193,8 @@ def _neighbour_matrix(model: ModelView, neighbors: Data) -> sparse.csr_array:
         if not 1 <= int(neighbors) < n_rows - 1:
             raise ValueError(f"neighbors must be from 1 to {n_rows - 2}; got {neighbors}.")
         return model.neighbourhoods.nearest(int(neighbors) + 1)
-    given: Any = (
-        neighbors
-        if isinstance(neighbors, pd.DataFrame)
-        else getattr(neighbors, "sparse", neighbors)
-    )
+    is_table = isinstance(neighbors, pd.DataFrame)
+    given: Any = neighbors if is_table else getattr(neighbors, "sparse", neighbors)
     if np.shape(given) != (n_rows, n_rows):
         raise ValueError(
             f"neighbors must be a number, or weights of shape {(n_rows, n_rows)} between the "

@@ -54,7 +54,7 @@ def local_pvalues(
     needs = "a fitted GW model with standard errors"
     model = CoefficientView.of(fitted, "local_pvalues", needs)
     if not model.has_errors:
-        raise TypeError(f"local_pvalues needs {needs}; {type(model.estimator).__name__} has none.")
+        raise TypeError(f"local_pvalues needs {needs}; {model.name} has none.")
     with one_warning():
         places = None if coords is None else model.schema.read_places(coords)
         pvalues = model.pvalues(correction, errors, None if places is None else places.coords)

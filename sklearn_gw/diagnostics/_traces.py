@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -18,11 +18,6 @@ _BLOCK_FLOATS = 1 << 22
 _NEEDS = "a fitted GWRRegressor, MixedGWR or LocalLinearGWR (for others, see monte_carlo_test)"
 
 
-class Estimate(NamedTuple):
-    value: Array
-    standard_error: Array
-
-
 class Probes:
     """Unit vectors, which give exact traces, or random signs, which give Hutchinson's estimate."""
 
@@ -34,14 +29,14 @@ class Probes:
         self.count = n_rows if self.exact else n_probes or _DEFAULT_PROBES
         self.rng = check_random_state(random_state)
 
-    def traces(self, quadratic_forms: Callable[[Array], list[Array]]) -> Estimate:
-        """The traces of matrices A, given a function that returns v'Av for each column v."""
+    def traces(self, quadratic_forms: Callable[[Array], list[Array]]) -> tuple[Array, Array]:
+        """Traces of matrices A and their errors, given a function from columns v to each v'Av."""
         n_blocks = min(-(-self.count * self.n_rows // _BLOCK_FLOATS), self.count)
         blocks = np.array_split(np.arange(self.count), n_blocks)
         forms = np.hstack([quadratic_forms(self._vectors(block)) for block in blocks])
         if self.exact:
-            return Estimate(forms.sum(axis=1), np.zeros(len(forms)))
-        return Estimate(forms.mean(axis=1), forms.std(axis=1, ddof=1) / np.sqrt(self.count))
+            return forms.sum(axis=1), np.zeros(len(forms))
+        return forms.mean(axis=1), forms.std(axis=1, ddof=1) / np.sqrt(self.count)
 
     def _vectors(self, block: Array) -> Array:
         if self.exact:
@@ -56,7 +51,7 @@ class WeightedSmoother:
         self.whole = SmootherView.of(fitted, tool, _NEEDS)
         self.model = model = self.whole.without_ignored_rows()
         if (hat := model.smoother()) is None:
-            raise TypeError(f"{tool} needs {_NEEDS}; got {type(model.estimator).__name__}.")
+            raise TypeError(f"{tool} needs {_NEEDS}; got {model.name}.")
         if model.fits_exactly:
             raise ValueError("The model fits every row exactly, so there is nothing to test.")
         self.rows = np.flatnonzero(model.precision)

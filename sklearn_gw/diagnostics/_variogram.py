@@ -15,7 +15,7 @@ from .._inputs.vectors import as_vector, require_aligned
 from .._typing import Array, Data, KernelLike, MetricLike
 from .._views.models import ModelView
 from .._views.neighbourhoods import Neighbourhoods
-from .._warnings import one_warning, some, warn
+from .._warnings import one_warning, warn_of
 
 
 @published_in("sklearn_gw.diagnostics")
@@ -42,10 +42,8 @@ class LocalVariogram(Report):
     edges: Array
 
     def _summary(self) -> Summary:
-        table = five_numbers(
-            self.semivariance.to_numpy(), list(map(format_number, self.overall.index))
-        )
-        table.insert(0, "global", self.overall.to_numpy())
+        lags = list(map(format_number, self.overall.index))
+        table = five_numbers(self.semivariance.to_numpy(), lags, self.overall.to_numpy())
         return Summary("Local variogram", {}, {"Semivariance by lag": table})
 
 
@@ -112,8 +110,8 @@ def local_variogram(
         by_row = around.pair_sums(z, edges)
         sums = around.sums(by_row, bandwidth, None if places is None else places.coords)
         squares, counts = np.split(sums, 2, axis=1)
-        if n_empty := np.count_nonzero((counts == 0).any(axis=1)):
-            warn(some(n_empty), " windows have no pair at some lag, which is NaN. Use wider lags.")
+        message = "windows have no pair at some lag, which is NaN. Use wider lags."
+        warn_of((counts == 0).any(axis=1), message)
     middles = pd.Index((edges[1:] + edges[:-1]) / 2, name="lag")
     index = index if places is None else places.index
     all_squares, all_counts = np.split(by_row.sum(axis=0), 2)
@@ -129,7 +127,7 @@ def _residuals(fitted: Any) -> tuple[Array, Neighbourhoods, pd.Index | None]:
     needs = "a variable, or a fitted GW regression"
     model = ModelView.of(fitted, "local_variogram", needs)
     if "residual" not in (table := model.table()):
-        raise TypeError(f"local_variogram needs {needs}; got {type(model.estimator).__name__}.")
+        raise TypeError(f"local_variogram needs {needs}; got {model.name}.")
     residual = np.where(model.weight > 0, table["residual"], 0.0)
     return residual, model.neighbourhoods, model.index
 

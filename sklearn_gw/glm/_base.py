@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,47 +10,43 @@ import pandas as pd
 from .._engine.engine import Request
 from .._engine.search import Objective
 from .._estimator.coefficients import BaseCoefficientModel
-from .._estimator.declaration import parameters, transient
+from .._estimator.declaration import NON_NEGATIVE, parameter, parameters, transient
 from .._estimator.summary import Summary
-from .._sklearn_compat import Interval, StrOptions
 from .._solvers.akaike import penalised
 from .._solvers.design import Design
 from .._solvers.linear.least_squares import LeastSquares
 from .._solvers.linear.residuals import cooks_distance
 from .._solvers.means import explained_share
 from .._typing import Array, Arrays
-from .._warnings import some, warn
+from .._warnings import warn, warn_of
 from ._newton import LocalNewton
 from ._solvers.families import Family
 from ._solvers.likelihood import LocalLikelihood
 
 # A search solves up to this many shared windows as quickly as a sample.
 _FEW_ADDRESSES = 128
+_EXTREME_WINDOWS = {
+    "degenerate": "windows have no finite estimate (a missing class, perfect separation or only "
+    "zeros), and got a weak penalty toward the global fit; see the 'degenerate' column of "
+    "local_results. Use a wider bandwidth, or set alpha above 0.",
+    "near_separation": "windows are near separation: their coefficients are extreme, and say "
+    "little but their sign; see the 'near_separation' column of local_results. Use a wider "
+    "bandwidth, or set alpha to about 1.",
+}
 
 
 @parameters
 class BaseGLM(BaseCoefficientModel):
-    """A subclass gives `_family` and `_residual_columns`, and keeps ``_y`` and ``_offset``."""
+    """A subclass gives `_family()`, and keeps ``_y`` and ``_offset``."""
 
-    alpha: float = 0.0
-
-    _parameter_constraints = BaseCoefficientModel._parameter_constraints | {
-        "alpha": [Interval(Real, 0, None, closed="left")],
-        "criterion": [StrOptions({"aicc", "aic", "bic", "cv", "place_cv"})],
-    }
-
-    _row_arrays = (*BaseCoefficientModel._row_arrays, "_offset", "_y")
+    alpha: float = parameter(0.0, NON_NEGATIVE)
+    criterion: str = parameter("aicc", {"aicc", "aic", "bic", "cv", "place_cv"})
 
     _solver_type: ClassVar[type] = LocalNewton
+    _row_arrays = (*BaseCoefficientModel._row_arrays, "_offset", "_y")
     _class_weights = None
     # Least squares knows nothing of a window's likelihood going flat.
     _least_error_ratio = 1.0
-
-    def _family(self) -> Family:
-        raise NotImplementedError
-
-    def _residual_columns(self) -> dict[str, Any]:
-        raise NotImplementedError
 
     def _has_free_dispersion(self) -> bool:
         return self._family().free_dispersion
@@ -63,9 +58,8 @@ class BaseGLM(BaseCoefficientModel):
 
     @transient
     def _likelihood(self) -> LocalLikelihood:
-        return LocalLikelihood.of(
-            self._design, self._family(), self._rows, self._params.alpha, self._class_weights
-        )
+        family, alpha = self._family(), self._params.alpha
+        return LocalLikelihood.of(self._design, family, self._rows, alpha, self._class_weights)
 
     @transient
     def _null_likelihood(self) -> LocalLikelihood:
@@ -83,9 +77,9 @@ class BaseGLM(BaseCoefficientModel):
 
     def _objective(self) -> Objective:
         engine, likelihood = self._search_engine(), self._likelihood
+        leave_out = self._criterion == "cv" and not engine.leaves_place_out
         request = self._request(likelihood.solve)._replace(
-            finish=likelihood.score,
-            leave_out=self._criterion == "cv" and not engine.leaves_place_out,
+            finish=likelihood.score, leave_out=leave_out
         )
         return Objective(
             engine.searcher(request, partial(likelihood.solve, roughly=True)),
@@ -102,10 +96,8 @@ class BaseGLM(BaseCoefficientModel):
         deviance, k = (len(self._y) * float(terms[name].mean()) for name in ("loss", "leverage"))
         if criterion == "cv":
             return deviance
-        return self._penalise(criterion, self._misfit(deviance), k + self._n_other_params())
-
-    def _penalise(self, criterion: str, misfit: float, k: float) -> float:
-        return penalised(criterion, misfit, k, np.count_nonzero(self._sample_weight))
+        n_rows = np.count_nonzero(self._sample_weight)
+        return penalised(criterion, self._misfit(deviance), k + self._n_other_params(), n_rows)
 
     def _misfit(self, deviance: float) -> float:
         """Minus twice the log-likelihood."""
@@ -127,18 +119,6 @@ class BaseGLM(BaseCoefficientModel):
     def _design_effect(self) -> float:
         return self._likelihood.design_effect(self._rows)
 
-    def _sandwich_variances(self, at: Array | None) -> Array:
-        return self._solver.sandwich_variances(at)
-
-    def _row_weights(self) -> Array:
-        return self._solver.row_weights()
-
-    def _left_out_losses(self) -> Array:
-        if self._solver.is_joint:
-            return super()._left_out_losses()
-        eta = self._solver.left_out_predictors() + self._offset
-        return self._sample_weight * self._family().terms(self._y, eta).deviance
-
     def _n_other_params(self) -> int:
         """Parameters beside the coefficients."""
         return int(self._has_free_dispersion())
@@ -153,15 +133,15 @@ class BaseGLM(BaseCoefficientModel):
         fit = self._infer(estimates)
         self.deviance_, self.dispersion_ = fit["Deviance"], fit["Dispersion"]
         self.aicc_, self.aic_, self.bic_ = fit["AICc"], fit["AIC"], fit["BIC"]
-        self.effective_n_params_, self.leverage_ = (
+        self.effective_n_params_, self.deviance_aicc_ = (
             fit["Effective parameters"],
-            estimates["leverage"],
+            fit["Deviance AICc"],
         )
+        self.leverage_ = estimates["leverage"]
         self._eta, self._row_deviance = estimates["eta"].T + self._offset, estimates["loss"]
         self.fitted_values_ = self._family().mean(self._eta).T
         self.degenerate_ = estimates["degenerate"]
         self.near_separation_ = estimates["near_separation"]
-        self.deviance_aicc_ = fit["Deviance AICc"]
         self._keep_coefficients(_with_errors(estimates, self.dispersion_))
         if np.isnan(self.dispersion_):
             warn("Every row is fitted exactly, so standard errors are NaN. Use a wider bandwidth.")
@@ -177,21 +157,14 @@ class BaseGLM(BaseCoefficientModel):
         return self._sample_weight * np.square(terms.score[0]) / terms.information[0, 0]
 
     def _infer(self, estimates: Arrays) -> dict[str, float]:
-        n_params, dispersion = float(estimates["leverage"].sum()), 1.0
-        if self._has_free_dispersion():
-            spare = np.count_nonzero(self._sample_weight) - n_params
-            dispersion = float(self._pearson(estimates).sum() / spare) if spare > 1e-6 else np.nan
-        return {
-            "Deviance": float(estimates["loss"].sum()),
-            "Dispersion": dispersion,
-            "Effective parameters": n_params,
-            **{
-                n: float(self._criterion_value(n.lower(), estimates))
-                for n in ("AICc", "AIC", "BIC")
-            },
-            "Deviance AICc": self._penalise("aicc", float(estimates["loss"].sum()), n_params),
-            **self._of_all_parts,
+        deviance, n_params = float(estimates["loss"].sum()), float(estimates["leverage"].sum())
+        pearson = self._pearson(estimates).sum() if self._has_free_dispersion() else None
+        fit = deviance_measures(deviance, pearson, n_params, np.count_nonzero(self._sample_weight))
+        criteria = {
+            n: float(self._criterion_value(n.lower(), estimates)) for n in ("AICc", "AIC", "BIC")
         }
+        last = {"Deviance AICc": fit.pop("Deviance AICc")}
+        return fit | criteria | last | self._of_all_parts
 
     def _working_targets(self) -> list[tuple[Array, Array]]:
         return self._solver.working_targets()
@@ -217,26 +190,9 @@ class BaseGLM(BaseCoefficientModel):
         super()._warn_unidentified(estimates)
         # What `fit` has said is not said again.
         is_fit = self._open_terms is None
-        degenerate, near_separation = (
-            np.count_nonzero(estimates[name]) * (is_fit or not getattr(self, f"{name}_").any())
-            for name in ("degenerate", "near_separation")
-        )
-        if degenerate:
-            warn(
-                some(degenerate, len(estimates["degenerate"])),
-                " windows have no finite estimate "
-                "(a missing class, perfect separation or only zeros), and got a weak penalty "
-                "toward the global fit; see the 'degenerate' column of local_results. Use a wider "
-                "bandwidth, or set alpha above 0.",
-            )
-        if near_separation:
-            warn(
-                some(near_separation, len(estimates["degenerate"])),
-                " windows are near separation: their "
-                "coefficients are extreme, and say little but their sign; see the "
-                "'near_separation' column of local_results. Use a wider bandwidth, or set alpha "
-                "to about 1.",
-            )
+        for name, message in _EXTREME_WINDOWS.items():
+            if is_fit or not getattr(self, f"{name}_").any():
+                warn_of(estimates[name], message)
         if is_fit and self._likelihood.globally_degenerate:
             warn(
                 "The global model has no finite estimate, and got a weak penalty toward zero."
@@ -246,21 +202,18 @@ class BaseGLM(BaseCoefficientModel):
 
     def _columns(self, at: Array | None) -> dict[str, Any]:
         if at is None:
-            estimates = self._kept_coefficients() | {
-                "degenerate": self.degenerate_,
-                "near_separation": self.near_separation_,
-            }
+            estimates = self._kept_coefficients()
+            estimates |= {name: getattr(self, f"{name}_") for name in _EXTREME_WINDOWS}
         else:
             estimates = _with_errors(self._solver.fit_at(at), self.dispersion_)
             self._warn_of_windows(estimates)
         columns = self._coefficient_columns(estimates) | self._local_fit(at)
-        columns |= {name: estimates[name] for name in ("rank", "degenerate", "near_separation")}
+        columns |= {name: estimates[name] for name in ("rank", *_EXTREME_WINDOWS)}
         if at is None:
             columns |= self._residual_columns() | {"leverage": self.leverage_}
             size = np.square(self._pearson_residuals()).sum(axis=1) / self.dispersion_
-            columns["cooks_distance"] = cooks_distance(
-                size / np.maximum(1 - self.leverage_, 1e-6), self.leverage_
-            )
+            size /= np.maximum(1 - self.leverage_, 1e-6)
+            columns["cooks_distance"] = cooks_distance(size, self.leverage_)
         return columns
 
     def _local_fit(self, at: Array | None) -> Arrays:
@@ -276,7 +229,7 @@ class BaseGLM(BaseCoefficientModel):
         null = self._null_likelihood.solver.typical_deviance * self._sample_weight.sum()
         return 1 - deviance / null
 
-    def _scalar_residuals(self) -> dict[str, Any]:
+    def _residual_columns(self) -> dict[str, Any]:
         family, root = self._family(), np.sqrt(self._sample_weight)
         mean, slope = family.mean(self._eta), family.link.mean(self._eta[0])[1]
         error, counted_error = self._observed - mean, self._y - mean
@@ -287,9 +240,6 @@ class BaseGLM(BaseCoefficientModel):
             "deviance_residual": np.sign(counted_error) * np.sqrt(self._row_deviance),
             "working_residual": error / slope,
         }
-
-    def _surface_request(self) -> Request | None:
-        return self._solver.surface_request()
 
     def _add_to_summary(self, summary: Summary) -> None:
         overall = self._engine().map(LocalNewton(self).estimate_at_rows(), np.inf)
@@ -308,6 +258,16 @@ class BaseGLM(BaseCoefficientModel):
 
 def _with_errors(estimates: Arrays, dispersion: float) -> Arrays:
     se, unidentified = np.sqrt(dispersion * estimates["variance"]), estimates["unidentified"]
-    return estimates | {
-        "se": np.where(unidentified[:, None] if se.ndim == 3 else unidentified, np.nan, se)
+    unidentified = unidentified[:, None] if se.ndim == 3 else unidentified
+    return estimates | {"se": np.where(unidentified, np.nan, se)}
+
+
+def deviance_measures(deviance: float, pearson: Any, k: float, n: Any) -> dict[str, float]:
+    """For k parameters and n rows. Pearson's sum of squares is None under a fixed dispersion."""
+    dispersion = 1.0 if pearson is None else float(pearson / (n - k)) if n - k > 1e-6 else np.nan
+    return {
+        "Deviance": deviance,
+        "Dispersion": dispersion,
+        "Effective parameters": k,
+        "Deviance AICc": penalised("aicc", deviance, k, n),
     }

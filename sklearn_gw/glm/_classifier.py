@@ -5,12 +5,12 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.class_weight import compute_sample_weight
 
-from .._estimator.classification import GWClassifierMixin
-from .._estimator.declaration import public_estimator
+from .._estimator.classification import GWClassifierMixin, require_two_classes
+from .._estimator.declaration import parameter, public_estimator
 from .._estimator.summary import Summary
+from .._estimator.tables import named_columns
 from .._inputs.parameters import unique_names
 from .._inputs.schema import Rows
-from .._sklearn_compat import StrOptions
 from .._solvers.probabilities import log_probabilities
 from .._typing import Array, Data
 from ._base import BaseGLM
@@ -56,20 +56,13 @@ class GGWRClassifier(GWClassifierMixin, BaseGLM):
     (2, 2)
     """
 
-    link: str = "logit"
-    class_weight: Data = None
-
-    _parameter_constraints = BaseGLM._parameter_constraints | {
-        "link": [StrOptions({"logit", "probit"})],
-        "class_weight": [dict, StrOptions({"balanced"}), None],
-    }
+    link: str = parameter("logit", {"logit", "probit"})
+    class_weight: Data = parameter(None, dict, {"balanced"}, None)
 
     def _accept(self, rows: Rows) -> None:
         codes = self._keep_classes(rows.y)
-        if len(self.classes_) > 2 and self._params.link == "probit":
-            raise ValueError(
-                f"link='probit' is for 2 classes; y has {len(self.classes_)}. Use 'logit'."
-            )
+        if (n_classes := len(self.classes_)) > 2 and self._params.link == "probit":
+            raise ValueError(f"link='probit' is for 2 classes; y has {n_classes}. Use 'logit'.")
         self._class_weights = None
         if self._params.class_weight == "balanced":
             totals = np.bincount(codes, self._sample_weight)
@@ -78,7 +71,7 @@ class GGWRClassifier(GWClassifierMixin, BaseGLM):
             self._class_weights = compute_sample_weight(self._params.class_weight, self.classes_)
         if self._class_weights is not None:
             self._sample_weight *= self._class_weights[codes]
-        self._require_two_classes(codes)
+        require_two_classes(len(np.unique(codes[self._sample_weight > 0])))
         self._y, self._offset = codes.astype(float), np.zeros(len(codes))
 
     def _family(self) -> Family:
@@ -92,24 +85,21 @@ class GGWRClassifier(GWClassifierMixin, BaseGLM):
         return scores[:, 0] if len(self.classes_) == 2 else scores
 
     def _probabilities(self, query: Rows) -> Array:
-        scores = self._decide(query)
-        if scores.ndim > 1:
+        return self._probabilities_of(self._decide(query))
+
+    def _probabilities_of(self, scores: Array) -> Array:
+        if len(self.classes_) > 2:
             return np.exp(log_probabilities(scores))
-        mean = self._family().mean(scores[None])
+        mean = self._family().mean(scores.reshape(1, -1))
         return np.column_stack([1 - mean, mean])
 
     def _redrawn(self, predictor: Array, rng: np.random.RandomState) -> Self:
-        if len(self.classes_) == 2:
-            mean = self._family().mean(predictor.T)
-            odds = np.column_stack([1 - mean, mean])
-        else:
-            odds = np.exp(log_probabilities(predictor))
+        odds = self._probabilities_of(predictor)
         tilt = np.ones(odds.shape[1]) if self._class_weights is None else self._class_weights
         below = (odds / np.where(tilt > 0, tilt, np.inf)).cumsum(axis=1)
         codes = (below[:, :-1] < rng.random((len(odds), 1)) * below[:, -1:]).sum(axis=1)
-        return self._variant(
-            _y=codes.astype(float), _sample_weight=self._observations * tilt[codes]
-        )
+        weight = self._observations * tilt[codes]
+        return self._variant(_y=codes.astype(float), _sample_weight=weight)
 
     def _coefficient_names(self) -> list[str]:
         if len(self.classes_) == 2:
@@ -119,21 +109,15 @@ class GGWRClassifier(GWClassifierMixin, BaseGLM):
     def _residual_columns(self) -> dict[str, Any]:
         fitted = self.fitted_values_
         if len(self.classes_) == 2:
-            return self._scalar_residuals() | self._class_columns(
-                np.column_stack([1 - fitted, fitted])
-            )
+            probabilities = np.column_stack([1 - fitted, fitted])
+            return super()._residual_columns() | self._class_columns(probabilities)
         observed = np.eye(len(self.classes_))[self._y.astype(int)]
         error, own = observed - fitted, (observed * fitted).sum(axis=1)
-        tables = {"residual": error, "working_residual": error / (fitted * (1 - fitted))}
-        return self._class_columns(fitted) | {
-            **{
-                f"{prefix}_{label}": column
-                for prefix, table in tables.items()
-                for label, column in zip(self.classes_, table.T, strict=True)
-            },
-            "pearson_residual": np.sqrt(self._sample_weight * (1 - own) / own),
-            "deviance_residual": np.sqrt(self._row_deviance),
-        }
+        working = error / (fitted * (1 - fitted))
+        columns = named_columns(self.classes_, residual=error, working_residual=working)
+        columns["pearson_residual"] = np.sqrt(self._sample_weight * (1 - own) / own)
+        columns["deviance_residual"] = np.sqrt(self._row_deviance)
+        return self._class_columns(fitted) | columns
 
     def _add_to_summary(self, summary: Summary) -> None:
         summary.facts |= {"Classes": ", ".join(map(str, self.classes_)), "Link": self._params.link}

@@ -42,14 +42,11 @@ class ScoringTermBandwidths(TermBandwidths):
             fewest = max(fewest, int(bandwidth_range(engine, 2).neighbours(common)))
         for _ in range(_ROUNDS):
             eta = scoring.settle(fitter, found, eta, 1e-2)[0]
-            scales = ScaleSearch(
-                engine, scoring.problem(eta), model._criterion, found, free, fewest
-            )
+            problem = scoring.problem(eta)
+            scales = ScaleSearch(engine, problem, model._criterion, found, free, fewest)
             n_rounds, settled = scales.run(common, model._params.max_iter)
-            found = [
-                scales.bandwidths[k] if k in scales.free or k not in free else np.inf
-                for k in range(len(found))
-            ]
+            unsupported = set(free) - set(scales.free)
+            found = [np.inf if k in unsupported else b for k, b in enumerate(scales.bandwidths)]
             fitter = scales.fitter
         if min(found) < np.inf:
             self.warn_if_fooled(min(found), self.left_out_scores)
@@ -69,26 +66,17 @@ class ScoringBackfitting(Backfitting):
     def scoring(self) -> LocalScoring:
         model = self.model
         start = (model._rows["x"] @ model._likelihood.solver.prior).clip(-100, 100)
-        return LocalScoring(
-            model._family(),
-            model._design,
-            model._X,
-            model._rows,
-            start,
-            model._has_free_dispersion(),
-        )
+        is_free = model._has_free_dispersion()
+        return LocalScoring(model._family(), model._design, model._X, model._rows, start, is_free)
 
     @model_transient
     def problem(self) -> LeastSquares:
         return self.scoring.problem(getattr(self.model, "_working_eta", self.scoring.start))
 
     def fit_at_rows(self) -> Arrays:
-        model = self.model
-        scoring, bandwidths = self.scoring, self.bandwidths
+        model, scoring, tol = self.model, self.scoring, 1e-9 if self.is_small else 1e-4
         fitter = Backfitter(model._engine(), scoring.problem(scoring.start), exact=self.is_small)
-        eta, settled = scoring.settle(
-            fitter, bandwidths, scoring.start, 1e-9 if self.is_small else 1e-4
-        )
+        eta, settled = scoring.settle(fitter, self.bandwidths, scoring.start, tol)
         if not settled:
             warn(
                 "Local scoring did not converge. Use wider bandwidths.", category=ConvergenceWarning
@@ -103,17 +91,13 @@ class ScoringBackfitting(Backfitting):
         return self.describe(self.smooth(None, at, with_variances=True))
 
     def predict(self, query: Rows, *, with_spread: bool = False) -> Arrays:
-        estimates = self.describe(
-            self.smooth(query.features, query.places.coords, with_variances=with_spread)
-        )
-        self.model._warn_of_windows(estimates)
+        estimates = self.smooth(query.features, query.places.coords, with_variances=with_spread)
+        self.model._warn_of_windows(estimates := self.describe(estimates))
         return estimates
 
     def describe(self, estimates: Arrays) -> Arrays:
-        change = (
-            np.linalg.solve(self.model._design.to_user, estimates["coef"].T).T
-            - self.model._likelihood.solver.prior
-        )
+        coef = np.linalg.solve(self.model._design.to_user, estimates["coef"].T).T
+        change = coef - self.model._likelihood.solver.prior
         return estimates | {
             "eta": estimates["prediction"][:, None],
             "degenerate": np.zeros(len(change), dtype=bool),
@@ -125,14 +109,10 @@ class ScoringBackfitting(Backfitting):
         working, fitted = self.problem.y, model._eta[0] - model._offset
         return (working - (working - fitted) / np.maximum(1 - model.leverage_, 0.05))[None]
 
+    def left_out_losses(self) -> Array:
+        model = self.model
+        eta = self.left_out_predictors() + model._offset
+        return model._sample_weight * model._family().terms(model._y, eta).deviance
+
     def working_targets(self) -> list[tuple[Array, Array]]:
         return [(self.problem.y, self.problem.weight)]
-
-    def row_weights(self) -> Array:
-        return self.problem.weight
-
-    def sandwich_variances(self, at: Array | None) -> Array:
-        raise ValueError(f"{type(self.model).__name__} has no sandwich errors. Try 'spatial'.")
-
-    def surface_request(self) -> None:
-        return None

@@ -1,11 +1,11 @@
 """Multiscale geographically weighted logistic regression."""
 
+from numbers import Real
 from typing import ClassVar
 
 from sklearn.utils import Tags
 
-from .._estimator.declaration import public_estimator
-from .._estimator.term_bandwidths import MULTISCALE_CONSTRAINTS
+from .._estimator.declaration import COUNT, parameter, public_estimator
 from .._inputs.schema import Rows
 from .._typing import Data
 from ._classifier import GGWRClassifier
@@ -47,16 +47,15 @@ class MultiscaleGGWRClassifier(GGWRClassifier):
     (4,)
     """
 
-    bandwidth: Data = "auto"
-    max_iter: int = 30
-    n_probes: int = 64
-    random_state: Data = 0
+    bandwidth: Data = parameter("auto", Real, {"auto"}, "array-like")
+    max_iter: int = parameter(30, COUNT)
+    n_probes: int = parameter(64, COUNT)
+    random_state: Data = parameter(0, "random_state")
     # Backfitting has no penalty.
     alpha: ClassVar[float] = 0.0  # type: ignore[misc]
     # Local scoring takes every weight for a number of observations.
     class_weight: ClassVar[None] = None  # type: ignore[misc]
 
-    _parameter_constraints = GGWRClassifier._parameter_constraints | MULTISCALE_CONSTRAINTS
     _chooser_type = ScoringTermBandwidths
     _solver_type = ScoringBackfitting
     _pools_rows = True

@@ -1,9 +1,9 @@
 """Multiscale geographically weighted Poisson regression."""
 
+from numbers import Real
 from typing import ClassVar
 
-from .._estimator.declaration import public_estimator
-from .._estimator.term_bandwidths import MULTISCALE_CONSTRAINTS
+from .._estimator.declaration import COUNT, parameter, public_estimator
 from .._typing import Data
 from ._multiscale import ScoringBackfitting, ScoringTermBandwidths
 from ._poisson import GGWRPoisson
@@ -46,14 +46,13 @@ class MultiscaleGGWRPoisson(GGWRPoisson):
     1
     """
 
-    bandwidth: Data = "auto"
-    max_iter: int = 30
-    n_probes: int = 64
-    random_state: Data = 0
+    bandwidth: Data = parameter("auto", Real, {"auto"}, "array-like")
+    max_iter: int = parameter(30, COUNT)
+    n_probes: int = parameter(64, COUNT)
+    random_state: Data = parameter(0, "random_state")
     # Backfitting has no penalty.
     alpha: ClassVar[float] = 0.0  # type: ignore[misc]
 
-    _parameter_constraints = GGWRPoisson._parameter_constraints | MULTISCALE_CONSTRAINTS
     _chooser_type = ScoringTermBandwidths
     _solver_type = ScoringBackfitting
     _pools_rows = True

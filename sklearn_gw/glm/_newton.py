@@ -23,7 +23,7 @@ class LocalNewton(JointSolver):
         model = self.model
         request = self.estimate_at_rows()
         if (shrunk := model._shrunk_part(None, None, model.bandwidth_)) is not None:
-            request = request._replace(places={**(request.places or {}), "shrunk": shrunk})
+            request.places["shrunk"] = shrunk
         return model._map(request)
 
     def fit_at(self, at: Array) -> Arrays:
@@ -32,15 +32,12 @@ class LocalNewton(JointSolver):
 
     def predict(self, query: Rows, *, with_spread: bool = False) -> Arrays:
         """With ``eta``, (n_queries, n_predictors), which lacks the offset."""
-        model = self.model
-        function = partial(model._likelihood.predict, with_spread=with_spread)
-        request = model._request(function, query.places.coords)
-        places = {"own_x": model._design.standardise(query.features)}
-        if (
-            shrunk := model._shrunk_part(query.features, query.places.coords, model.bandwidth_)
-        ) is not None:
-            places["shrunk"] = shrunk
-        estimates = model._map(request._replace(places=places))
+        model, X, at = self.model, query.features, query.places.coords
+        request = model._request(partial(model._likelihood.predict, with_spread=with_spread), at)
+        request.places["own_x"] = model._design.standardise(X)
+        if (shrunk := model._shrunk_part(X, at, model.bandwidth_)) is not None:
+            request.places["shrunk"] = shrunk
+        estimates = model._map(request)
         estimates |= {} if shrunk is None else {"held": model._design.is_held(shrunk)}
         model._warn_of_windows(estimates)
         return estimates
@@ -53,10 +50,10 @@ class LocalNewton(JointSolver):
     def sandwich_variances(self, at: Array | None) -> Array:
         model = self.model
         request = model._request(partial(model._likelihood.estimate, sandwich=True), at)
-        return model._map(request._replace(places=None))["variance"]
+        return model._map(request._replace(places={}))["variance"]
 
     def surface_request(self) -> Request | None:
-        return self.model._request(self.model._likelihood.coefficients)._replace(places=None)
+        return self.model._request(self.model._likelihood.coefficients)._replace(places={})
 
     def working_targets(self) -> list[tuple[Array, Array]]:
         model = self.model
@@ -69,6 +66,3 @@ class LocalNewton(JointSolver):
         working = model._eta - model._offset + np.einsum("nab,bn->an", covariance, terms.score)
         variances = np.einsum("ka,nab,kb->kn", contrasts, covariance, contrasts)
         return list(zip(contrasts @ working, model._sample_weight / variances, strict=True))
-
-    def row_weights(self) -> Array:
-        return self.model._precision

@@ -1,20 +1,20 @@
 """What the generalised models of a numeric target share."""
 
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 from sklearn.utils import Tags
 
 from .._estimator.declaration import parameters, transient
-from .._estimator.intervals import GWRegressorMixin
-from .._estimator.offsets import offset_of, read_to_predict, read_to_score, with_offset
+from .._estimator.offsets import offset_of, read_to_score, with_offset
+from .._estimator.regression import OUT_OF_RANGE, GWRegressorMixin
 from .._inputs.schema import Given, Roles, Rows
 from .._inputs.vectors import set_aside
 from .._solvers.means import explained_share
 from .._solvers.shrinkage import folded_back
 from .._typing import Array, Arrays
-from .._warnings import Figure, one_warning, some, warn
+from .._warnings import Figure, one_warning, warn, warn_of
 from ._base import BaseGLM
 from ._overdispersion import OVERDISPERSED, CountBandwidth
 from ._solvers.links import LINKS
@@ -46,19 +46,13 @@ class BaseGLMRegressor(GWRegressorMixin, BaseGLM):
         low, high = family.mean_range
         outside = (values < low) | (values > high) | (values == low) & (not family.reaches_edge)
         if (outside := outside & (weight > 0)).any():
-            allowed = (
-                "from 0 to 1" if high == 1 else "0 or more" if family.reaches_edge else "above 0"
-            )
+            lowest = "0 or more" if family.reaches_edge else "above 0"
+            allowed = "from 0 to 1" if high == 1 else lowest
             raise ValueError(
                 f"y must be {allowed} for this family, but has {values[outside][0]:g} at row "
                 f"{outside.argmax()}. Correct or drop such rows, or choose another family."
             )
         return values
-
-    def _predict_given(self, given: Given, return_std: bool) -> Any:
-        with one_warning():
-            rows = read_to_predict(self, given)
-            return self._predict_with_std(rows) if return_std else self._predict(rows)
 
     def _predict_with_std(self, rows: Rows) -> tuple[Array, Array]:
         """A new row's own variance, and that of its mean by the delta method."""
@@ -74,19 +68,16 @@ class BaseGLMRegressor(GWRegressorMixin, BaseGLM):
         counts = not self._family().free_dispersion
         return 1.0 if counts else float(self._sample_weight[self._sample_weight > 0].mean())
 
-    def _interval_given(self, given: Given, confidence: float) -> Array:
-        with one_warning():
-            bounds = self._interval(read_to_predict(self, given), confidence)
-        return bounds.clip(*self._family().mean_range)
+    def _interval(self, rows: Rows, confidence: float) -> Array:
+        return super()._interval(rows, confidence).clip(*self._family().mean_range)
 
     def _predict_with_scale(self, rows: Rows) -> tuple[Array, Array | float]:
         mean = self._predict(rows)
         return mean, np.sqrt(self._family().variance(mean))
 
     def _as_queries(self, rows: Array, at: Array) -> Rows:
-        offset = (
-            np.exp(self._offset[rows]) if self._offset_name == "exposure" else self._offset[rows]
-        )
+        offset = self._offset[rows]
+        offset = np.exp(offset) if self._offset_name == "exposure" else offset
         return replace(super()._as_queries(rows, at), offset=offset)
 
     def _scaled_errors(self) -> Array:
@@ -98,28 +89,19 @@ class BaseGLMRegressor(GWRegressorMixin, BaseGLM):
 
     def _bounded_mean(self, eta: Array, query: Rows | None = None) -> Array:
         """Means within reach of the training targets: beyond lie poles, edges and overflow."""
-        family, offset = (
-            self._family(),
-            self._offset if query is None else offset_of(query, self._offset_name),
-        )
+        family = self._family()
+        offset = self._offset if query is None else offset_of(query, self._offset_name)
         mean, is_rate = family.mean(eta + offset), family.link == LINKS["log"]
         is_unbounded = family.link == LINKS["identity"] and family.mean_range[0] < 0
-        if (
-            is_unbounded
-            or family.mean_range[1] == 1
-            or (is_rate and self._params.max_leverage == np.inf)
-        ):
+        is_allowed = is_rate and self._params.max_leverage == np.inf
+        if is_unbounded or is_allowed or family.mean_range[1] == 1:
             return mean
         low, high = (bound * np.exp(is_rate * offset) for bound in self._mean_bounds)
         bounded = mean.clip(low, high)
         if not (held := bounded != mean).any():
             return mean
-        remedy = " Set max_leverage=np.inf to allow that." if is_rate else " Use link='log'."
-        warn(
-            some(held.sum(), len(mean)),
-            f" predictions were held back, as they lay far outside "
-            f"the range of the training targets.{remedy}",
-        )
+        remedy = "Set max_leverage=np.inf to allow that." if is_rate else "Use link='log'."
+        warn_of(held, f"{OUT_OF_RANGE} {remedy}")
         # Local slopes that overshoot so far are not to be trusted even up to the bound.
         x = self._design.standardise((self._X if query is None else query.features)[held])
         overall = x @ self._likelihood.solver.prior + offset[held]
@@ -182,9 +164,6 @@ class BaseGLMRegressor(GWRegressorMixin, BaseGLM):
 
     def _losses_of(self, y: Array, prediction: Array) -> Array:
         return self._family().deviance(y, prediction)
-
-    def _residual_columns(self) -> dict[str, Any]:
-        return self._scalar_residuals()
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

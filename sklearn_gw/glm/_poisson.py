@@ -1,12 +1,13 @@
 """Geographically weighted Poisson regression."""
 
 from numbers import Integral
-from typing import Any, Self
+from typing import Any
 
-from .._estimator.declaration import documented, public_estimator
+from .._estimator import offsets
+from .._estimator.declaration import parameter, public_estimator
 from .._estimator.lazy import by_partition
 from .._inputs.schema import Given
-from .._typing import Array, Data
+from .._typing import Data
 from ._numeric import BaseGLMRegressor
 from ._solvers.families import Family, Poisson
 from ._solvers.links import LINKS
@@ -47,57 +48,23 @@ class GGWRPoisson(BaseGLMRegressor):
     2
     """
 
-    quasi: bool = False
-    exposure_column: str | int | None = None
+    quasi: bool = parameter(False, "boolean")
+    exposure_column: str | int | None = parameter(None, str, Integral, None)
 
-    _parameter_constraints = BaseGLMRegressor._parameter_constraints | {
-        "quasi": ["boolean"],
-        "exposure_column": [str, Integral, None],
-    }
     _offset_name = "exposure"
 
     __metadata_request__fit = {"exposure": True}
     __metadata_request__predict = {"exposure": True}
     __metadata_request__score = {"exposure": True}
 
-    @documented
-    def fit(
-        self,
-        X: Data,
-        y: Data = None,
-        coords: Data = None,
-        sample_weight: Data = None,
-        exposure: Data = None,
-    ) -> Self:
-        """{fit_with_exposure}"""
-        return self._fit(Given(X, coords, y, sample_weight, exposure))
+    fit, predict_interval, score = offsets.fit, offsets.predict_interval, offsets.score
 
     @by_partition
-    @documented
     def predict(
         self, X: Data, coords: Data = None, exposure: Data = None, return_std: bool = False
     ) -> Any:
         """{predict_with_exposure}"""
         return self._predict_given(Given(X, coords, offset=exposure), return_std)
-
-    @documented
-    def predict_interval(
-        self, X: Data, coords: Data = None, confidence: float = 0.9, exposure: Data = None
-    ) -> Array:
-        """{predict_interval_with_exposure}"""
-        return self._interval_given(Given(X, coords, offset=exposure), confidence)
-
-    @documented
-    def score(
-        self,
-        X: Data,
-        y: Data,
-        coords: Data = None,
-        sample_weight: Data = None,
-        exposure: Data = None,
-    ) -> float:
-        """{score_with_exposure}"""
-        return self._score(Given(X, coords, y, sample_weight, exposure))
 
     def _family(self) -> Family:
         return Poisson(LINKS["log"])

@@ -1,20 +1,18 @@
 """Generalised geographically weighted regression of a numeric target."""
 
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 from scipy import stats
 
 from .._estimator.bandwidth import BandwidthChoice
-from .._estimator.declaration import documented, forget_transients, public_estimator
+from .._estimator.declaration import POSITIVE, forget_transients, parameter, public_estimator
 from .._estimator.lazy import by_partition
 from .._estimator.summary import Summary, format_number
 from .._inputs.schema import Given, Rows
-from .._sklearn_compat import Interval, StrOptions
 from .._typing import Array, Data
 from .._warnings import held_warnings
-from ._base import BaseGLM
 from ._numeric import BaseGLMRegressor
 from ._overdispersion import CountBandwidth
 from ._solvers.families import FAMILIES, Family, NegativeBinomial, likeliest_theta
@@ -103,17 +101,11 @@ class GGWRRegressor(BaseGLMRegressor):
     True
     """
 
-    family: str = "gaussian"
-    link: str = "auto"
-    theta: float | str = 1.0
-    offset_column: str | int | None = None
+    family: str = parameter("gaussian", set(FAMILIES))
+    link: str = parameter("auto", {"auto", *LINKS})
+    theta: float | str = parameter(1.0, POSITIVE, {"auto"})
+    offset_column: str | int | None = parameter(None, str, Integral, None)
 
-    _parameter_constraints = BaseGLM._parameter_constraints | {
-        "family": [StrOptions(set(FAMILIES))],
-        "link": [StrOptions({"auto", *LINKS})],
-        "theta": [Interval(Real, 0, None, closed="neither"), StrOptions({"auto"})],
-        "offset_column": [str, Integral, None],
-    }
     _chooser_type = ThetaAndBandwidth
     _offset_name = "offset"
 
@@ -121,7 +113,6 @@ class GGWRRegressor(BaseGLMRegressor):
     __metadata_request__predict = {"offset": True}
     __metadata_request__score = {"offset": True}
 
-    @documented
     def fit(
         self,
         X: Data,
@@ -134,21 +125,18 @@ class GGWRRegressor(BaseGLMRegressor):
         return self._fit(Given(X, coords, y, sample_weight, offset))
 
     @by_partition
-    @documented
     def predict(
         self, X: Data, coords: Data = None, offset: Data = None, return_std: bool = False
     ) -> Any:
         """{predict_with_offset}"""
         return self._predict_given(Given(X, coords, offset=offset), return_std)
 
-    @documented
     def predict_interval(
         self, X: Data, coords: Data = None, confidence: float = 0.9, offset: Data = None
     ) -> Array:
         """{predict_interval_with_offset}"""
         return self._interval_given(Given(X, coords, offset=offset), confidence)
 
-    @documented
     def score(
         self, X: Data, y: Data, coords: Data = None, sample_weight: Data = None, offset: Data = None
     ) -> float:
@@ -168,13 +156,10 @@ class GGWRRegressor(BaseGLMRegressor):
         return super()._n_other_params() + self._estimates_theta
 
     def _link_name(self) -> str:
-        links = FAMILIES[self._params.family].links
-        if self._params.link not in ("auto", *links):
-            raise ValueError(
-                f"family={self._params.family!r} takes the links {links}; "
-                f"got {self._params.link!r}."
-            )
-        return links[0] if self._params.link == "auto" else self._params.link
+        family, link = self._params.family, self._params.link
+        if link not in ("auto", *(links := FAMILIES[family].links)):
+            raise ValueError(f"family={family!r} takes the links {links}; got {link!r}.")
+        return links[0] if link == "auto" else link
 
     def _family(self) -> Family:
         link = LINKS[self._link_name()]

@@ -30,13 +30,9 @@ class CellPredictor:
     probabilities: bool
 
     @property
-    def classes(self) -> Array | None:
-        return self.fitted.classes_ if is_classifier(self.fitted) else None
-
-    @property
     def labels(self) -> dict[str, str]:
         """What each code stands for, where the classes are no numbers."""
-        is_coded = self.classes is not None and self.classes.dtype.kind not in "biuf"
+        is_coded = is_classifier(self.fitted) and self.fitted.classes_.dtype.kind not in "biuf"
         return {str(k): str(c) for k, c in enumerate(self.fitted.classes_)} if is_coded else {}
 
     @property
@@ -80,19 +76,16 @@ class CellPredictor:
         layers = layers | {columns.names[j]: xy[:, k] for k, j in enumerate(columns.coords)}
         X = pd.DataFrame({name: layers[name] for name in columns.names}, range(len(xy)))
         X = X if columns.is_named else X.to_numpy()
-        metadata = (
-            {} if columns.coords else {"coords": pd.DataFrame(xy, columns=schema.system.names)}
-        )
+        coords = pd.DataFrame(xy, columns=schema.system.names)
+        metadata = {} if columns.coords else {"coords": coords}
         if not columns.offsets and schema.offset_name in layers.keys() - set(columns.names):
             metadata[str(schema.offset_name)] = layers[str(schema.offset_name)]
         if self.probabilities:
             chances = np.asarray(routing.call(self.fitted, "predict_proba", X, metadata=metadata))
-            return np.column_stack(
-                [self._coded(self.fitted.classes_[chances.argmax(axis=1)]), chances]
-            )
-        parts = [
-            self._coded(np.asarray(routing.call(self.fitted, "predict", X, metadata=metadata)))
-        ]
+            best = self.fitted.classes_[chances.argmax(axis=1)]
+            return np.column_stack([self._coded(best), chances])
+        predicted = np.asarray(routing.call(self.fitted, "predict", X, metadata=metadata))
+        parts = [self._coded(predicted)]
         if self.confidence is not None:
             parts.append(routing.interval(self.fitted, X, self.confidence, metadata))
         return np.column_stack(parts)

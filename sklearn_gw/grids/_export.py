@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._inputs.geometry import geometry_of
 from .._inputs.maps import MapPlaces
+from .._inputs.parameters import require_extra
 from .._inputs.tables import as_pandas, numbers_or_labels
 from .._inputs.vectors import require_aligned, require_length
 from .._typing import Array, Data
@@ -46,13 +47,7 @@ def to_raster(
     cell_size : float, default=None
         By default that of :func:`make_grid`, or else the least gap between centres.
     """
-    try:
-        import rasterio
-    except ImportError as error:
-        raise ImportError(
-            "to_raster needs rasterio. Install it with 'pip install rasterio', or install "
-            "sklearn-gw with its 'raster' extra."
-        ) from error
+    rasterio = require_extra("rasterio", "to_raster", "raster")
 
     require_aligned(values=values, grid=grid)
     in_degrees = crs is not None and rasterio.CRS.from_user_input(crs).is_geographic
@@ -119,9 +114,8 @@ def _band_table(values: Data) -> pd.DataFrame:
 
 
 def _as_numbers(column: pd.Series) -> tuple[Array, dict[str, str]]:
-    numbers, labels = numbers_or_labels(
-        column.astype("Float64") if column.dtype.kind == "b" else column
-    )
+    column = column.astype("Float64") if column.dtype.kind == "b" else column
+    numbers, labels = numbers_or_labels(column)
     return numbers, {str(k): str(name) for k, name in enumerate([] if labels is None else labels)}
 
 

@@ -61,9 +61,8 @@ def make_grid(
     if max_distance is not None:
         check_scalar(max_distance, "max_distance", Real, min_val=0)
     if places.in_degrees:
-        _require_degrees(
-            np.ptp(corners, axis=0).max(), cell_size=cell_size, max_distance=max_distance
-        )
+        extent = np.ptp(corners, axis=0).max()
+        _require_degrees(extent, cell_size=cell_size, max_distance=max_distance)
     xy, shape = _centres(corners, cell_size)
     keep = np.ones(len(xy), dtype=bool)
     area = region if is_shape else shapes
@@ -124,8 +123,7 @@ def _masked(mask: Data, xy: Array, shape: tuple[int, int], places: MapPlaces) ->
 def _inside(polygons: Any, xy: Array, places: MapPlaces) -> Array:
     import shapely
 
-    area = shapely.union_all(
-        shapely.make_valid(places.aligned(np.asarray(shapes_in(places.crs, polygons))))
-    )
+    shapes = places.aligned(np.asarray(shapes_in(places.crs, polygons)))
+    area = shapely.union_all(shapely.make_valid(shapes))
     shapely.prepare(area)
     return shapely.intersects_xy(area, *xy.T)

@@ -39,10 +39,8 @@ class Lattice:
         is_distinct = len(np.unique(row * (column.max() + 1) + column)) == len(xy)
         if np.abs(position.T - cells).max() > _SLACK or not is_distinct:
             return None
-        edges = [
-            low + size * (np.arange(last + 2) - 0.5)
-            for low, size, last in zip(xy.min(axis=0), step, cells.max(axis=1), strict=True)
-        ]
+        axes = zip(xy.min(axis=0), step, cells.max(axis=1), strict=True)
+        edges = [low + size * (np.arange(last + 2) - 0.5) for low, size, last in axes]
         return cls(edges, (row, column))
 
     @property

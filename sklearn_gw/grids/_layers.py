@@ -108,9 +108,7 @@ def _bands_of(path: Path, files: ExitStack) -> dict[str, Any]:
         band.attrs = {"scale_factor": scale, "add_offset": offset}
         bands.append((description or (path.stem if len(stack) == 1 else f"band_{k + 1}"), band))
     # A file of one band answers to its own name too.
-    return (
-        _distinct(bands) if len(bands) > 1 else {bands[0][0]: bands[0][1], path.stem: bands[0][1]}
-    )
+    return _distinct(bands) if len(bands) > 1 else dict(bands) | {path.stem: bands[0][1]}
 
 
 def _slices_of(layer: Any) -> dict[str, Any]:
@@ -120,12 +118,8 @@ def _slices_of(layer: Any) -> dict[str, Any]:
         for names in (layer.attrs.get("long_name"), layer[dim].to_numpy().tolist()):
             if np.shape(names) == layer.shape[:1] and all(isinstance(name, str) for name in names):
                 bands = [layer.isel({dim: k}, drop=True) for k in range(len(names))]
-                for band, scale, offset in zip(
-                    bands,
-                    layer.attrs.get("scales", []),
-                    layer.attrs.get("offsets", []),
-                    strict=False,
-                ):
+                scales, offsets = layer.attrs.get("scales", []), layer.attrs.get("offsets", [])
+                for band, scale, offset in zip(bands, scales, offsets, strict=False):
                     band.attrs = band.attrs | {"scale_factor": scale, "add_offset": offset}
                 return _distinct(list(zip(names, bands, strict=True)))
     return {str(layer.name or layer.attrs.get("long_name")): layer}
@@ -144,17 +138,13 @@ def _distinct(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _plane(name: str, layer: Any) -> Any:
-    dims = [
-        next((dim for dim in layer.dims if str(dim).lower() in words), None)
-        for words in _AXIS_NAMES
-    ]
+    dims = [next((d for d in layer.dims if str(d).lower() in words), None) for words in _AXIS_NAMES]
     if None in dims or not set(dims) <= set(layer.coords):
         raise ValueError(
             f"The layer {name!r} needs coordinates y and x, or lat and lon; it has {layer.dims}."
         )
-    layer = layer.squeeze(
-        [d for d in layer.dims if d not in dims and layer.sizes[d] == 1], drop=True
-    )
+    single = [dim for dim in layer.dims if dim not in dims and layer.sizes[dim] == 1]
+    layer = layer.squeeze(single, drop=True)
     if layer.ndim > 2:
         raise ValueError(f"The layer {name!r} has the dimensions {layer.dims}. Select one plane.")
     if layer.dtype.kind not in "biuf":

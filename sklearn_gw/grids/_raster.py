@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from sklearn.base import is_classifier
 
-from .._inputs.parameters import check_confidence
+from .._inputs.parameters import check_confidence, require_extra
 from .._typing import Array, Data
-from .._views import routing
 from .._views.columns import input_columns
 from .._views.models import ModelView
+from .._views.steps import final, unsearched
 from .._warnings import held_warnings, repeat_once, warn
 from ._cells import CellPredictor
 from ._layers import Layers, find_layers
@@ -78,16 +78,10 @@ def predict_raster(
     >>> predict_raster(model, layers)["prediction"].shape
     (2, 3)
     """
-    try:
-        import rasterio
-        import rioxarray  # noqa: F401
-    except ImportError as error:
-        raise ImportError(
-            "predict_raster needs xarray and rioxarray. Install them with 'pip install "
-            "rioxarray', or install sklearn-gw with its 'raster' extra."
-        ) from error
+    require_extra("rioxarray", "predict_raster", "raster")
+    import rasterio
 
-    model, fitted = ModelView.of(fitted, "predict_raster"), routing.unsearched(fitted)
+    model, fitted = ModelView.of(fitted, "predict_raster"), unsearched(fitted)
     _check_request(fitted, model, confidence, probabilities)
     columns, known = input_columns(fitted, model), model.schema.offset_name
     with ExitStack() as files, rasterio.Env(GDAL_CACHEMAX=_GDAL_CACHE << 20):
@@ -95,17 +89,8 @@ def predict_raster(
         names = [name for j, name in enumerate(columns.names) if j not in columns.coords]
         names += [str(known)] * (known in found and known not in names and not columns.offsets)
         grid = Layers.of(found, names)
-        crs = grid.crs and grid.crs.to_wkt()
-        predictor = CellPredictor(
-            fitted,
-            model,
-            columns,
-            list(grid.by_name),
-            grid.encodings,
-            crs,
-            confidence,
-            probabilities,
-        )
+        layout = list(grid.by_name), grid.encodings, grid.crs and grid.crs.to_wkt()
+        predictor = CellPredictor(fitted, model, columns, *layout, confidence, probabilities)
         if path is None and grid.is_lazy:
             return _dataset(_lazily(predictor, grid), predictor, grid)
         with held_warnings() as notes:
@@ -120,7 +105,7 @@ def predict_raster(
 
 
 def _check_request(fitted: Any, model: ModelView, confidence: Any, probabilities: bool) -> None:
-    name, system = type(routing.final(fitted)).__name__, model.schema.system
+    name, system = type(final(fitted)).__name__, model.schema.system
     if not hasattr(fitted, "predict"):
         raise TypeError(f"predict_raster needs a predictor; got {name}.")
     if model.has_time or system.metric == "precomputed" or system.n_axes != 2:
@@ -209,9 +194,8 @@ def _dataset(values: Any, predictor: CellPredictor, grid: Layers) -> Any:
         result = xarray.Dataset(dict(zip(predictor.outputs, bands, strict=True)))
         result = result.rename_dims({a: b for a, b in zip("yx", grid.dims, strict=True) if a != b})
     else:
-        result = xarray.Dataset(
-            {name: (grid.dims, values[k]) for k, name in enumerate(predictor.outputs)}
-        )
+        named = zip(predictor.outputs, values, strict=True)
+        result = xarray.Dataset({name: (grid.dims, band) for name, band in named})
     for name in predictor.outputs:
         result[name].attrs = predictor.labels if name == "prediction" else {}
         result[name].encoding = {}

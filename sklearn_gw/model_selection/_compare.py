@@ -13,7 +13,8 @@ from .._inputs.parameters import unique_names
 from .._inputs.places import read_places
 from .._inputs.tables import as_pandas
 from .._typing import Data
-from .._views.routing import Metadata, gw_parts, unused
+from .._views.routing import Metadata, unused
+from .._views.steps import gw_parts
 from .._warnings import one_warning, warn
 from ._folds import cross_score, make_folds, means_and_spreads
 
@@ -86,12 +87,11 @@ def compare_models(
     metadata = {"coords": coords, "exposure": exposure, "offset": offset}
     folds = make_folds(cv, X, y, groups, metadata, all(map(is_classifier, models.values())))
     ordinary = _with_coordinates(X, coords, models) if coords_as_features else X
-    trials = [
-        (model, X if gw_parts(model) else ordinary, _metadata_for(model, metadata))
-        for model in models.values()
-    ]
+    trials = []
     with one_warning():
-        for name, (model, features, own) in zip(models, trials, strict=True):
+        for name, model in models.items():
+            features, own = X if gw_parts(model) else ordinary, _metadata_for(model, metadata)
+            trials.append((model, features, own))
             _warn_if_unfair(name, model, own)
             if features is not X and _drops_last_columns(model, features, y, np.shape(X)[1]):
                 warn(

@@ -12,8 +12,9 @@ from sklearn.base import clone
 from .._estimator.declaration import published_in
 from .._estimator.summary import Report, Summary
 from .._typing import Data
-from .._views.models import CoefficientView, ModelView
-from .._views.routing import changes, configure, fit, probed, require_gw, require_used
+from .._views.models import CoefficientView, ModelView, view_of
+from .._views.routing import changes, configure, fit, probed, require_used
+from .._views.steps import require_gw
 from .._warnings import held_warnings
 
 _SETTINGS = ["kernel", "adaptive", "bandwidth"]
@@ -104,18 +105,15 @@ def bandwidth_curve(
         model = clone(estimator).set_params(**changes(estimator, kernel=kernel, adaptive=mode))
         with held_warnings():
             rows_held = probed(model, "", X, y, metadata)
-            ladder = by_mode[mode]
-            if ladder is None:
-                ladder = rows_held.neighbourhoods.bandwidths(
-                    2 * rows_held.features.shape[1] + 4
-                ).ladder(1.4)
+            if (ladder := by_mode[mode]) is None:
+                fewest = 2 * rows_held.features.shape[1] + 4
+                ladder = rows_held.neighbourhoods.bandwidths(fewest).ladder(1.4)
             for bandwidth, score in rows_held.score_bandwidths(ladder):
-                fit(configure(model, bandwidth=bandwidth), X, y, metadata)
+                view = view_of(fit(configure(model, bandwidth=bandwidth), X, y, metadata))
                 settings = [getattr(kernel, "__name__", kernel), mode, model.bandwidth_]
-                rows.append(
-                    dict(zip(_SETTINGS, settings, strict=True)) | {"score": score} | _spreads(model)
-                )
-                contributions.append(ModelView(model).left_out_losses())
+                row = dict(zip(_SETTINGS, settings, strict=True)) | {"score": score}
+                rows.append(row | _spreads(view))
+                contributions.append(view.left_out_losses())
     table = pd.DataFrame(rows)
     columns = pd.MultiIndex.from_frame(table[_SETTINGS])
     by_row = pd.DataFrame(np.column_stack(contributions), index=rows_held.index, columns=columns)
@@ -137,18 +135,14 @@ def _bandwidths_by_mode(bandwidths: Data, adaptive: Data, default: bool) -> dict
                 "bandwidths={True: counts, False: distances}."
             )
         by_mode = {bool(mode): bandwidths for mode in modes}
-    if any(
-        values is not None and (np.ndim(values) != 1 or not len(values))
-        for values in by_mode.values()
-    ):
+    if any(v is not None and (np.ndim(v) != 1 or not len(v)) for v in by_mode.values()):
         raise ValueError(f"bandwidths must list at least one number; got {bandwidths!r}.")
     return by_mode
 
 
-def _spreads(model: Any) -> dict[str, float]:
-    if not isinstance(model, CoefficientView.estimator_type):
+def _spreads(model: ModelView) -> dict[str, float]:
+    if not isinstance(model, CoefficientView):
         return {}
-    table = CoefficientView(model).coefficient_table()
-    table = table.filter(regex="^(coef|t)_").replace([np.inf, -np.inf], np.nan)
+    table = model.coefficient_table().filter(regex="^(coef|t)_").replace([np.inf, -np.inf], np.nan)
     statistics = {"mean": table.mean(), "std": table.std(ddof=0)}
     return {f"{kind}_{name}": values[name] for name in table for kind, values in statistics.items()}

@@ -10,11 +10,12 @@ from sklearn.model_selection import check_cv
 
 from .._engine.run.workers import run_on_workers
 from .._inputs.vectors import require_aligned, require_length
-from .._progress import progress
+from .._progress import Progress
 from .._sklearn_compat import take
 from .._typing import Array, Arrays, Data
 from .._views import routing
 from .._views.routing import Metadata
+from .._views.steps import gw_parts
 from .._warnings import held_warnings
 from ._scorer import coords_scorer
 
@@ -29,10 +30,9 @@ def make_folds(
         if values is not None:
             require_length(values, name, np.shape(X)[0])
     splitter = check_cv(cv, y, classifier=classifier)
-    own_places = any(
-        getattr(splitter, name, None) is not None for name in ("coords", "coord_columns")
-    )
-    places = {} if own_places else routing.accepted(splitter, "split", metadata)
+    own = [getattr(splitter, name, None) for name in ("coords", "coord_columns")]
+    has_own = any(places is not None for places in own)
+    places = {} if has_own else routing.accepted(splitter, "split", metadata)
     return list(splitter.split(X, y, groups, **places))
 
 
@@ -47,7 +47,7 @@ def cross_score(
     """For trials of (estimator, X, metadata): each time and test score, (n_trials, n_folds)."""
     jobs = ((*trial, y, *fold, scoring) for trial in trials for fold in folds)
     results = []
-    with progress("Cross-validating", len(trials) * len(folds), verbose) as advance:
+    with Progress(verbose)("Cross-validating", len(trials) * len(folds)) as advance:
         for result in run_on_workers(_fit_and_score, jobs, n_jobs, "threads"):
             results.append(result)
             advance(1)
@@ -71,7 +71,7 @@ def score(estimator: Any, X: Data, y: Data, metadata: Metadata, scoring: Any) ->
 
 def _fit_and_score(job: tuple[Any, ...]) -> dict[str, float]:
     estimator, X, metadata, y, train, test, scoring = job
-    precomputed = any(step.metric == "precomputed" for step in routing.gw_parts(estimator))
+    precomputed = any(step.metric == "precomputed" for step in gw_parts(estimator))
 
     def part(rows: Array) -> tuple[Data, Data, Metadata]:
         own = {name: take(v, rows) for name, v in metadata.items() if v is not None}

@@ -13,7 +13,8 @@ from .._estimator.summary import Report, Summary, format_number
 from .._inputs.tables import as_pandas
 from .._sklearn_compat import take
 from .._typing import Data
-from .._views.routing import changes, configure, fit, probed, require_gw, require_used
+from .._views.routing import changes, configure, fit, probed, require_used
+from .._views.steps import require_gw
 from .._warnings import held_warnings, one_warning
 
 
@@ -47,12 +48,10 @@ class ForwardSelection(Report):
     criterion: str
 
     def _summary(self) -> Summary:
-        path = self.models[self.models["selected"]].set_index("step")[
-            ["added", "bandwidth", "score"]
-        ]
+        path = self.models[self.models["selected"]].set_index("step")
         best = {"Best features": ", ".join(self.best_features)}
         best[f"Their {self.criterion}"] = format_number(self.best_score)
-        return Summary("Forward selection", best, {"Path": path})
+        return Summary("Forward selection", best, {"Path": path[["added", "bandwidth", "score"]]})
 
 
 def forward_selection(
@@ -97,10 +96,8 @@ def forward_selection(
     'PctRural'
     """
     require_gw(estimator, "forward_selection")
-    if (
-        not get_tags(estimator).target_tags.required
-        or getattr(estimator, "global_features", None) is not None
-    ):
+    has_global = getattr(estimator, "global_features", None) is not None
+    if has_global or not get_tags(estimator).target_tags.required:
         raise TypeError("forward_selection needs a model of a target, without global_features.")
     require_used(estimator, fit_params)
     template = clone(estimator)
@@ -113,13 +110,9 @@ def forward_selection(
 
     def subset(features: list[int]) -> tuple[Any, Data]:
         columns = sorted({*features}.union(*schema.reserved.values()))
-        moved = {
-            name: [columns.index(j) for j in claimed] for name, claimed in schema.reserved.items()
-        }
-        moved_params = {
-            name: at if name == "coord_columns" else at[0] for name, at in moved.items()
-        }
-        return clone(template).set_params(**moved_params), take(X, columns, axis=1)
+        moved = {name: list(map(columns.index, own)) for name, own in schema.reserved.items()}
+        params = {name: at if name == "coord_columns" else at[0] for name, at in moved.items()}
+        return clone(template).set_params(**params), take(X, columns, axis=1)
 
     def assess(features: list[int]) -> dict[str, Any]:
         model, columns = subset(features)
@@ -143,14 +136,7 @@ def forward_selection(
         fit(configure(model, bandwidth=best["bandwidth"]), columns, y, metadata)
     table = pd.DataFrame(rows)
     features = table.pop("columns").map(lambda columns: tuple(names[j] for j in columns))
-    labels = pd.DataFrame(
-        {"step": features.map(len), "added": features.str[-1], "features": features}
-    )
-    return ForwardSelection(
-        pd.concat([labels, table], axis=1),
-        [names[j] for j in chosen],
-        [names[j] for j in sorted(best["columns"])],
-        float(best["score"]),
-        model,
-        template.criterion,
-    )
+    labels = {"step": features.map(len), "added": features.str[-1], "features": features}
+    table = pd.concat([pd.DataFrame(labels), table], axis=1)
+    order, kept = [names[j] for j in chosen], [names[j] for j in sorted(best["columns"])]
+    return ForwardSelection(table, order, kept, float(best["score"]), model, template.criterion)

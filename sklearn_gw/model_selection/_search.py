@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from copy import deepcopy
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -19,6 +20,7 @@ from .._typing import Array, Data
 from .._views import routing
 from .._views.models import ModelView
 from .._views.routing import Metadata
+from .._views.steps import gw_steps, steps_of
 from .._warnings import held_warnings, one_warning, warn
 from ._folds import cross_score, make_folds, means_and_spreads, score
 
@@ -28,19 +30,18 @@ _REQUESTS = {"coords": True, "exposure": True, "offset": True}
 
 def _delegated(name: str) -> Callable[..., Any]:
     def method(self: "BandwidthSearchCV", X: Data, coords: Data = None, **options: Any) -> Any:
-        metadata = {"coords": coords} | {
-            key: options.pop(key, None) for key in ("exposure", "offset")
-        }
+        known = {key: options.pop(key, None) for key in ("exposure", "offset")}
+        metadata = {"coords": coords} | known
         return routing.call(self._refitted(), name, X, metadata=metadata, **options)
 
     method.__name__ = name
     method.__doc__ = f"Call ``{name}`` of the best estimator, passing ``coords`` and the rest on."
-    return available_if(lambda self: hasattr(routing.steps_of(self.estimator)[-1][1], name))(
-        documented(method)
-    )
+    return available_if(lambda self: hasattr(steps_of(self.estimator)[-1], name))(method)
 
 
 @published_in("sklearn_gw")
+@documented
+@dataclass(eq=False, repr=False)
 class BandwidthSearchCV(MetaEstimatorMixin, BaseEstimator):
     """Search the bandwidth, and perhaps other parameters, of a GW estimator.
 
@@ -105,30 +106,17 @@ class BandwidthSearchCV(MetaEstimatorMixin, BaseEstimator):
     __metadata_request__transform = {"coords": True}
     __metadata_request__inverse_transform = {"coords": True}
 
-    def __init__(
-        self,
-        estimator: Any,
-        bandwidths: Data = None,
-        *,
-        param_grid: Data = None,
-        criterion: str | None = None,
-        cv: Data = None,
-        scoring: Data = None,
-        refit: bool = True,
-        n_jobs: int | None = None,
-        verbose: int = 0,
-    ) -> None:
-        self.estimator = estimator
-        self.bandwidths = bandwidths
-        self.param_grid = param_grid
-        self.criterion = criterion
-        self.cv = cv
-        self.scoring = scoring
-        self.refit = refit
-        self.n_jobs = n_jobs
-        self.verbose = verbose
+    estimator: Any
+    bandwidths: Data = None
+    _: KW_ONLY
+    param_grid: Data = None
+    criterion: str | None = None
+    cv: Data = None
+    scoring: Data = None
+    refit: bool = True
+    n_jobs: int | None = None
+    verbose: int = 0
 
-    @documented
     def fit(
         self,
         X: Data,
@@ -180,10 +168,8 @@ class BandwidthSearchCV(MetaEstimatorMixin, BaseEstimator):
         self.best_index_, self.best_params_ = best, candidates[best]
         self.best_bandwidth_ = candidates[best][self._key]
         self.best_score_ = float(results["mean_test_score"][best])
-        ranks = rankdata(losses, method="min").astype(int)
-        self.cv_results_ = (
-            self._parameter_columns(candidates) | results | {"rank_test_score": ranks}
-        )
+        results["rank_test_score"] = rankdata(losses, method="min").astype(int)
+        self.cv_results_ = self._parameter_columns(candidates) | results
         return result
 
     predict = _delegated("predict")
@@ -196,7 +182,7 @@ class BandwidthSearchCV(MetaEstimatorMixin, BaseEstimator):
     @available_if(lambda self: hasattr(self.estimator, "inverse_transform"))
     def inverse_transform(self, X: Data, coords: Data = None) -> Array:
         """Call ``inverse_transform`` of the best estimator, passing ``coords`` on."""
-        for _, step in reversed(routing.steps_of(self._refitted())):
+        for step in reversed(steps_of(self._refitted())):
             X = routing.call(step, "inverse_transform", X, metadata={"coords": coords})
         return X
 
@@ -234,9 +220,8 @@ class BandwidthSearchCV(MetaEstimatorMixin, BaseEstimator):
 
     def local_results(self, coords: Data = None, **options: Any) -> pd.DataFrame:
         """Return the local results of the best estimator's GW step."""
-        return ModelView.of(self._refitted(), "local_results").estimator.local_results(
-            coords, **options
-        )
+        model = ModelView.of(self._refitted(), "local_results")
+        return model.estimator.local_results(coords, **options)
 
     def summary(self) -> Summary:
         """Return the summary of the best estimator's GW step."""
@@ -282,13 +267,8 @@ class BandwidthSearchCV(MetaEstimatorMixin, BaseEstimator):
             raise ValueError(f"bandwidths must be None or a list of bandwidths; got {given!r}.")
         if any(self._key in params for params in self._grid()):
             raise ValueError(f"param_grid has {self._key!r}. Pass those values as bandwidths.")
-        if (
-            self.cv is None
-            and len(
-                {p.get(self._key.removesuffix("bandwidth") + "criterion") for p in self._grid()}
-            )
-            > 1
-        ):
+        criteria = {p.get(self._key.removesuffix("bandwidth") + "criterion") for p in self._grid()}
+        if self.cv is None and len(criteria) > 1:
             raise ValueError("Different criteria cannot be compared. Set cv, or choose one.")
 
     def _grid(self) -> list[Params]:
@@ -303,23 +283,18 @@ class BandwidthSearchCV(MetaEstimatorMixin, BaseEstimator):
     def _probed(self, params: Params, X: Data, y: Data, metadata: Metadata) -> ModelView:
         estimator = self._configured(params)
         prefix, step = _gw_step(estimator)
-        routing.configure(
-            step, n_jobs=self.n_jobs or step.n_jobs, verbose=self.verbose or step.verbose
-        )
+        n_jobs, verbose = self.n_jobs or step.n_jobs, self.verbose or step.verbose
+        routing.configure(step, n_jobs=n_jobs, verbose=verbose)
         return routing.probed(estimator, prefix, X, y, metadata)
 
     def _by_criterion(self, X: Data, y: Data, metadata: Metadata) -> tuple[list[Params], Params]:
-        with held_warnings():
-            scored = [
-                (params | {self._key: bandwidth}, value)
-                for params in self._grid()
-                for bandwidth, value in self._probed(params, X, y, metadata).score_bandwidths(
-                    self.bandwidths
-                )
-            ]
-        return [params for params, _ in scored], {
-            "mean_test_score": np.array([v for _, v in scored])
-        }
+        candidates, scores = [], []
+        for params in self._grid():
+            with held_warnings():
+                scored = self._probed(params, X, y, metadata).score_bandwidths(self.bandwidths)
+            candidates += [params | {self._key: bandwidth} for bandwidth, _ in scored]
+            scores += [value for _, value in scored]
+        return candidates, {"mean_test_score": np.array(scores)}
 
     def _by_folds(
         self, X: Data, y: Data, metadata: Metadata, groups: Data
@@ -330,40 +305,25 @@ class BandwidthSearchCV(MetaEstimatorMixin, BaseEstimator):
             trials = [(self._configured(params), X, metadata) for params in candidates]
             return cross_score(trials, y, folds, {"score": self.scoring}, self.n_jobs, self.verbose)
 
-        ladders = [(params, self._ladder(params, X, y, metadata)) for params in self._grid()]
-        candidates = [params | {self._key: b} for params, ladder in ladders for b in ladder[0]]
+        candidates, closer = [], []
+        for params in self._grid():
+            for bandwidth, around in self._ladder(params, X, y, metadata):
+                candidates.append(params | {self._key: bandwidth})
+                closer.append([params | {self._key: b} for b in around])
         results = evaluate(candidates)
-        leader = candidates[np.nan_to_num(results["test_score"].mean(axis=1), nan=-np.inf).argmax()]
-        closer = [
-            leader | {self._key: b}
-            for params, (_, between) in ladders
-            if params | {self._key: leader[self._key]} == leader and between
-            for b in between[leader[self._key]]
-        ]
-        if closer:
-            more = evaluate(closer)
+        leader = np.nan_to_num(results["test_score"].mean(axis=1), nan=-np.inf).argmax()
+        if closer[leader]:
+            more = evaluate(closer[leader])
             results = {name: np.vstack([values, more[name]]) for name, values in results.items()}
         splits = {f"split{k}_test_score": s for k, s in enumerate(results["test_score"].T)}
-        return candidates + closer, splits | means_and_spreads(results)
+        return candidates + closer[leader], splits | means_and_spreads(results)
 
-    def _ladder(
-        self, params: Params, X: Data, y: Data, metadata: Metadata
-    ) -> tuple[list[Any], dict[float, list[float]]]:
-        """The bandwidths to try first, and those to try next around each."""
+    def _ladder(self, params: Params, X: Data, y: Data, metadata: Metadata) -> list[Any]:
+        """The bandwidths to try first, each with those to try next if it leads."""
         if self.bandwidths is not None:
-            return list(self.bandwidths), {}
+            return [(bandwidth, []) for bandwidth in self.bandwidths]
         step = self._probed(params, X, y, metadata)
-        span = step.neighbourhoods.bandwidths(step.features.shape[1] + 3)
-        coarse = [step.resolve(b) for b in [*span.ladder(1.8), np.inf]]
-        between = {
-            b: sorted(
-                {step.resolve(span.snap(b * 1.8**k)) for k in (-0.5, -0.25, 0.25, 0.5)} - {*coarse}
-            )
-            if span.low < b < np.inf
-            else []
-            for b in coarse
-        }
-        return coarse, between
+        return list(step.ladder(1.8, step.features.shape[1] + 3).items())
 
     def _choose(self, candidates: list[Params], losses: Array) -> int:
         if not np.isfinite(losses).any():
@@ -389,7 +349,7 @@ def _widths(bandwidths: Data) -> Array:
 
 
 def _gw_step(estimator: Any) -> tuple[str, Any]:
-    if not (steps := routing.gw_steps(estimator)):
+    if not (steps := gw_steps(estimator)):
         raise TypeError(
             "estimator must be a sklearn_gw estimator, or a wrapper or Pipeline that holds one; "
             f"got {estimator!r}."

@@ -14,7 +14,7 @@ from .._inputs.tables import as_pandas
 from .._inputs.vectors import require_aligned, require_length
 from .._sklearn_compat import take
 from .._typing import Array, Data, MetricLike
-from .._views.neighbourhoods import compact_parts, distance_to_nearest, embedded
+from .._views.neighbourhoods import compact_folds, distance_to_nearest, embedded
 from .._warnings import held_warnings
 
 
@@ -106,9 +106,8 @@ class SpatialKFold(BaseCrossValidator):
         for fold in range(self.n_splits):
             train, test = np.flatnonzero(folds != fold), np.flatnonzero(folds == fold)
             if self.buffer:
-                train = train[
-                    distance_to_nearest(places[test], places[train], metric) > self.buffer
-                ]
+                gaps = distance_to_nearest(places[test], places[train], metric)
+                train = train[gaps > self.buffer]
             if not len(train):
                 raise ValueError(f"buffer={self.buffer} leaves a fold no training row. Lower it.")
             yield train, test
@@ -137,16 +136,15 @@ class SpatialKFold(BaseCrossValidator):
     def _assign(self, points: Array) -> Array:
         if self.block_size is not None:
             points = np.floor((points - points.min(axis=0)) / self.block_size)
-        units, unit_of_row, sizes = np.unique(
-            points, axis=0, return_inverse=True, return_counts=True
-        )
+        units, unit_of_row = np.unique(points, axis=0, return_inverse=True)
+        sizes = np.bincount(unit_of_row := unit_of_row.ravel())
         if len(units) < self.n_splits:
             raise ValueError(
                 f"The rows lie in only {len(units)} distinct places or blocks, fewer than "
                 f"n_splits={self.n_splits}. Lower n_splits or block_size."
             )
         if self.block_size is None:
-            return compact_parts(units, sizes, self.n_splits)[unit_of_row.ravel()]
+            return compact_folds(units, sizes, self.n_splits)[unit_of_row]
         # In a random order, blocks form a line that is cut into parts of equal size.
         line = check_random_state(self.random_state).permutation(len(units))[:, None]
-        return compact_parts(line, sizes, self.n_splits)[unit_of_row.ravel()]
+        return compact_folds(line, sizes, self.n_splits)[unit_of_row]

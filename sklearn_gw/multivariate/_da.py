@@ -1,7 +1,6 @@
 """Geographically weighted discriminant analysis."""
 
 from collections.abc import Callable
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,13 +10,13 @@ from .._engine.engine import Request
 from .._engine.search import Objective
 from .._estimator.base import BaseGW
 from .._estimator.classification import GWClassifierMixin
-from .._estimator.declaration import public_estimator, transient
+from .._estimator.declaration import SHARE, parameter, public_estimator, transient
 from .._estimator.summary import Summary, five_numbers
+from .._estimator.tables import named_columns
 from .._inputs.schema import Rows
-from .._sklearn_compat import Interval, StrOptions
 from .._solvers.probabilities import decision_scores, log_probabilities
 from .._typing import Array, Arrays, Data
-from .._warnings import some, warn
+from .._warnings import warn_of
 from ._solvers.discriminant import Discriminant, Whitening
 
 
@@ -61,29 +60,17 @@ class GWDA(GWClassifierMixin, BaseGW):
     [False, False]
     """
 
-    criterion: str = "cv"
-    discriminant: str = "linear"
-    local_means: bool = True
-    local_covariances: bool = True
-    local_priors: bool = True
-    priors: Data = None
-    shrinkage: float | None = None
-
-    _parameter_constraints = BaseGW._parameter_constraints | {
-        "criterion": [StrOptions({"cv", "place_cv", "log_loss", "accuracy"})],
-        "discriminant": [StrOptions({"linear", "quadratic"})],
-        "local_means": ["boolean"],
-        "local_covariances": ["boolean"],
-        "local_priors": ["boolean"],
-        "priors": ["array-like", None],
-        "shrinkage": [Interval(Real, 0, 1, closed="both"), None],
-    }
-
+    criterion: str = parameter("cv", {"cv", "place_cv", "log_loss", "accuracy"})
+    discriminant: str = parameter("linear", {"linear", "quadratic"})
+    local_means: bool = parameter(True, "boolean")
+    local_covariances: bool = parameter(True, "boolean")
+    local_priors: bool = parameter(True, "boolean")
+    priors: Data = parameter(None, "array-like", None)
+    shrinkage: float | None = parameter(None, SHARE, None)
     _row_arrays = (*BaseGW._row_arrays, "_labels")
 
     def _accept(self, rows: Rows) -> None:
         self._labels = self._keep_classes(rows.y)
-        self._require_two_classes(self._labels)
         self._sample_weight /= self._sample_weight[self._sample_weight > 0].mean()
 
     def _fixed_priors(self) -> Array | None:
@@ -91,12 +78,10 @@ class GWDA(GWClassifierMixin, BaseGW):
             totals = np.bincount(self._labels, self._sample_weight)
             return None if self._params.local_priors else totals / totals.sum()
         priors = np.asarray(self._params.priors, dtype=float)
-        if priors.shape != self.classes_.shape or not (
-            (priors >= 0).all() and 0 < priors.sum() < np.inf
-        ):
-            raise ValueError(
-                f"priors must hold one non-negative number for each of {self.classes_.tolist()}."
-            )
+        is_valid = (priors >= 0).all() and 0 < priors.sum() < np.inf
+        if priors.shape != self.classes_.shape or not is_valid:
+            labels = self.classes_.tolist()
+            raise ValueError(f"priors must hold one non-negative number for each of {labels}.")
         return priors / priors.sum()
 
     @transient
@@ -142,13 +127,12 @@ class GWDA(GWClassifierMixin, BaseGW):
 
     def _classify(self, X: Array | None, at: Array | None) -> Arrays:
         local = self._map(self._request(self._rule.classify, X, at))
-        if count := np.count_nonzero(local["fallback"]):
-            warn(
-                some(count, len(local["fallback"])),
-                " windows have an absent or tiny class, or "
-                "a singular covariance, and lean on the global estimates; see the 'fallback' "
-                "column of local_results. A wider bandwidth leaves fewer.",
-            )
+        warn_of(
+            local["fallback"],
+            "windows have an absent or tiny class, or a singular covariance, and lean on the "
+            "global estimates; see the 'fallback' column of local_results. A wider bandwidth "
+            "leaves fewer.",
+        )
         return local
 
     def _calibrate(self) -> None:
@@ -159,19 +143,16 @@ class GWDA(GWClassifierMixin, BaseGW):
         return decision_scores(self._classify(query.features, query.places.coords)["scores"])
 
     def _probabilities(self, query: Rows) -> Array:
-        return np.exp(
-            log_probabilities(self._classify(query.features, query.places.coords)["scores"])
-        )
+        scores = self._classify(query.features, query.places.coords)["scores"]
+        return np.exp(log_probabilities(scores))
 
     def _columns(self, at: Array | None) -> dict[str, Any]:
-        if at is None:
-            local = self._training
-            probabilities = np.exp(log_probabilities(local["scores"]))
-        else:
-            # With no features to go by, a place's probabilities are its priors.
-            local = self._classify(None, at)
-            probabilities = local["priors"]
-        priors = {f"prior_{c}": p for c, p in zip(self.classes_, local["priors"].T, strict=True)}
+        local = self._training if at is None else self._classify(None, at)
+        # With no features to go by, a place's probabilities are its priors.
+        probabilities = (
+            np.exp(log_probabilities(local["scores"])) if at is None else local["priors"]
+        )
+        priors = named_columns(self.classes_, prior=local["priors"])
         return self._class_columns(probabilities) | priors | {"fallback": local["fallback"]}
 
     def _add_to_summary(self, summary: Summary) -> None:

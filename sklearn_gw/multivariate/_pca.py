@@ -1,7 +1,5 @@
 """Geographically weighted principal component analysis."""
 
-from dataclasses import replace
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -12,14 +10,14 @@ from sklearn.utils.validation import check_is_fitted
 from .._engine.algebra.solve import apply
 from .._engine.engine import Request
 from .._engine.search import Objective
-from .._estimator.declaration import documented, public_estimator, transient
+from .._estimator.declaration import COUNT, parameter, public_estimator, transient
 from .._estimator.summary import Summary, five_numbers
+from .._estimator.tables import named_columns
 from .._estimator.transformer import BaseGWTransformer, warn_if_empty
 from .._inputs.schema import Given, Rows
-from .._sklearn_compat import Interval
 from .._solvers.means import window_sums
 from .._typing import Array, Arrays, Data
-from .._warnings import one_warning, some, warn
+from .._warnings import one_warning, warn_of
 from ._solvers.components import LocalPCA, reconstruction_error
 from ._solvers.mcd import global_mcd
 
@@ -67,15 +65,9 @@ class GWPCA(BaseGWTransformer):
     (159, 2)
     """
 
-    n_components: int | None = 2
-    robust: bool = False
-    random_state: Data = 0
-
-    _parameter_constraints = BaseGWTransformer._parameter_constraints | {
-        "n_components": [Interval(Integral, 1, None, closed="left"), None],
-        "robust": ["boolean"],
-        "random_state": ["random_state"],
-    }
+    n_components: int | None = parameter(2, COUNT, None)
+    robust: bool = parameter(False, "boolean")
+    random_state: Data = parameter(0, "random_state")
 
     def inverse_transform(self, X: Data, coords: Data = None) -> Array:
         """Rebuild rows from their local scores.
@@ -97,14 +89,12 @@ class GWPCA(BaseGWTransformer):
             rows = self._schema.read_outputs(self, Given(X, coords), self.n_components_)
             local = self._decompose(rows.places.coords)
         rebuilt = np.empty((len(rows.features), self.n_features_in_))
-        rebuilt[:, self._schema.feature_columns] = local["mean"] + apply(
-            local["components"].swapaxes(1, 2), rows.features
-        )
+        centred = apply(local["components"].swapaxes(1, 2), rows.features)
+        rebuilt[:, self._schema.feature_columns] = local["mean"] + centred
         if rows.coord_values is not None:
             rebuilt[:, self._schema.coord_columns] = rows.coord_values
         return rebuilt
 
-    @documented
     def score(
         self, X: Data, y: Data = None, coords: Data = None, sample_weight: Data = None
     ) -> float:
@@ -128,9 +118,7 @@ class GWPCA(BaseGWTransformer):
     def _accept(self, rows: Rows) -> None:
         super()._accept(rows)
         n_features = self._X.shape[1]
-        self.n_components_ = (
-            n_features if self._params.n_components is None else int(self._params.n_components)
-        )
+        self.n_components_ = int(self._params.n_components or n_features)
         if self.n_components_ > n_features:
             raise ValueError(
                 f"n_components={self._params.n_components}, but X has only {n_features} "
@@ -157,15 +145,12 @@ class GWPCA(BaseGWTransformer):
         return LocalPCA(self._covariance, self.n_components_)
 
     def _request(self, function: Any, **options: Any) -> Request:
-        return Request(
-            function, self._rows, depth=self._X.shape[1] if self._params.robust else 1, **options
-        )
+        depth = self._X.shape[1] if self._params.robust else 1
+        return Request(function, self._rows, depth=depth, **options)
 
     def _errors_request(self) -> Request:
-        places = {"x": self._X - self._centre}
-        return self._request(
-            self._model.left_out_error, places=places, leave_out=bool(self._params.robust)
-        )
+        places, robust = {"x": self._X - self._centre}, bool(self._params.robust)
+        return self._request(self._model.left_out_error, places=places, leave_out=robust)
 
     def _objective(self) -> Objective:
         if self.n_components_ == self._X.shape[1]:
@@ -174,21 +159,12 @@ class GWPCA(BaseGWTransformer):
                 f"be chosen. Give a bandwidth, or set n_components below {self._X.shape[1]} "
                 f"(X has {self._X.shape[1]} feature(s) beside the coordinates)."
             )
-        request, weight = self._errors_request(), self._sample_weight
-        request = request._replace(
-            places={**(request.places or {}), "scale": weight / weight.mean()}
-        )
-        objective = Objective(
-            self._search_engine().searcher(request),
-            lambda terms: len(weight) * float(terms["loss"].mean()),
-            self.n_components_ + 3,
-        )
+        request = self._errors_request()
+        request.places["scale"] = self._sample_weight / self._sample_weight.mean()
         if not self._params.robust:
-            return objective
+            return self._loss_objective(request, self.n_components_ + 3)
         fewest = 2 * self._X.shape[1] + 2
-        return replace(
-            objective, fewest_neighbours=fewest, exhaustive_rows=0, tolerance=0.1, cost=60
-        )
+        return self._loss_objective(request, fewest, exhaustive_rows=0, tolerance=0.1, cost=60)
 
     def _calibrate(self) -> None:
         local = self._decompose(None)
@@ -203,13 +179,11 @@ class GWPCA(BaseGWTransformer):
     def _decompose(self, at: Array | None) -> Arrays:
         local = self._map(self._request(self._model.decompose, at=at))
         warn_if_empty(local["empty"])
-        if count := np.count_nonzero(local["flat"]):
-            warn(
-                some(count),
-                f" windows vary in fewer than {self.n_components_} direction(s); their "
-                "other components follow the global ones. Use a wider bandwidth or fewer "
-                "components.",
-            )
+        warn_of(
+            local["flat"],
+            f"windows vary in fewer than {self.n_components_} direction(s); their other components "
+            "follow the global ones. Use a wider bandwidth or fewer components.",
+        )
         if at is not None:
             local["components"] = self._with_signs_of_nearest(local["components"], 1, at)
         return local | {"mean": local["mean"] + self._centre}
@@ -247,7 +221,7 @@ class GWPCA(BaseGWTransformer):
         columns = {"variance_ratio": ratio.sum(axis=1)}
         for k, name in enumerate(self._component_names):
             columns |= {f"variance_{name}": variance[:, k], f"variance_ratio_{name}": ratio[:, k]}
-            columns |= {f"loading_{name}_{f}": loadings[:, k, j] for j, f in enumerate(features)}
+            columns |= named_columns(features, **{f"loading_{name}": loadings[:, k]})
         columns["winning_variable"] = features[np.abs(loadings[:, 0]).argmax(axis=1)]
         return columns | ({"loo_error": extra["loss"]} if extra else {})
 
@@ -259,9 +233,11 @@ class GWPCA(BaseGWTransformer):
 
     def _add_to_summary(self, summary: Summary) -> None:
         values = np.linalg.eigvalsh(self._covariance)[::-1]
-        table = five_numbers(self.explained_variance_ratio_, self._component_names)
-        table.insert(0, "global", values[: self.n_components_] / (values.sum() or 1.0))
-        summary.tables["Share of the variance"] = table
-        table = five_numbers(self.components_[:, 0], self._schema.feature_names)
-        table.insert(0, "global", self._model.reference[0])
-        summary.tables["Loadings of the first component"] = table
+        overall = values[: self.n_components_] / (values.sum() or 1.0)
+        shares = five_numbers(self.explained_variance_ratio_, self._component_names, overall)
+        names, first = self._schema.feature_names, self._model.reference[0]
+        loadings = five_numbers(self.components_[:, 0], names, first)
+        summary.tables |= {
+            "Share of the variance": shares,
+            "Loadings of the first component": loadings,
+        }

@@ -11,7 +11,7 @@ import pandas as pd
 from .._engine.engine import Request
 from .._engine.search import Objective
 from .._engine.windows import Windows
-from .._estimator.declaration import public_estimator, transient
+from .._estimator.declaration import parameter, public_estimator, transient
 from .._estimator.summary import Summary, five_numbers
 from .._estimator.transformer import BaseGWTransformer, warn_if_empty
 from .._inputs.parameters import unique_names
@@ -68,37 +68,33 @@ class GWSummaryStatistics(BaseGWTransformer):
     ['mean_PctPov', 'quantile_0.9_PctPov']
     """
 
-    statistics: Data = ("mean", "std")
-
-    _parameter_constraints = BaseGWTransformer._parameter_constraints | {
-        "statistics": ["array-like", str, Real]
-    }
+    statistics: Data = parameter(("mean", "std"), "array-like", str, Real)
 
     def _accept(self, rows: Rows) -> None:
         super()._accept(rows)
-        wanted: list[Any] = (
-            [self._params.statistics]
-            if np.isscalar(self._params.statistics)
-            else list(self._params.statistics)
-        )
-        wanted = [s for given in wanted for s in (_STATISTICS if given == "all" else [given])]
+        given = self._params.statistics
+        listed: list[Any] = [given] if np.isscalar(given) else list(given)
+        wanted = [s for each in listed for s in (_STATISTICS if each == "all" else [each])]
         for statistic in wanted:
-            if statistic not in _STATISTICS and not (
-                isinstance(statistic, Real) and 0 <= float(statistic) <= 1
-            ):
+            is_quantile = isinstance(statistic, Real) and 0 <= float(statistic) <= 1
+            if statistic not in _STATISTICS and not is_quantile:
                 raise ValueError(
                     f"statistics has {statistic!r}. Choose from {_STATISTICS}, or give a quantile "
                     "as a number from 0 to 1."
                 )
-        self._statistics = list(
-            dict.fromkeys(str(s) if isinstance(s, str) else float(s) for s in wanted)
-        )
-        if not self._output_names(self._schema.feature_names):
+        self._statistics = [
+            *dict.fromkeys(str(s) if isinstance(s, str) else float(s) for s in wanted)
+        ]
+        if not self._names:
             raise ValueError(
                 "statistics gives no column. List one; a correlation needs 2 features."
             )
         self._centre = np.average(self._X, axis=0, weights=self._sample_weight)
         self._noise = np.zeros(self._X.shape[1])
+
+    @property
+    def _names(self) -> list[str]:
+        return self._output_names(self._schema.feature_names)
 
     @property
     def _rows(self) -> Arrays:
@@ -122,12 +118,7 @@ class GWSummaryStatistics(BaseGWTransformer):
             leave_out=by_median,
             depth=1 + by_median * x.shape[1],
         )
-        return Objective(
-            self._search_engine().searcher(request),
-            lambda terms: len(x) * float(terms["loss"].mean()),
-            3,
-            cost=1 + 4 * by_median * x.shape[1],
-        )
+        return self._loss_objective(request, 3, cost=1 + 4 * by_median * x.shape[1])
 
     def _calibrate(self) -> None:
         if {"sem", "standardized_difference"} & set(self._statistics):
@@ -135,12 +126,10 @@ class GWSummaryStatistics(BaseGWTransformer):
         self.statistics_ = self._describe(None)
 
     def _variance_about_local_means(self) -> Array:
-        weight = self._sample_weight
-        local = self._map(
-            Request(mean_and_leverage, {"x": self._X - self._centre, "weight": weight})
-        )
+        centred, weight = self._X - self._centre, self._sample_weight
+        local = self._map(Request(mean_and_leverage, {"x": centred, "weight": weight}))
         spare = np.count_nonzero(weight) - weight @ local["leverage"]
-        squares = np.average(np.square(self._X - self._centre - local["mean"]), 0, weight)
+        squares = np.average(np.square(centred - local["mean"]), 0, weight)
         return squares * np.count_nonzero(weight) / (spare if spare > 1e-9 else np.nan)
 
     def _surface_request(self) -> Request:
@@ -150,9 +139,8 @@ class GWSummaryStatistics(BaseGWTransformer):
 
     @transient
     def _overall(self) -> Array:
-        return self._surface_request().function(Windows.over_all(len(self._X)), **self._rows)[
-            "table"
-        ][0]
+        everything = Windows.over_all(len(self._X))
+        return self._surface_request().function(everything, **self._rows)["table"][0]
 
     def _describe(self, at: Array | None) -> Array:
         local = self._map(self._surface_request()._replace(at=at))
@@ -161,7 +149,7 @@ class GWSummaryStatistics(BaseGWTransformer):
             warn_if_empty(empty)
             table[empty] = self._overall
         if (undefined := np.isnan(table)).any():
-            names = np.array(self._output_names(self._schema.feature_names))[undefined.any(axis=0)]
+            names = np.array(self._names)[undefined.any(axis=0)]
             warn(
                 Figure(f"In {undefined.any(axis=1).sum():,}", "In some"),
                 " windows a zero spread or mean leaves these "
@@ -174,22 +162,16 @@ class GWSummaryStatistics(BaseGWTransformer):
 
     def _output_names(self, features: list[str]) -> list[str]:
         pairs = [f"{a}_{b}" for a, b in combinations(features, 2)]
-        return unique_names(
-            [
-                f"{s}_{name}" if isinstance(s, str) else f"quantile_{s:g}_{name}"
-                for s in self._statistics
-                for name in (pairs if s in PAIR_STATISTICS else features)
-            ]
-        )
+        prefixes = {s: s if isinstance(s, str) else f"quantile_{s:g}" for s in self._statistics}
+        names = {s: pairs if s in PAIR_STATISTICS else features for s in prefixes}
+        return unique_names([f"{prefixes[s]}_{name}" for s in prefixes for name in names[s]])
 
     def _columns(self, at: Array | None) -> dict[str, Any]:
         table = self.statistics_ if at is None else self._describe(at)
-        return dict(zip(self._output_names(self._schema.feature_names), table.T, strict=True))
+        return dict(zip(self._names, table.T, strict=True))
 
     def _surfaces(self) -> pd.DataFrame:
-        return pd.DataFrame(self._columns(None))
+        return pd.DataFrame(self.statistics_, columns=self._names)
 
     def _add_to_summary(self, summary: Summary) -> None:
-        table = five_numbers(self.statistics_, self._output_names(self._schema.feature_names))
-        table.insert(0, "global", self._overall)
-        summary.tables["Statistics"] = table
+        summary.tables["Statistics"] = five_numbers(self.statistics_, self._names, self._overall)

@@ -174,7 +174,7 @@ def window_at(model: ModelView, place: Data) -> Array:
         at = model.coords[[int(place)]]
     else:
         at = _read_place(model, place)
-    weights = model.neighbourhoods.weights(model.bandwidth, at).toarray()[0]
+    weights = model.window_at(at)
     if not weights.any():
         raise ValueError(
             "No training row has any weight at this place. Choose one nearer the data."
@@ -191,11 +191,11 @@ def _criterion_curves(fitted: Any) -> tuple[Curves, str, int]:
     if isinstance(fitted, BandwidthSearchCV):
         check_is_fitted(fitted, "cv_results_")
         results = fitted.cv_results_
-        names = [
-            ", ".join(f"{k}={v}" for k, v in params.items() if not k.endswith("bandwidth"))
-            or "score"
-            for params in results["params"]
+        settings = [
+            [f"{k}={v}" for k, v in p.items() if not k.endswith("bandwidth")]
+            for p in results["params"]
         ]
+        names = [", ".join(own) or "score" for own in settings]
         scores = pd.Series(results["mean_test_score"], results["bandwidth"])
         curves = {n: s[s.index.notna()] for n, s in scores.groupby(np.array(names), sort=False)}
         return (curves, "criterion", 1) if fitted.cv is None else (curves, "held-out score", -1)

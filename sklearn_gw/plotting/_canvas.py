@@ -100,9 +100,6 @@ class Canvas:
         width, height = np.ptp(self.xy, axis=0)
         return float(np.clip(3.2 * self.aspect * height / (width or 1.0), 1.3, 4) + 0.8)
 
-    def results(self, model: ModelView, time: Data = None) -> pd.DataFrame:
-        return model.table(self.places(model, time))
-
     def places(self, model: ModelView, time: Data = None) -> Array | None:
         """The places that `draw` expects values at; None for the training rows."""
         if time is None:
@@ -132,9 +129,8 @@ class Canvas:
         **style: Any,
     ) -> Display:
         """``scaled_to`` holds the values of all the panels that share this one's scale."""
-        choices = {
-            n: style.pop(n) for n in ("classes", "n_classes", "cmap", "vmin", "vmax") if n in style
-        }
+        names = "classes", "n_classes", "cmap", "vmin", "vmax"
+        choices = {name: style.pop(name) for name in names if name in style}
         numbers, labels = numbers_or_labels(pd.Series(as_pandas(values)))
         if labels is None:
             scale = numeric_scale(numbers if scaled_to is None else scaled_to, **choices)
@@ -146,18 +142,16 @@ class Canvas:
                 # Between two classes' codes would lie a third.
                 style = {"interpolation_stage": "rgba"} | style
         ax = one_axes(ax, self.panel_height)
-        artist = self._paint(
-            ax, numbers, {"cmap": scale.cmap, "norm": scale.norm} | style, uncertain
-        )
+        style = {"cmap": scale.cmap, "norm": scale.norm} | style
+        artist = self._paint(ax, numbers, style, uncertain)
         self.frame(ax, title, outline, scale_bar)
         if labels is not None:
             patches = [Patch(color=shade) for shade in scale.cmap.colors]
             legend(ax, patches, list(labels), loc="upper left", bbox_to_anchor=(1, 1))
         if labels is not None or not colorbar:
             return Display(ax, [artist])
-        return Display(
-            ax, [artist], [_colour_bar(ax, artist, scale, bool(np.isfinite(numbers).any()))]
-        )
+        bar = _colour_bar(ax, artist, scale, bool(np.isfinite(numbers).any()))
+        return Display(ax, [artist], [bar])
 
     def frame(
         self, ax: Axes, title: str, outline: Any = None, scale_bar: bool | str = True
@@ -168,9 +162,8 @@ class Canvas:
         ax.set(aspect=self.aspect, xticks=[], yticks=[])
         ax.spines[:].set_visible(False)
         if scale_bar:
-            add_scale_bar(
-                ax, self.xy, self.crs, self.aspect if self.geographic else None, scale_bar
-            )
+            aspect = self.aspect if self.geographic else None
+            add_scale_bar(ax, self.xy, self.crs, aspect, scale_bar)
 
     def _paint(
         self, ax: Axes, numbers: Array, style: dict[str, Any], uncertain: Array | None

@@ -97,7 +97,7 @@ def plot_comparison(
     columns = [name if name in shared else f"coef_{name}" for name in columns]
     if not columns or not set(columns) <= set(shared):
         raise ValueError(f"columns must be among those that both models have: {shared}.")
-    names = labels or [type(model.estimator).__name__ for model in models]
+    names = labels or [model.name for model in models]
     if names[0] == names[1]:
         names = [f"{names[0]} (first)", f"{names[1]} (second)"]
     style = _over({"color": PALETTE[0], "alpha": np.clip(2000 / len(one), 0.1, 0.8)}, style)
@@ -148,7 +148,7 @@ def residuals_of(model: ModelView) -> Any:
     for name in ("studentized_residual", "deviance_residual", "residual"):
         if name in table:
             return table[name]
-    raise TypeError(f"This plot needs residuals, which {type(model.estimator).__name__} lacks.")
+    raise TypeError(f"This plot needs residuals, which {model.name} lacks.")
 
 
 def _over(defaults: dict[str, Any], style: dict[str, Any]) -> dict[str, Any]:

@@ -60,9 +60,7 @@ def plot_outliers(
     table = model.table()
     measures = ("external_residual", "deviance_residual", "residual", "loo_error")
     if (name := next((n for n in measures if n in table), None)) is None:
-        raise TypeError(
-            f"plot_outliers needs residuals, which {type(model.estimator).__name__} lacks."
-        )
+        raise TypeError(f"plot_outliers needs residuals, which {model.name} lacks.")
     squares = table[name] if name == "loo_error" else np.square(table[name])
     limit = threshold**2 * (1.0 if name == "external_residual" else squares.mean())
     outliers = np.asarray(table.get("outlier", squares > limit))
@@ -97,9 +95,8 @@ def plot_collinearity(
     table = local_collinearity(fitted)
     if column not in table:
         raise ValueError(f"column must be one of {list(table)}; got {column!r}.")
-    return draw_values(
-        ModelView.of(fitted, "plot_collinearity"), table[column], column, ax, options
-    )
+    model = ModelView.of(fitted, "plot_collinearity")
+    return draw_values(model, table[column], column, ax, options)
 
 
 @figure_options

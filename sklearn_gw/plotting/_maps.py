@@ -9,7 +9,7 @@ import pandas as pd
 from .._estimator.significance import DEFAULT_CORRECTION
 from .._inputs.tables import as_pandas
 from .._inputs.vectors import require_aligned
-from .._typing import Data
+from .._typing import Array, Data
 from .._views.models import CoefficientView, ModelView
 from ..grids._lattice import Lattice
 from ._canvas import Canvas, add_note
@@ -73,7 +73,7 @@ def plot_map(
     if isinstance(column, str):
         if np.ndim(time):
             return _draw_times(model, canvas, column, time, ax, style)
-        values, title = _column(canvas.results(model, time), column, canvas), readable(column)
+        values, title = _column(model, canvas, column, time), readable(column)
     elif kind == "surface" or time is not None or np.shape(column) != (len(model),):
         raise ValueError(
             "column must be a name, or, except for a surface or a time, one value for each row."
@@ -173,8 +173,7 @@ def plot_coefficients(
     display : Display
         The panels.
     """
-    needs = "a fitted GW model with coefficients"
-    model = CoefficientView.of(fitted, "plot_coefficients", needs)
+    model = CoefficientView.of(fitted, "plot_coefficients")
     names, terms = model.coefficient_names, model.chosen(terms)
     if np.ndim(time):
         raise ValueError("time must be a single one. For several, use plot_map with one column.")
@@ -182,23 +181,20 @@ def plot_coefficients(
     at = canvas.places(model, time)
     table = model.coefficient_table() if at is None else model.table(at)
     is_tested = significance is not None and model.has_errors
-    pvalues = model.pvalues(correction, at=at, table=table) if is_tested else None
-    axes, display = panels(ax, len(terms), canvas.panel_height), Display(None, [])
+    pvalues = model.pvalues(correction, "auto", at, table) if is_tested else None
+    axes, drawn = panels(ax, len(terms), canvas.panel_height), []
     for panel, term in zip(axes, terms, strict=True):
         values, uncertain = table[f"coef_{term}"], None
         if pvalues is not None:
             own = pvalues[:, names.index(term)]
             values, uncertain = values.mask(np.isnan(own)), own >= significance
         title = _at_time((labels or {}).get(term, term_title(term, model.schema.references)), time)
-        drawn = canvas.draw(values, title, panel, uncertain=uncertain, **style)
-        display.artists_ += drawn.artists_
-        display.colorbars_ += drawn.colorbars_
+        drawn.append(canvas.draw(values, title, panel, uncertain=uncertain, **style))
         if uncertain is not None and uncertain.any():
             add_note(panel, f"{'faded' if canvas.kind == 'points' else 'hatched'}: sign uncertain")
         if values.isna().any():
             add_note(panel, "grey: cannot be estimated")
-    display.ax_ = axes
-    return display
+    return _joined(axes, drawn)
 
 
 def draw_values(model: ModelView, values: Data, title: str, ax: Any, options: Any) -> Display:
@@ -209,15 +205,17 @@ def draw_values(model: ModelView, values: Data, title: str, ax: Any, options: An
 def _draw_times(
     model: ModelView, canvas: Canvas, column: str, times: Data, ax: Any, style: dict[str, Any]
 ) -> Display:
-    maps = [_column(canvas.results(model, time), column, canvas) for time in times]
-    every_value = np.concatenate(maps)
-    display = Display(panels(ax, len(maps), canvas.panel_height), [])
-    for panel, time, values in zip(display.ax_, times, maps, strict=True):
+    maps = [_column(model, canvas, column, time) for time in times]
+    axes, drawn = panels(ax, len(maps), canvas.panel_height), []
+    for panel, time, values in zip(axes, times, maps, strict=True):
         title = _at_time(readable(column), time)
-        drawn = canvas.draw(values, title, panel, scaled_to=every_value, **style)
-        display.artists_ += drawn.artists_
-        display.colorbars_ += drawn.colorbars_
-    return display
+        drawn.append(canvas.draw(values, title, panel, scaled_to=np.concatenate(maps), **style))
+    return _joined(axes, drawn)
+
+
+def _joined(axes: Array, maps: list[Display]) -> Display:
+    bars = [bar for own in maps for bar in own.colorbars_]
+    return Display(axes, [artist for own in maps for artist in own.artists_], bars)
 
 
 def _at_time(title: str, time: Data) -> str:
@@ -228,7 +226,8 @@ def _name_of(values: Data) -> str:
     return "" if getattr(values, "name", None) is None else str(values.name)
 
 
-def _column(table: pd.DataFrame, name: str, canvas: Canvas) -> pd.Series:
+def _column(model: ModelView, canvas: Canvas, name: str, time: Data) -> pd.Series:
+    table = model.table(canvas.places(model, time))
     if name not in table or name == "geometry":
         where = " on a surface" if canvas.kind == "surface" else ""
         raise ValueError(f"local_results has no column {name!r}{where}; it has {list(table)}.")

@@ -84,10 +84,8 @@ def plot_loading_glyphs(
         The rays. A key beside the map names them.
     """
     model = ModelView.of(fitted, "plot_loading_glyphs", "a fitted GWPCA", GWPCA)
-    if not 0 <= component < model.estimator.n_components_:
-        raise ValueError(
-            f"component must be from 0 to {model.estimator.n_components_ - 1}; got {component}."
-        )
+    if not 0 <= component <= (last := model.estimator.n_components_ - 1):
+        raise ValueError(f"component must be from 0 to {last}; got {component}.")
     canvas, ax = Canvas.of(model, geometry), one_axes(ax)
     flat = canvas.xy * [1, canvas.aspect]
     step = (np.ptp(flat, axis=0).max() or 1.0) / n_across

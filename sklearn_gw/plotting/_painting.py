@@ -52,10 +52,8 @@ def paint_points(ax: Axes, xy: Array, numbers: Array, style: Style, uncertain: A
         }
     if len(xy) > _MOST_MARKERS:
         edges = cell_edges(xy, _PIXELS)
-        column, row = (
-            ((axis - edge[0]) / (edge[1] - edge[0])).astype(int)
-            for axis, edge in zip(xy.T, edges, strict=True)
-        )
+        cells = ((axis - e[0]) / (e[1] - e[0]) for axis, e in zip(xy.T, edges, strict=True))
+        column, row = (cell.astype(int) for cell in cells)
         return paint_pixels(ax, edges, (row, column), numbers, style)
     defaults: Style = {"s": size, "rasterized": len(xy) > 5000}
     # Large markers get an outline, or those in the pale middle of a scale would vanish.
@@ -80,11 +78,8 @@ def paint_pixels(
     """Cells without data are clear, and those with a missing value are grey."""
     x, y = edges
     pixels = np.full((len(y) - 1, len(x) - 1), np.nan)
-    layout: Style = {
-        "extent": (x[0], x[-1], y[0], y[-1]),
-        "origin": "lower",
-        "interpolation": "nearest",
-    }
+    extent = x[0], x[-1], y[0], y[-1]
+    layout: Style = {"extent": extent, "origin": "lower", "interpolation": "nearest"}
     pixels[cells] = np.where(np.isnan(numbers), 0.0, np.nan)
     ax.imshow(pixels.copy(), cmap=ListedColormap([GREY]), **layout)
     pixels[cells] = numbers
@@ -117,13 +112,8 @@ def cell_paths(edges: list[Array], cells: tuple[Array, ...], marked: Array) -> l
     grid = np.zeros((len(y) - 1, len(x) + 1), dtype=np.int8)
     grid[:, 1:-1][cells] = marked
     (rows, starts), (_, stops) = (np.nonzero(np.diff(grid) == step) for step in (1, -1))
-    return [
-        Path(
-            [(x[a], y[r]), (x[b], y[r]), (x[b], y[r + 1]), (x[a], y[r + 1]), (x[a], y[r])],
-            closed=True,
-        )
-        for r, a, b in zip(rows, starts, stops, strict=True)
-    ]
+    sides = zip(x[starts], x[stops], y[rows], y[rows + 1], strict=True)
+    return [Path([(w, s), (e, s), (e, n), (w, n), (w, s)], closed=True) for w, e, s, n in sides]
 
 
 def cell_edges(xy: Array, n_cells: int) -> list[Array]:

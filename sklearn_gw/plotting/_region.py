@@ -54,10 +54,8 @@ def area_above(x: Array, y: Array, heights: Array, level: float) -> Path:
 
 def cells_in(region: Path, x: Array, y: Array) -> Array:
     """Which cells, of these centres, the region touches or nearly does."""
-    centres, is_inside = (
-        np.stack(np.meshgrid(x, y), -1).reshape(-1, 2),
-        np.zeros(len(x) * len(y), bool),
-    )
+    centres = np.stack(np.meshgrid(x, y), -1).reshape(-1, 2)
+    is_inside = np.zeros(len(centres), bool)
     for ring in region.to_polygons():
         # A point in a hole is inside two rings.
         is_inside ^= Path(ring).contains_points(centres)

@@ -106,10 +106,8 @@ def _resistant_range(values: Array) -> tuple[float, float]:
 
     Of many values, the tails are left out too: they would leave all the rest pale.
     """
-    low, high = (
-        np.quantile(values, 0.05, method="higher"),
-        np.quantile(values, 0.95, method="lower"),
-    )
+    low = np.quantile(values, 0.05, method="higher")
+    high = np.quantile(values, 0.95, method="lower")
     if high > low and len(values) >= _MANY_VALUES:
         low, high = np.quantile(values, [_TAIL, 1 - _TAIL])
         # The few of the other sign must still get its colour.
@@ -142,12 +140,8 @@ def _classed(edges: Array, values: Array, cmap: Any) -> Scale:
 
 def _checked_breaks(classes: Data) -> Array:
     edges = np.asarray(classes, dtype=float)
-    if (
-        edges.ndim != 1
-        or len(edges) < 2
-        or not np.isfinite(edges).all()
-        or min(np.diff(edges)) <= 0
-    ):
+    is_list = edges.ndim == 1 and len(edges) >= 2
+    if not (is_list and np.isfinite(edges).all() and (np.diff(edges) > 0).all()):
         raise ValueError(
             f"As breaks, classes must be two or more finite, rising numbers; got {classes!r}. "
             "For a number of classes, use n_classes."

@@ -37,7 +37,7 @@ def plot_time_course(
     display : Display
         For each term, a line for each place.
     """
-    model = CoefficientView.of(fitted, "plot_time_course", "a fitted GW model with coefficients")
+    model = CoefficientView.of(fitted, "plot_time_course")
     if not model.has_time:
         raise ValueError("plot_time_course needs a model in space and time, such as GTWRRegressor.")
     terms, space, period = model.chosen(terms), model.coords[:, :-1], model.coords[:, -1]

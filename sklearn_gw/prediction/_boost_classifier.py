@@ -6,8 +6,8 @@ import numpy as np
 
 from .._estimator.classification import GWClassifierMixin
 from .._estimator.declaration import public_estimator
+from .._estimator.tables import named_columns
 from .._inputs.schema import Rows
-from .._solvers.probabilities import decision_scores
 from .._typing import Array, Arrays
 from ._boosted import BaseBoosted
 from ._solvers.blending import best_power, sharpened
@@ -45,7 +45,6 @@ class GWBoostClassifier(GWClassifierMixin, BaseBoosted):
     def _accept(self, rows: Rows) -> None:
         self._y = self._keep_classes(rows.y)
         self._offset, self._has_offset = np.zeros(len(self._y)), False
-        self._require_two_classes(self._y)
 
     @property
     def _loss(self) -> LogLoss:
@@ -60,16 +59,8 @@ class GWBoostClassifier(GWClassifierMixin, BaseBoosted):
     def _probabilities(self, query: Rows) -> Array:
         return sharpened(self._blend(query.features, query.places.coords)["blended"], self._power)
 
-    def _decide(self, query: Rows) -> Array:
-        return decision_scores(np.log(self._probabilities(query)))
-
     def _columns(self, at: Array | None) -> dict[str, Any]:
-        parts = self._blend_at(at)
-        probabilities = sharpened(parts["blended"], self._power)
-        tables = {"local_part": parts["kriged"], "trees_part": probabilities - parts["kriged"]}
-        by_class = {
-            f"{name}_{label}": column
-            for name, table in tables.items()
-            for label, column in zip(self.classes_, table.T, strict=True)
-        }
+        parts = self._blend(*self._queries_at(at))
+        probabilities, local = sharpened(parts["blended"], self._power), parts["kriged"]
+        by_class = named_columns(self.classes_, local_part=local, trees_part=probabilities - local)
         return self._class_columns(probabilities) | by_class | {"remoteness": parts["remoteness"]}

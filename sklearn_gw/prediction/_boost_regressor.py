@@ -1,19 +1,21 @@
 """Local kriging and tree ensembles, blended."""
 
-from numbers import Integral, Real
-from typing import Any, Self
+from functools import partial
+from numbers import Integral
+from typing import Any
 
 import numpy as np
 from sklearn.metrics import d2_pinball_score, d2_tweedie_score, r2_score
 from sklearn.utils import Tags
 
-from .._estimator.declaration import documented, public_estimator
-from .._estimator.intervals import GWRegressorMixin
+from .._estimator import offsets
+from .._estimator.declaration import QUANTILE, parameter, public_estimator
 from .._estimator.lazy import by_partition
-from .._estimator.offsets import offset_of, read_to_predict, read_to_score, with_offset
+from .._estimator.offsets import offset_of, read_to_score, with_offset
+from .._estimator.regression import GWRegressorMixin
+from .._estimator.tables import fit_columns
 from .._inputs.schema import Given, Roles, Rows
 from .._inputs.vectors import set_aside
-from .._sklearn_compat import Interval, StrOptions
 from .._typing import Array, Arrays, Data
 from .._warnings import one_warning, warn
 from ._boosted import BaseBoosted
@@ -53,35 +55,19 @@ class GWBoostRegressor(GWRegressorMixin, BaseBoosted):
     (3, 2)
     """
 
-    loss: str = "squared_error"
-    quantile: float | None = None
-    exposure_column: str | int | None = None
+    loss: str = parameter("squared_error", {"squared_error", "poisson", "gamma", "quantile"})
+    quantile: float | None = parameter(None, QUANTILE, None)
+    exposure_column: str | int | None = parameter(None, str, Integral, None)
 
-    _parameter_constraints = BaseBoosted._parameter_constraints | {
-        "loss": [StrOptions({"squared_error", "poisson", "gamma", "quantile"})],
-        "quantile": [Interval(Real, 0, 1, closed="neither"), None],
-        "exposure_column": [str, Integral, None],
-    }
     _offset_name = "exposure"
 
     __metadata_request__fit = {"exposure": True}
     __metadata_request__predict = {"exposure": True}
     __metadata_request__score = {"exposure": True}
 
-    @documented
-    def fit(
-        self,
-        X: Data,
-        y: Data = None,
-        coords: Data = None,
-        sample_weight: Data = None,
-        exposure: Data = None,
-    ) -> Self:
-        """{fit_with_exposure}"""
-        return self._fit(Given(X, coords, y, sample_weight, exposure))
+    fit, predict_interval, score = offsets.fit, offsets.predict_interval, offsets.score
 
     @by_partition
-    @documented
     def predict(self, X: Data, coords: Data = None, exposure: Data = None) -> Array:
         """Predict each row's mean, or its quantile.
 
@@ -96,55 +82,26 @@ class GWBoostRegressor(GWRegressorMixin, BaseBoosted):
         y : ndarray of shape (n_queries,)
             The predictions.
         """
-        with one_warning():
-            return self._predict(read_to_predict(self, Given(X, coords, offset=exposure)))
+        return self._predict_given(Given(X, coords, offset=exposure))
 
-    @documented
-    def predict_interval(
-        self, X: Data, coords: Data = None, confidence: float = 0.9, exposure: Data = None
-    ) -> Array:
-        """{predict_interval_with_exposure}"""
-        with one_warning():
-            rows = read_to_predict(self, Given(X, coords, offset=exposure))
-            bounds = self._interval(rows, confidence)
+    def _interval(self, rows: Rows, confidence: float) -> Array:
+        bounds = super()._interval(rows, confidence)
         if self._params.loss == "poisson" and (self._y == self._y.round()).all():
             # A lower bound of 0.01 would shut out every zero.
             bounds[:, 0] = np.floor(bounds[:, 0])
         return self._in_range(bounds)
 
-    @documented
-    def score(
-        self,
-        X: Data,
-        y: Data,
-        coords: Data = None,
-        sample_weight: Data = None,
-        exposure: Data = None,
-    ) -> float:
-        """Return the share of the loss of a constant that is explained: R², or D².
-
-        Parameters
-        ----------
-        {score_parameters}
-        exposure : array-like of shape (n_queries,), default=None
-            Needed if the model was fitted with one.
-
-        Returns
-        -------
-        score : float
-            1 for a perfect fit, 0 for predicting the best constant.
-        """
+    def _score(self, given: Given) -> float:
         with one_warning():
-            rows = read_to_score(self, Given(X, coords, y, sample_weight, exposure))
-            self._check_range(rows)
+            self._check_range(rows := read_to_score(self, given))
             pair = set_aside(rows.y, rows.weight)[0], self._predict(rows)
-        if (loss := self._params.loss) == "quantile":
-            alpha = self._params.quantile
-            return float(d2_pinball_score(*pair, sample_weight=rows.weight, alpha=alpha))
-        if loss == "squared_error":
-            return float(r2_score(*pair, sample_weight=rows.weight))
-        power = 1 if loss == "poisson" else 2
-        return float(d2_tweedie_score(*pair, sample_weight=rows.weight, power=power))
+        measures = {
+            "squared_error": r2_score,
+            "poisson": partial(d2_tweedie_score, power=1),
+            "gamma": partial(d2_tweedie_score, power=2),
+            "quantile": partial(d2_pinball_score, alpha=self._params.quantile),
+        }
+        return float(measures[self._params.loss](*pair, sample_weight=rows.weight))
 
     def _roles(self) -> Roles:
         return with_offset(super()._roles(), self)
@@ -234,14 +191,15 @@ class GWBoostRegressor(GWRegressorMixin, BaseBoosted):
         return values.clip(min=1e-3 * y.min())
 
     def _columns(self, at: Array | None) -> dict[str, Any]:
-        parts, exposure = self._blend_at(at), np.exp(self._offset) if at is None else 1.0
+        parts, exposure = (
+            self._blend(*self._queries_at(at)),
+            np.exp(self._offset) if at is None else 1.0,
+        )
         fitted = self._in_range(parts["blended"][:, 0] * exposure)
         local = parts["kriged"][:, 0] * exposure
         columns = {"local_part": local, "trees_part": fitted - local, "local_std": parts["std"]}
         columns["remoteness"] = parts["remoteness"]
-        if at is not None:
-            return columns | {"prediction": fitted}
-        return columns | {"fitted": fitted, "residual": self._observed - fitted}
+        return columns | fit_columns(self._observed if at is None else None, fitted)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -1,7 +1,7 @@
 """What the boosted models share: kriging, tree ensembles on top, and a blend learnt out of fold."""
 
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,8 @@ from sklearn.base import is_classifier
 from sklearn.utils import Tags, check_random_state, get_tags
 
 from .._engine.bandwidths import typical_radius
-from .._estimator.declaration import parameters, transient
+from .._engine.run.task import take_rows
+from .._estimator.declaration import parameter, parameters, transient
 from .._estimator.kriged import BaseKriged
 from .._estimator.summary import Summary
 from .._inputs.parameters import unique_names
@@ -36,16 +37,12 @@ _OUT_OF_REACH = 5.0
 class BaseBoosted(BaseKriged):
     """A subclass keeps ``_y`` and ``_offset``, the log of each exposure, and gives what follows."""
 
-    final_estimator: Any = None
-    random_state: Data = 0
+    final_estimator: Any = parameter(None, HasMethods(["fit", "predict"]), None)
+    random_state: Data = parameter(0, "random_state")
 
-    _parameter_constraints = BaseKriged._parameter_constraints | {
-        "final_estimator": [HasMethods(["fit", "predict"]), None],
-        "random_state": ["random_state"],
-    }
     # The trees make up for a covariance that is a little off.
     _learning_steps = (4, 6)
-    _row_arrays: ClassVar[tuple[str, ...]] = (*BaseKriged._row_arrays, "_offset", "_y")
+    _row_arrays = (*BaseKriged._row_arrays, "_offset", "_y")
 
     def _targets(self) -> Array:
         """(n_rows, n_targets), for a unit of exposure; or with a column for each class."""
@@ -73,9 +70,8 @@ class BaseBoosted(BaseKriged):
     def _filling(self) -> Filling:
         counted = self._precision > 0
         n_levels = {j: len(levels) for j, levels in self._schema.feature_levels.items()}
-        return Filling.of(
-            self._X[counted], self._working[0][counted], n_levels, self._folds[counted], _N_FOLDS
-        )
+        X, y = self._X[counted], self._working[0][counted]
+        return Filling.of(X, y, n_levels, self._folds[counted], _N_FOLDS)
 
     @transient
     def _working(self) -> tuple[Array, Array]:
@@ -109,10 +105,9 @@ class BaseBoosted(BaseKriged):
         local = self._kriging.left_out(self._engine(), self.bandwidth_)
         order, y, weight = self._kriging_rows.order, self._targets(), self._member_weights
         self._reach = float(np.quantile(local["nearest"][order], 0.9))
-        self._reach = self._reach or typical_radius(
-            self._engine(), 2, self._kriging_rows.sample(500)
-        )
-        in_order = {name: values[order] for name, values in local.items()}
+        if not self._reach:
+            self._reach = typical_radius(self._engine(), 2, self._kriging_rows.sample(500))
+        in_order = take_rows(local, order)
         self._link = self._loss.learn_link(in_order, y[order], weight[order])
         table = self._table(self._X, self._coords, local, self._folds)
         seed = check_random_state(self._params.random_state).randint(2**31)
@@ -188,23 +183,16 @@ class BaseBoosted(BaseKriged):
             return learner.suited(X, target), X, target
 
         # One for counts or amounts cannot learn residuals, so it learns the target itself.
-        local = (
-            "local_booster"
-            if labels is not None or Learner.can_fit(*suited("local_booster"))
-            else "local_trees"
-        )
-        learners = {name: suited(name)[0] for name in (local, "booster")}
-        return {
-            name: {"labels": own.labels, "columns": own.columns} for name, own in learners.items()
-        }
+        learns_residuals = labels is not None or Learner.can_fit(*suited("local_booster"))
+        names = "local_booster" if learns_residuals else "local_trees", "booster"
+        learners = {name: suited(name)[0] for name in names}
+        return {n: {"labels": own.labels, "columns": own.columns} for n, own in learners.items()}
 
     def _column_names(self, width: int) -> list[str] | None:
         if not hasattr(self, "feature_names_in_"):
             return None
-        schema = self._schema
-        own = self._filling.names(
-            schema.feature_names, schema.feature_levels, keep_gaps=self._keeps_gaps
-        )
+        names, levels = self._schema.feature_names, self._schema.feature_levels
+        own = self._filling.names(names, levels, keep_gaps=self._keeps_gaps)
         return unique_names([*own, *(f"spatial_{j}" for j in range(width - len(own)))])
 
     @property
@@ -225,9 +213,8 @@ class BaseBoosted(BaseKriged):
         return self._members.fit(members, table.take(rows), targets.take(rows))
 
     def _table(self, X: Array, coords: Array, local: Arrays, folds: Array | None = None) -> Table:
-        plain = np.hstack(
-            [self._filling(X, folds, keep_gaps=self._keeps_gaps), self._place_features(coords)]
-        )
+        features = self._filling(X, folds, keep_gaps=self._keeps_gaps)
+        plain = np.hstack([features, self._place_features(coords)])
         more = [local["prediction"] - local["trend"]]
         # With an exposure, a left-out row's error has another size than a new row's.
         more += [] if self._loss.is_logged or self._has_offset else [local["std"]]
@@ -236,9 +223,8 @@ class BaseBoosted(BaseKriged):
             # The classes' residuals sum to zero.
             nearby = local["nearby"][:, :, 1:].reshape(len(X), -1)
             context = np.hstack([nearby, local["contrast"][:, : len(self._filling.numeric)]])
-        return Table(
-            plain, self._loss.from_kriging(local, self._link), np.column_stack(more), context
-        )
+        kriged = self._loss.from_kriging(local, self._link)
+        return Table(plain, kriged, np.column_stack(more), context)
 
     @transient
     def _map_box(self) -> tuple[Array, float]:
@@ -250,20 +236,16 @@ class BaseBoosted(BaseKriged):
         if self._metric == "precomputed":
             return np.minimum(coords[:, self._kriging_rows.sample(4)], 1e30)
         points = (self._sites.metric.embed(coords) - self._map_box[0]) / self._map_box[1]
-        return (
-            np.hstack([points, points[:, :2] @ [[1, 1], [1, -1]]])
-            if points.shape[1] > 1
-            else points
-        )
+        diagonals = [points[:, :2] @ [[1, 1], [1, -1]]] if points.shape[1] > 1 else []
+        return np.hstack([points, *diagonals])
 
     def _blend(self, X: Array, at: Array) -> Arrays:
         """The ``blended`` and the ``kriged`` predictions, and the kriging's ``std``."""
         features = self._filling(X, keep_gaps=False)
         local = self._kriging.predict_in_range(self._engine(), self.bandwidth_, features, at)
         table = self._table(X if is_classifier(self) else X.clip(*self._feature_ranges), at, local)
-        remoteness = np.log((local["nearest"] / self._reach).clip(1, _OUT_OF_REACH)) / np.log(
-            _OUT_OF_REACH
-        )
+        reaches = (local["nearest"] / self._reach).clip(1, _OUT_OF_REACH)
+        remoteness = np.log(reaches) / np.log(_OUT_OF_REACH)
         near, far = np.array([*self.weights_.values()]), _shares(FAR_SHARES, list(self.weights_))
         weights = near + np.outer(remoteness, far - near)
         members = self._members.predict(self.estimators_, table)
@@ -273,22 +255,12 @@ class BaseBoosted(BaseKriged):
         if not (is_classifier(self) or self._loss.is_logged):
             # Trees are flat beyond a feature's range, so the kriging's trend carries the blend on.
             parts = self._kriging.extended(parts, features)
+        blended = parts.pop("prediction")
         if self._loss.is_logged:
-            parts["prediction"] = parts["prediction"].clip(min=1e-3 * table.kriged)
+            blended = blended.clip(min=1e-3 * table.kriged)
         elif "local_booster" not in self.estimators_:
-            parts["prediction"] = parts["prediction"].clip(min=min(self._y.min(), 0))
-        return {
-            "blended": parts["prediction"],
-            "kriged": table.kriged,
-            "std": parts["std"],
-            "remoteness": remoteness,
-        }
-
-    def _blend_at(self, at: Array | None) -> Arrays:
-        """At the training rows, or at other places for a typical row."""
-        if at is None:
-            return self._blend(self._X, self._coords)
-        return self._blend(np.tile(self._typical_row(), (len(at), 1)), at)
+            blended = blended.clip(min=min(self._y.min(), 0))
+        return parts | {"blended": blended, "kriged": table.kriged, "remoteness": remoteness}
 
     def _add_to_summary(self, summary: Summary) -> None:
         table = pd.Series(self.weights_ | {"blend": 1.0}).to_frame("weight")

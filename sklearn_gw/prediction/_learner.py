@@ -84,9 +84,8 @@ class Learner:
         for name in ("feature_importances_", "coef_"):
             if np.shape(found := getattr(last, name, 0))[-1:] == (len(seen),):
                 rows = np.atleast_2d(found)
-                own = dict(
-                    zip(seen, rows[0] if len(rows) == 1 else np.abs(rows).mean(axis=0), strict=True)
-                )
+                values = rows[0] if len(rows) == 1 else np.abs(rows).mean(axis=0)
+                own = dict(zip(seen, values, strict=True))
                 return np.array([own.get(name, np.nan) for name in names])
         return np.full(n_features, np.nan)
 
@@ -95,9 +94,8 @@ class Learner:
             return X
         table = pd.DataFrame(X, columns=self.columns)
         for j, levels in self.levels.items():
-            table.isetitem(
-                j, pd.Categorical.from_codes(np.nan_to_num(X[:, j], nan=-1).astype(int), levels)
-            )
+            codes = np.nan_to_num(X[:, j], nan=-1).astype(int)
+            table.isetitem(j, pd.Categorical.from_codes(codes, levels))
         return table
 
     def _positions(self, labels: Data) -> Array:
@@ -114,11 +112,8 @@ def seeded(estimator: Any, seed: int) -> Any:
 
 def takes_gaps(estimator: Any) -> bool:
     """A Pipeline's own tags do not say whether it has a step that fills them."""
-    return any(
-        get_tags(part).input_tags.allow_nan
-        for part in _parts(estimator)
-        if hasattr(part, "__sklearn_tags__")
-    )
+    tagged = [part for part in _parts(estimator) if hasattr(part, "__sklearn_tags__")]
+    return any(get_tags(part).input_tags.allow_nan for part in tagged)
 
 
 def weight_argument(estimator: Any) -> str:
@@ -144,10 +139,8 @@ def _ask_for_weights(model: Any) -> str:
         return weight_argument(model)
     for part in _parts(model):
         routing = part.get_metadata_routing() if hasattr(part, "set_fit_request") else None
-        if (
-            isinstance(routing, MetadataRequest)
-            and routing.fit.requests.get("sample_weight", False) is None
-        ):
+        requests = routing.fit.requests if isinstance(routing, MetadataRequest) else {}
+        if requests.get("sample_weight", False) is None:
             part.set_fit_request(sample_weight=hasattr(part, "predict"))
     return "sample_weight"
 

@@ -50,10 +50,8 @@ class LocalModels:
     def assess(self, windows: Windows, tests: Array, **rows: Array) -> Arrays:
         """Each window's outputs for its own test features; None where it holds no row."""
         models = self._each(windows, **rows)
-        outputs = (
-            None if m is None else self.learner.outputs(m, X)
-            for m, X in zip(models, tests, strict=True)
-        )
+        pairs = zip(models, tests, strict=True)
+        outputs = (None if model is None else self.learner.outputs(model, X) for model, X in pairs)
         return {"outputs": np.fromiter(outputs, object, len(tests))}
 
     def _each(

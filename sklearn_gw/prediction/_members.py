@@ -115,12 +115,9 @@ class Defaults:
             # On a link's scale, more random splits do as much as exact ones, for less.
             members["trees"] = self._forest("ExtraTrees", n_trees + n_exact, 1.0, leaf // 2)
         # The rate, the most rounds, and the leaves.
+        local_rate, local_leaves = 0.04 if is_linear else 0.08, int(np.clip(root / 6, 6, 31))
         boosters = {
-            "local_booster": (
-                0.04 if is_linear else 0.08,
-                np.clip(2.4 * root, 50, 400),
-                int(np.clip(root / 6, 6, 31)),
-            ),
+            "local_booster": (local_rate, np.clip(2.4 * root, 50, 400), local_leaves),
             "booster": (0.07, min(2 * root + 60, 400), int(np.clip(root / 2, 8, 31))),
         }
         if n_rows >= 2000:

@@ -1,8 +1,7 @@
 """What the meta-estimators share: models at anchors, and a smooth blend of them."""
 
-from dataclasses import field, replace
+from dataclasses import MISSING, replace
 from itertools import compress, pairwise
-from numbers import Integral, Real
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,11 +16,11 @@ from .._engine.search import Objective
 from .._engine.space.kernels import KERNELS
 from .._engine.space.ordering import central_rows
 from .._estimator.base import BaseGW
-from .._estimator.declaration import parameters, transient
+from .._estimator.declaration import COUNT, SHARE, parameter, parameters, transient
 from .._estimator.summary import Summary, five_numbers
 from .._estimator.transformer import warn_if_empty
 from .._inputs.schema import Roles, Rows
-from .._sklearn_compat import HasMethods, Interval
+from .._sklearn_compat import HasMethods
 from .._typing import Array, Arrays, Data
 from .._warnings import held_warnings
 from ._learner import Learner, seeded, takes_gaps, weight_argument
@@ -37,21 +36,15 @@ _DEPTH = 1 << 12
 
 @parameters
 class BaseMeta(BaseGW):
-    """A subclass keeps ``_y``, and gives `_n_classes`."""
+    """A subclass keeps ``_y``: numbers, or the positions of classes."""
 
-    estimator: Any = field(kw_only=False)
+    estimator: Any = parameter(MISSING, HasMethods(["fit", "predict"]), kw_only=False)
     criterion: str = "cv"
-    n_models: int | None = 200
-    global_weight: float = 0.0
-    random_state: Data = 0
+    n_models: int | None = parameter(200, COUNT, None)
+    global_weight: float = parameter(0.0, SHARE)
+    random_state: Data = parameter(0, "random_state")
 
-    _parameter_constraints = BaseGW._parameter_constraints | {
-        "estimator": [HasMethods(["fit", "predict"])],
-        "n_models": [Interval(Integral, 1, None, closed="left"), None],
-        "global_weight": [Interval(Real, 0, 1, closed="both")],
-        "random_state": ["random_state"],
-    }
-    _row_arrays: ClassVar[tuple[str, ...]] = (*BaseGW._row_arrays, "_y")
+    _row_arrays = (*BaseGW._row_arrays, "_y")
     _models_repeats: ClassVar[bool] = True
 
     def _accept(self, rows: Rows) -> None:
@@ -88,12 +81,8 @@ class BaseMeta(BaseGW):
         self, function: Any, at: Array | None, weight: Array | None = None, **places: Array
     ) -> Request:
         weight = self._sample_weight if weight is None else weight
-        rows = {
-            "X": self._X,
-            "y": self._y,
-            "weight": weight,
-            "rank": np.argsort(self._canonical_order),
-        }
+        rows = {"X": self._X, "y": self._y, "weight": weight}
+        rows["rank"] = np.argsort(self._canonical_order)
         return Request(function, rows, places, at, depth=_DEPTH, holds_gil=True)
 
     def _spread_rows(self, count: int) -> Array:
@@ -108,9 +97,13 @@ class BaseMeta(BaseGW):
         rows = self._canonical_order[weight[self._canonical_order] > 0]
         return self._models.fit_one(self._X[rows], self._y[rows], weight[rows])
 
-    def _objective(self) -> Objective:
+    @transient
+    def _folds(self) -> Array:
         groups = self._sites.place_ids if self._judges_by_place else np.arange(len(self._y))
-        is_held = (self._assign_folds(groups, _N_FOLDS) == 1) & (self._precision > 0)
+        return self._assign_folds(groups, _N_FOLDS)
+
+    def _objective(self) -> Objective:
+        is_held = self._folds == 1
         weight, at = self._sample_weight * ~is_held, self._coords[self._spread_rows(_TRIAL_PLACES)]
         engine = self._engine()
         n_near = int(np.clip(len(weight) / _TRIAL_PLACES, 2 * _N_FOLDS, _N_FOLDS * _TRIAL_ROWS))
@@ -121,18 +114,15 @@ class BaseMeta(BaseGW):
             raise ValueError("There are too few distinct places to choose a bandwidth. Give one.")
         rows, features = np.concatenate(tests), np.fromiter((self._X[t] for t in tests), object)
         overall = self._models.learner.outputs(self._global_model(weight), self._X[rows])
-        request = self._request(self._models.assess, at, weight, tests=features)._replace(
-            share=False
-        )
+        request = self._request(self._models.assess, at, weight, tests=features)
 
         def losses(bandwidth: float) -> Arrays:
             outputs = overall.copy()
             if bandwidth < np.inf:
-                found = engine.map(request, bandwidth)["outputs"]
-                is_found = np.repeat([own is not None for own in found], list(map(len, tests)))
-                outputs[is_found] = np.vstack(
-                    [overall[:0], *(own for own in found if own is not None)]
-                )
+                found = engine.map(request._replace(share=False), bandwidth)["outputs"]
+                by_test = np.split(outputs, np.cumsum(list(map(len, tests)))[:-1])
+                for output, own in zip(by_test, found, strict=True):
+                    output[:] = output if own is None else own
             errors = self._with_global(outputs, overall) - self._targets[rows]
             return {"loss": self._precision[rows] * np.square(errors).sum(axis=1)}
 
@@ -150,9 +140,8 @@ class BaseMeta(BaseGW):
         fewest = max(32, 5 * self._X.shape[1], 3 * n_rows // (self._params.n_models or n_rows))
         counts = [round(k) for k in fewest * 2.5 ** np.arange(4) if k < n_rows]
         sample = self._spread_rows(200)
-        return [
-            *(k if engine.adaptive else typical_radius(engine, k, sample) for k in counts),
-            np.inf,
+        return [k if engine.adaptive else typical_radius(engine, k, sample) for k in counts] + [
+            np.inf
         ]
 
     def _left_out_losses(self) -> Array:
@@ -160,18 +149,14 @@ class BaseMeta(BaseGW):
 
     def _left_out(self) -> Array:
         """Each row's outputs from a fit without its fold."""
-        groups = self._sites.place_ids if self._judges_by_place else np.arange(len(self._y))
-        folds, outputs = self._assign_folds(groups, _N_FOLDS), self._targets.copy()
-        for fold in range(_N_FOLDS):
-            if (is_held := folds == fold).any() and (
-                weight := self._sample_weight * ~is_held
-            ).any():
+        outputs = self._targets.copy()
+        for is_held in (self._folds == fold for fold in range(_N_FOLDS)):
+            if is_held.any() and (weight := self._sample_weight * ~is_held).any():
                 trial = self._variant(_sample_weight=weight)
                 with held_warnings():
                     trial._calibrate()
-                    outputs[is_held] = trial._outputs(self._X[is_held], self._coords[is_held])[
-                        "outputs"
-                    ]
+                    local = trial._outputs(self._X[is_held], self._coords[is_held])
+                outputs[is_held] = local["outputs"]
         return outputs
 
     def _calibrate(self) -> None:
@@ -208,9 +193,8 @@ class BaseMeta(BaseGW):
         if empty.any() or self._params.global_weight:
             warn_if_empty(empty)
             overall = models.learner.outputs(self.global_estimator_, X)
-            local["outputs"] = self._with_global(
-                np.where(empty[:, None], overall, local["outputs"]), overall
-            )
+            filled = np.where(empty[:, None], overall, local["outputs"])
+            local["outputs"] = self._with_global(filled, overall)
         return local
 
     def _blend(self, X: Array, at: Array) -> Arrays:
@@ -219,16 +203,12 @@ class BaseMeta(BaseGW):
         outputs, by_anchor = np.zeros((len(X), self._models.n_classes or 1)), shares.tocsc()
         for model, (first, last) in zip(self.estimators_, pairwise(by_anchor.indptr), strict=True):
             if len(rows := by_anchor.indices[first:last]):
-                outputs[rows] += by_anchor.data[first:last, None] * self._models.learner.outputs(
-                    model, X[rows]
-                )
+                own = self._models.learner.outputs(model, X[rows])
+                outputs[rows] += by_anchor.data[first:last, None] * own
         traits = np.array(list(map(self._importances, self.estimators_)))
-        is_single = np.array(
-            [isinstance(model, DummyClassifier) for model in self.estimators_], float
-        )
-        total, informed = (
-            np.where(t > 0, t, np.nan) for t in (shares.sum(axis=1), shares @ ~np.isnan(traits))
-        )
+        is_single = np.array([isinstance(m, DummyClassifier) for m in self.estimators_], float)
+        sums = shares.sum(axis=1), shares @ ~np.isnan(traits)
+        total, informed = (np.where(each > 0, each, np.nan) for each in sums)
         return {
             "outputs": outputs / total[:, None],
             "importances": shares @ np.nan_to_num(traits) / informed,
@@ -237,12 +217,6 @@ class BaseMeta(BaseGW):
 
     def _with_global(self, outputs: Array, overall: Array) -> Array:
         return outputs + self._params.global_weight * (overall - outputs)
-
-    def _outputs_at(self, at: Array | None) -> Arrays:
-        """At the training rows, or at other places for a typical row."""
-        if at is None:
-            return self._outputs(self._X, self._coords)
-        return self._outputs(np.tile(self._typical_row(), (len(at), 1)), at)
 
     def _importances(self, model: Any) -> Array:
         return self._models.learner.importances(model, self._X.shape[1])
@@ -255,13 +229,13 @@ class BaseMeta(BaseGW):
 
     def _add_to_summary(self, summary: Summary) -> None:
         summary.facts["Local model"] = type(self._models.learner.estimator).__name__
-        summary.facts["Local fits"] = (
-            f"{len(self.estimators_)} anchors" if self.estimators_ else "at each place"
-        )
+        n_anchors = len(self.estimators_)
+        summary.facts["Local fits"] = f"{n_anchors} anchors" if n_anchors else "at each place"
         summary.facts["Weight of the global model"] = f"{self._params.global_weight:g}"
-        if columns := self._importance_columns(self._outputs_at(None)):
+        if columns := self._importance_columns(self._outputs(self._X, self._coords)):
             names = [name.removeprefix("importance_") for name in columns]
-            table = five_numbers(np.column_stack(list(columns.values())), names)
-            overall = self._importances(self.global_estimator_)
-            table.insert(0, "global", overall[~np.isnan(overall)])
-            summary.tables["Importances"] = table
+            local, overall = (
+                np.column_stack([*columns.values()]),
+                self._importances(self.global_estimator_),
+            )
+            summary.tables["Importances"] = five_numbers(local, names, overall[~np.isnan(overall)])

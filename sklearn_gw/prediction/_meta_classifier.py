@@ -7,7 +7,6 @@ import numpy as np
 from .._estimator.classification import GWClassifierMixin
 from .._estimator.declaration import public_estimator
 from .._inputs.schema import Rows
-from .._solvers.probabilities import decision_scores
 from .._typing import Array
 from ._meta import BaseMeta
 
@@ -47,17 +46,13 @@ class GWMetaClassifier(GWClassifierMixin, BaseMeta):
 
     def _accept(self, rows: Rows) -> None:
         self._y = self._keep_classes(rows.y)
-        self._require_two_classes(self._y)
         super()._accept(rows)
 
     def _probabilities(self, query: Rows) -> Array:
         return _floored(self._outputs(query.features, query.places.coords)["outputs"])
 
-    def _decide(self, query: Rows) -> Array:
-        return decision_scores(np.log(self._probabilities(query)))
-
     def _columns(self, at: Array | None) -> dict[str, Any]:
-        local = self._outputs_at(at)
+        local = self._outputs(*self._queries_at(at))
         columns = self._class_columns(_floored(local["outputs"])) | self._importance_columns(local)
         return columns | {"one_class": local["one_class"] > 0.5}
 

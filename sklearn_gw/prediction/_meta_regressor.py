@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from .._estimator.declaration import public_estimator
-from .._estimator.intervals import GWRegressorMixin
+from .._estimator.regression import OUT_OF_RANGE, GWRegressorMixin
+from .._estimator.tables import fit_columns
 from .._inputs.schema import Rows
 from .._inputs.vectors import set_aside
 from .._typing import Array
-from .._warnings import some, warn
+from .._warnings import warn_of
 from ._meta import BaseMeta
 
 # How far predictions may lie beyond the training targets, as a share of their range.
@@ -58,29 +59,18 @@ class GWMetaRegressor(GWRegressorMixin, BaseMeta):
         if not self._varies:
             return predictions
         (low, high), y = self._feature_ranges, self._y[self._precision > 0]
-        beyond = np.nansum(
-            np.abs(X - X.clip(low, high)) / np.where(low < high, high - low, np.inf), 1
-        )
+        widths = np.where(low < high, high - low, np.inf)
+        beyond = np.nansum(np.abs(X - X.clip(low, high)) / widths, axis=1)
         room = np.ptp(y) * _ROOM * (1 + 10 * beyond) + 1e-9 * np.abs(y).max()
         bounded = predictions.clip(y.min() - room, y.max() + room)
-        if count := np.count_nonzero(bounded != predictions):
-            warn(
-                some(count, len(bounded)),
-                " predictions were held back, as they lay far "
-                "outside the range of the training targets. Use a wider bandwidth.",
-            )
+        warn_of(bounded != predictions, f"{OUT_OF_RANGE} Use a wider bandwidth.")
         return bounded
 
     def _left_out_errors(self) -> Array:
         return self._y - self._left_out()[:, 0]
 
     def _columns(self, at: Array | None) -> dict[str, Any]:
-        local = self._outputs_at(at)
-        X = self._X if at is None else self._typical_row()[None]
-        fitted, columns = (
-            self._held_back(local["outputs"][:, 0], X),
-            self._importance_columns(local),
-        )
-        if at is not None:
-            return columns | {"prediction": fitted}
-        return columns | {"fitted": fitted, "residual": self._observed - fitted}
+        X, coords = self._queries_at(at)
+        local, observed = self._outputs(X, coords), self._observed if at is None else None
+        fitted = self._held_back(local["outputs"][:, 0], X)
+        return self._importance_columns(local) | fit_columns(observed, fitted)

@@ -3,22 +3,24 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
 from sklearn.utils import Tags
 
 from .._engine.engine import Engine, Request
-from .._engine.search import Objective
+from .._engine.run.results import concatenated
+from .._engine.run.task import take_rows
+from .._engine.search import Objective, total_loss
 from .._engine.space.ordering import group_ids
-from .._estimator.declaration import documented, public_estimator, transient
+from .._estimator.declaration import parameter, public_estimator, transient
 from .._estimator.summary import Summary, five_numbers
 from .._estimator.transformer import BaseGWTransformer
 from .._inputs.parameters import unique_names
 from .._inputs.schema import Given, Roles, Rows
 from .._inputs.vectors import set_aside
 from .._process.kriging.trend import Features
-from .._sklearn_compat import StrOptions
 from .._typing import Array, Arrays, Data
 from .._warnings import one_warning
 from ._solvers.encoding import N_FOLDS, LocalTargets
@@ -72,18 +74,11 @@ class GWTargetEncoder(BaseGWTransformer):
     """
 
     bandwidth: float | str = 40
-    scales: Data = (0.25, 1, 4)
-    target_type: str = "auto"
-    passthrough: bool = False
-
-    _parameter_constraints = BaseGWTransformer._parameter_constraints | {
-        "scales": ["array-like"],
-        "target_type": [StrOptions({"auto", "continuous", "binary", "multiclass"})],
-        "passthrough": ["boolean"],
-    }
+    scales: Data = parameter((0.25, 1, 4), "array-like")
+    target_type: str = parameter("auto", {"auto", "continuous", "binary", "multiclass"})
+    passthrough: bool = parameter(False, "boolean")
     _row_arrays = (*BaseGWTransformer._row_arrays, "_y")
 
-    @documented
     def fit_transform(
         self, X: Data, y: Data = None, coords: Data = None, sample_weight: Data = None
     ) -> Any:
@@ -100,9 +95,8 @@ class GWTargetEncoder(BaseGWTransformer):
         """
         with one_warning():
             rows = self.fit(X, y, coords, sample_weight)._read(Given(X, coords))
-            return self._with_coord_columns(
-                self._output(rows.features, self._encode(None, None)), rows
-            )
+            output = self._output(rows.features, self._encode(None, None))
+            return self._with_coord_columns(output, rows)
 
     def _roles(self) -> Roles:
         target = "numbers" if self._params.target_type == "continuous" else "either"
@@ -120,9 +114,8 @@ class GWTargetEncoder(BaseGWTransformer):
             self.classes_, self._y = None, set_aside(rows.y.astype(float), rows.weight)[0][:, None]
         else:
             self.classes_, kind = labels, "binary" if len(labels) <= 2 else "multiclass"
-            self._y = (rows.y[:, None] == (labels[-1:] if kind == "binary" else labels)).astype(
-                float
-            )
+            described = labels[-1:] if kind == "binary" else labels
+            self._y = (rows.y[:, None] == described).astype(float)
         self.target_type_ = kind
 
     @transient
@@ -135,10 +128,8 @@ class GWTargetEncoder(BaseGWTransformer):
         by_place = self._params.criterion == "place_cv"
         groups = self._sites.place_ids if by_place else group_ids(self._coords, self._X)
         z = np.column_stack([np.ones(len(groups)), self._features.squashed(self._X), self._y])
-        return {
-            "z": z * np.sqrt(self._precision)[:, None],
-            "fold": self._assign_folds(groups, N_FOLDS),
-        }
+        folds = self._assign_folds(groups, N_FOLDS)
+        return {"z": z * np.sqrt(self._precision)[:, None], "fold": folds}
 
     @transient
     def _targets(self) -> LocalTargets:
@@ -173,23 +164,13 @@ class GWTargetEncoder(BaseGWTransformer):
             some = own._replace(subset=rows[own_folds == fold])
             parts.append(replace(engine, sites=sites).sweep(some, bandwidths))
         back = np.argsort(np.argsort(own_folds, kind="stable"))
-        return [
-            {name: np.concatenate([part[name] for part in by_fold])[back] for name in by_fold[0]}
-            for by_fold in zip(*parts, strict=True)
-        ]
+        return [take_rows(concatenated(by_fold), back) for by_fold in zip(*parts, strict=True)]
 
     def _objective(self) -> Objective:
-        request = self._request(
-            self._targets.assess, None, None, own_y=self._y, own_weight=self._precision
-        )
-        n_rows = len(self._y)
-        return Objective(
-            partial(self._out_of_fold, self._search_engine(), request),
-            lambda terms: n_rows * float(terms["loss"].mean()),
-            4,
-            exhaustive_rows=0,
-            tolerance=0.1,
-        )
+        own = {"own_y": self._y, "own_weight": self._precision}
+        request = self._request(self._targets.assess, None, None, **own)
+        terms = partial(self._out_of_fold, self._search_engine(), request)
+        return Objective(terms, total_loss(len(self._y)), 4, exhaustive_rows=0, tolerance=0.1)
 
     def _calibrate(self) -> None:
         scales = np.asarray(self._params.scales, dtype=float)
@@ -213,10 +194,8 @@ class GWTargetEncoder(BaseGWTransformer):
     def _encoded_names(self) -> list[str]:
         classes: Any = self.classes_
         labels = [f"_{c}" for c in classes] if self.target_type_ == "multiclass" else [""]
-        scales = self._params.scales
-        return unique_names(
-            [f"local_{name}_x{s:g}{label}" for s in scales for name in _RESULTS for label in labels]
-        )
+        parts = product(self._params.scales, _RESULTS, labels)
+        return unique_names([f"local_{name}_x{scale:g}{label}" for scale, name, label in parts])
 
     def _output_names(self, features: list[str]) -> list[str]:
         return unique_names([*features * bool(self._params.passthrough), *self._encoded_names()])
@@ -227,10 +206,10 @@ class GWTargetEncoder(BaseGWTransformer):
 
     def _add_to_summary(self, summary: Summary) -> None:
         summary.facts["Target"] = self.target_type_
-        table = five_numbers(self._encode(None, None), self._encoded_names())
         mean = np.average(self._y, axis=0, weights=self._precision)
         spread = np.sqrt(np.average(np.square(self._y - mean), axis=0, weights=self._precision))
-        table.insert(0, "global", np.tile(np.r_[mean, mean, spread], len(self.bandwidths_)))
+        overall = np.tile(np.r_[mean, mean, spread], len(self.bandwidths_))
+        table = five_numbers(self._encode(None, None), self._encoded_names(), overall)
         summary.tables["Encodings of the training rows"] = table
 
     def __sklearn_tags__(self) -> Tags:

@@ -1,12 +1,11 @@
 """Geographically and temporally weighted regression."""
 
 from dataclasses import replace
-from numbers import Real
 from typing import Any
 
-from .._estimator.declaration import public_estimator
+from .._estimator.declaration import NON_NEGATIVE, parameter, public_estimator
 from .._inputs.schema import Roles
-from .._sklearn_compat import Interval, StrOptions
+from .._typing import MetricLike
 from ._smoother import BaseLinearSmoother
 
 
@@ -48,14 +47,9 @@ class GTWRRegressor(BaseLinearSmoother):
     (1015, 5)
     """
 
-    time_scale: float | str = "auto"
-    past_only: bool = False
-
-    _parameter_constraints = BaseLinearSmoother._parameter_constraints | {
-        "metric": [StrOptions({"auto", "euclidean", "haversine", "spacetime"})],
-        "time_scale": [Interval(Real, 0, None, closed="left"), StrOptions({"auto"})],
-        "past_only": ["boolean"],
-    }
+    time_scale: float | str = parameter("auto", NON_NEGATIVE, {"auto"})
+    past_only: bool = parameter(False, "boolean")
+    metric: MetricLike = parameter("auto", {"auto", "euclidean", "haversine", "spacetime"})
 
     def _roles(self) -> Roles:
         return replace(super()._roles(), metric="spacetime")

@@ -1,15 +1,13 @@
 """Geographically weighted regression whose error variance varies over the map."""
 
 from dataclasses import replace
-from numbers import Integral, Real
 
 import numpy as np
 
 from .._engine.engine import Request
-from .._estimator.declaration import public_estimator, transient
-from .._sklearn_compat import Interval
+from .._estimator.declaration import COUNT, NON_NEGATIVE, parameter, public_estimator, transient
 from .._solvers.linear.least_squares import LeastSquares
-from .._solvers.means import fill_empty, own_share, window_means
+from .._solvers.means import local_means, own_share
 from .._typing import Array, Arrays
 from ._reweighting import BaseReweighted
 
@@ -55,13 +53,8 @@ class HeteroskedasticGWR(BaseReweighted):
     (159,)
     """
 
-    max_iter: int = 50
-    tol: float = 1e-4
-
-    _parameter_constraints = BaseReweighted._parameter_constraints | {
-        "max_iter": [Interval(Integral, 1, None, closed="left")],
-        "tol": [Interval(Real, 0, None, closed="left")],
-    }
+    max_iter: int = parameter(50, COUNT)
+    tol: float = parameter(0.0001, NON_NEGATIVE)
 
     @transient
     def _problem(self) -> LeastSquares:
@@ -99,10 +92,10 @@ class HeteroskedasticGWR(BaseReweighted):
     def _variance(self, residual: Array, bandwidth: float, at: Array | None = None) -> Array:
         counted = self._precision > 0
         values = np.column_stack([counted, self._precision * np.square(residual)])
-        local = self._engine().map(Request(window_means, {"values": values}, at=at), bandwidth)
+        local = local_means(self._engine(), values, bandwidth, at)["means"]
         rounding = 1e-22 * np.mean(np.square(self._y[counted])) + 1e-150
         floor = max(_LEAST_VARIANCE * values[counted, 1].mean(), rounding)
-        return np.maximum(fill_empty(local, values)[:, 0], floor)
+        return np.maximum(local[:, 0], floor)
 
     def _noise_variance(self, at: Array) -> Array:
         # Residuals are smaller than errors, by the share of degrees of freedom that the fit uses.

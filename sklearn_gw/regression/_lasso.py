@@ -51,10 +51,8 @@ class GWLasso(BasePenalized):
 
     def _stiffness(self, estimates: Arrays) -> Array:
         # A slope that is held at zero cannot run wild; the others are barely steadied.
-        is_zero = (estimates["coef"][:, self._design.order] == 0) & (estimates["alpha"] > 0)[
-            :, None
-        ]
-        return is_zero * 1e3 * self._sample_weight.sum()
+        is_zero = estimates["coef"][:, self._design.order] == 0
+        return (is_zero & (estimates["alpha"] > 0)[:, None]) * 1e3 * self._sample_weight.sum()
 
     def _columns(self, at: Array | None) -> dict[str, Any]:
         columns = super()._columns(at)

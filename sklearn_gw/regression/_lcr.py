@@ -1,21 +1,58 @@
 """Locally compensated ridge regression."""
 
 from dataclasses import replace
-from functools import partial
 from numbers import Real
 from typing import Any
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator
 
 from .._engine.engine import Request
 from .._engine.search import Objective
-from .._estimator.declaration import public_estimator, transient
-from .._inputs.schema import Rows
+from .._estimator.declaration import NON_NEGATIVE, model_transient, parameter, public_estimator
 from .._sklearn_compat import Interval
 from .._typing import Array, Arrays
+from ._least_squares import PooledLeastSquares
 from ._smoother import BaseLinearSmoother
 from ._solvers.compensated_ridge import CompensatedRidge
+
+
+class CompensatingSolver(PooledLeastSquares):
+    @model_transient
+    def ridge(self) -> CompensatedRidge:
+        model, params = self.model, self.model._params
+        spread = model._X[model._precision > 0].std(axis=0, ddof=int(self.problem.criteria.n > 1))
+        spread = model._join_terms(np.ones(()), np.where(spread > 0, spread, 1.0))
+        from_scaled = np.linalg.inv(model._design.to_user) / spread
+        threshold = params.cn_threshold or np.inf
+        return CompensatedRidge(self.problem.solvers, from_scaled, threshold, params.alpha)
+
+    @model_transient
+    def raw(self) -> Array:
+        return self.model._terms() * self.model._precision[:, None]
+
+    def objective(self) -> Objective:
+        engine, criterion = self.model._search_engine(), self.model._criterion
+        return self.problem.objective_of(engine, criterion, self.ridge.assess, raw=self.raw)
+
+    def estimate(self, X: Array | None, at: Array | None, bandwidth: float) -> Arrays:
+        problem = self.shrinking(X, at, bandwidth)
+        request = problem.request(replace(self.ridge, solvers=problem.solvers).estimate, X, at)
+        request.rows["raw"] = self.raw
+        return self.model._engine().map(request, bandwidth)
+
+    def predict(self, X: Array, at: Array) -> Arrays:
+        return self.fit_at(X, at)
+
+    def surface_request(self) -> Request:
+        return Request(self.ridge.estimate, {"z": self.problem.z, "raw": self.raw})
+
+    def sandwich_variances(self, at: Array | None) -> Array:
+        request = self.problem.estimate(None, at, self.model._error_sizes())
+        request.rows["raw"] = self.raw
+        return self.model._map(request._replace(function=self.ridge.estimate))["variance"]
+
+    def hat_matrix(self) -> Any:
+        raise TypeError("LCRGWRRegressor has no hat matrix to give. Its leverage_ is the diagonal.")
 
 
 @public_estimator
@@ -60,61 +97,13 @@ class LCRGWRRegressor(BaseLinearSmoother):
     """
 
     criterion: str = "cv"
-    cn_threshold: float | None = 30.0
-    alpha: float = 0.0
+    cn_threshold: float | None = parameter(30.0, Interval(Real, 1, None, closed="right"), None)
+    alpha: float = parameter(0.0, NON_NEGATIVE)
 
-    _parameter_constraints = BaseLinearSmoother._parameter_constraints | {
-        "cn_threshold": [Interval(Real, 1, None, closed="right"), None],
-        "alpha": [Interval(Real, 0, None, closed="left")],
-    }
+    _solver_type = CompensatingSolver
     _extra_columns = ("condition_number", "local_alpha")
-
-    @transient
-    def _ridge(self) -> CompensatedRidge:
-        spread = self._X[self._precision > 0].std(axis=0, ddof=int(self._problem.criteria.n > 1))
-        spread = self._join_terms(np.ones(()), np.where(spread > 0, spread, 1.0))
-        from_scaled = np.linalg.inv(self._design.to_user) / spread
-        threshold = np.inf if self._params.cn_threshold is None else self._params.cn_threshold
-        return CompensatedRidge(self._problem.solvers, from_scaled, threshold, self._params.alpha)
-
-    @transient
-    def _raw_terms(self) -> Array:
-        terms = self._join_terms(np.ones(len(self._X)), self._X)
-        return terms * self._precision[:, None]
-
-    def _request(self, request: Request) -> Request:
-        return request._replace(rows=request.rows | {"raw": self._raw_terms})
-
-    def _objective(self) -> Objective:
-        problem, leave_out = self._problem, self._criterion == "cv"
-        assess = partial(self._ridge.assess, leave_out=leave_out)
-        request = self._request(problem.request(assess, y=self._y, weight=problem.weight))
-        score = partial(problem.criteria.score, self._criterion, len(self._y))
-        return Objective(self._search_engine().searcher(request), score, len(self._design) + 2)
-
-    def _estimate(self, X: Array | None, at: Array | None, bandwidth: float) -> Arrays:
-        problem = self._problem.shrinking(self._shrinkage_for(X, at, bandwidth))
-        ridge = replace(self._ridge, solvers=problem.solvers)
-        request = self._request(problem.request(ridge.estimate, X, at))
-        return self._engine().map(request, bandwidth)
-
-    def _predict(self, query: Rows) -> Array:
-        return self._estimate_at(query.features, query.places.coords)["prediction"]
 
     def _keep(self, estimates: Arrays) -> None:
         super()._keep(estimates)
         self.condition_number_ = estimates["condition_number"]
         self.local_alpha_ = estimates["local_alpha"]
-
-    def _surface_request(self) -> Request | None:
-        return Request(self._ridge.estimate, {"z": self._problem.z, "raw": self._raw_terms})
-
-    def _sandwich_variances(self, at: Array | None) -> Array:
-        request = self._request(self._problem.estimate(None, at, self._error_sizes()))
-        return self._map(request._replace(function=self._ridge.estimate))["variance"]
-
-    def _hat_matrix(self) -> Any:
-        raise TypeError("LCRGWRRegressor has no hat matrix to give. Its leverage_ is the diagonal.")
-
-    def _smoother(self, term: int | None = None) -> LinearOperator | None:
-        return None

@@ -10,7 +10,7 @@ from .._estimator.declaration import public_estimator
 from .._solvers.design import Design
 from .._solvers.linear.least_squares import LeastSquares
 from .._typing import Array, Arrays
-from .._warnings import some, warn
+from .._warnings import warn_of
 from ._partly_global import BaseMixed
 from ._solvers.gradients import GradientLeastSquares
 
@@ -62,19 +62,13 @@ class LocalLinearGWR(BaseMixed):
         meridian = None
         if self._schema.system.on_sphere:
             meridian = circmean(self._coords[self._precision > 0, 0], high=180, low=-180)
-        return partial(
-            GradientLeastSquares,
-            design,
-            X,
-            precision=self._precision,
-            coords=self._coords,
-            locate=partial(_positions, meridian),
-        )
+        return partial(GradientLeastSquares, design, X, self._precision, self._coords, meridian)
 
     def _with_errors(self, estimates: Arrays, sigma2: float) -> Arrays:
-        se = np.sqrt(sigma2 * estimates["gradient_variance"])
-        se[estimates["gradient_unidentified"]] = np.nan
-        return super()._with_errors(estimates, sigma2) | {"gradient_se": se}
+        if "gradient_variance" in estimates:
+            se = np.sqrt(sigma2 * estimates["gradient_variance"])
+            estimates["gradient_se"] = np.where(estimates["gradient_unidentified"], np.nan, se)
+        return super()._with_errors(estimates, sigma2)
 
     def _keep(self, estimates: Arrays) -> None:
         super()._keep(estimates)
@@ -84,12 +78,11 @@ class LocalLinearGWR(BaseMixed):
 
     def _warn_unidentified(self, estimates: Arrays) -> None:
         super()._warn_unidentified(estimates)
-        if count := (estimates["gradient_unidentified"] & ~self._untestable).any(axis=(1, 2)).sum():
-            warn(
-                some(count),
-                " windows cannot identify every gradient, as when places lie on a line; "
-                "those gradients have no standard error. Use a wider bandwidth, or GWRRegressor.",
-            )
+        warn_of(
+            (estimates["gradient_unidentified"] & ~self._untestable).any(axis=(1, 2)),
+            "windows cannot identify every gradient, as when places lie on a line; those gradients "
+            "have no standard error. Use a wider bandwidth, or GWRRegressor.",
+        )
 
     def _is_global_at(self, bandwidth: float) -> bool:
         # Even in one window for the whole map, each coefficient is a plane.
@@ -103,11 +96,3 @@ class LocalLinearGWR(BaseMixed):
             for t, term in enumerate(self._term_names)
             for a, axis in enumerate(axes)
         }
-
-
-def _positions(meridian: float | None, coords: Array) -> Array:
-    """Coordinates as floats; longitudes run on without a jump around the data's own meridian."""
-    positions = coords.astype(float)
-    if meridian is not None:
-        positions[:, 0] = (positions[:, 0] - meridian + 180) % 360
-    return positions

@@ -1,23 +1,23 @@
 """Multiscale geographically weighted regression."""
 
 from collections.abc import Callable
+from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator
 
-from .._engine.engine import Request
 from .._engine.run.resources import require_memory
 from .._engine.search import search
 from .._estimator.backfitting import Backfitting
-from .._estimator.declaration import public_estimator
+from .._estimator.declaration import COUNT, parameter, public_estimator
 from .._estimator.summary import Summary
-from .._estimator.term_bandwidths import MULTISCALE_CONSTRAINTS, Scales, TermBandwidths
-from .._inputs.schema import Rows
+from .._estimator.term_bandwidths import Scales, TermBandwidths
 from .._solvers.linear.backfitting import Backfitter
 from .._solvers.linear.scales import ScaleSearch
 from .._typing import Array, Arrays, Data
 from .._warnings import held_warnings
+from ._least_squares import LocalLeastSquares, PooledLeastSquares
 from ._smoother import BaseLinearSmoother
 
 
@@ -51,6 +51,11 @@ class LinearTermBandwidths(TermBandwidths):
         terms = {"loss": loss, "leverage": model.leverage_}
         return model._problem.criteria.score(model._criterion, len(loss), terms)
 
+    def add_to_summary(self, summary: Summary) -> None:
+        super().add_to_summary(summary)
+        if not self.model.backfitted_:
+            summary.facts["Scales"] = "one for all terms fits best: this is GWRRegressor's fit"
+
 
 def _with_columns(model: Any, bandwidths: Data) -> Any:
     in_terms = np.asarray(bandwidths)[np.argsort(model._design.order)]
@@ -59,6 +64,63 @@ def _with_columns(model: Any, bandwidths: Data) -> Any:
 
 def _left_out_scores(model: Any, candidates: list[Array]) -> list[float]:
     return [_with_columns(model, each)._left_out_losses().sum() for each in candidates]
+
+
+class OneScale(PooledLeastSquares):
+    """The joint fit, where the search found nothing better."""
+
+    def fit_at_rows(self) -> Arrays:
+        model = self.model
+        parts = model._map(self.problem.request(self.problem.solvers.leverage_parts))["parts"]
+        n_params = model._precision @ parts
+        model.effective_n_params_per_term_ = n_params[np.argsort(model._design.order)]
+        return super().fit_at_rows()
+
+    def n_params_per_term(self) -> Array:
+        return self.model.effective_n_params_per_term_
+
+    def surface_map(self, term: int) -> Callable[[Array], Array] | None:
+        return LocalLeastSquares(self.model).surface_map(term)
+
+
+class LinearBackfitting(Backfitting, PooledLeastSquares):
+    def fit_at_rows(self) -> Arrays:
+        estimates = self.backfit(self.fitter(exact=self.is_small))
+        weight = np.where(self.model._precision > 0, self.model._precision, np.inf)
+        return estimates | {"self_weight": estimates["leverage"] / weight}
+
+    def fit_at(self, X: Array | None, at: Array) -> Arrays:
+        return self.smooth(X, at, with_variances=True)
+
+    def predict(self, X: Array, at: Array) -> Arrays:
+        return self.smooth(X, at)
+
+    def left_out_losses(self) -> Array:
+        model = self.model
+        if model._params.criterion == "place_cv":
+            fitter = Backfitter(model._search_engine(), self.problem)
+            coef, _ = fitter.solve(self.bandwidths, fitter.residual[:, None], 1e-6)
+            error = fitter.residual - (fitter.x * coef[..., 0]).sum(0)
+        else:
+            error = (model._y - model.fitted_values_) / np.maximum(1 - model.leverage_, 1e-6)
+        return model._precision * np.square(error)
+
+    def surface_map(self, term: int) -> Callable[[Array], Array]:
+        fit = partial(self.fitter().coefficients, self.bandwidths, tol=1e-4)
+        return lambda targets: np.tensordot(self.problem.design.to_user[term], fit(targets), axes=1)
+
+    def hat_matrix(self) -> Any:
+        fitter, n_rows = self.fitter(exact=True), len(self.problem.x)
+        require_memory(16.0 * fitter.x.size * n_rows, "This dense hat matrix", "Use leverage_.")
+        coef = fitter.coefficients(self.bandwidths, np.eye(n_rows), 1e-10)
+        return np.einsum("kn,knm->nm", fitter.x, coef)
+
+    def sandwich_variances(self, at: Array | None) -> Array:
+        fitter, errors = self.fitter(), self.model._error_sizes()
+        responses = fitter.responses(self.bandwidths, self.probes() * errors[:, None])
+        at = self.model._coords if at is None else at
+        x = np.zeros((len(at), len(fitter.x)))
+        return fitter.variances_at(self.bandwidths, responses, at, x, x)["variance"]
 
 
 @public_estimator
@@ -99,89 +161,15 @@ class MultiscaleGWR(BaseLinearSmoother):
     [3.8, 3.5, 2.3, 1.8]
     """
 
-    bandwidth: Data = "auto"
-    max_iter: int = 30
-    n_probes: int = 64
-    random_state: Data = 0
+    bandwidth: Data = parameter("auto", Real, {"auto"}, "array-like")
+    max_iter: int = parameter(30, COUNT)
+    n_probes: int = parameter(64, COUNT)
+    random_state: Data = parameter(0, "random_state")
 
-    _parameter_constraints = BaseLinearSmoother._parameter_constraints | MULTISCALE_CONSTRAINTS
     _chooser_type = LinearTermBandwidths
-    _solver_type = Backfitting
     _pools_rows = True
 
-    def _left_out_losses(self) -> Array:
-        if not self.backfitted_:
-            return super()._left_out_losses()
-        if self._params.criterion == "place_cv":
-            fitter = Backfitter(self._search_engine(), self._problem)
-            coef, _ = fitter.solve(self._solver.bandwidths, fitter.residual[:, None], 1e-6)
-            return self._precision * np.square(fitter.residual - (fitter.x * coef[..., 0]).sum(0))
-        error = (self._y - self.fitted_values_) / np.maximum(1 - self.leverage_, 1e-6)
-        return self._precision * np.square(error)
-
-    def _calibrate(self) -> None:
-        if not self.backfitted_:
-            parts = self._map(self._problem.request(self._problem.solvers.leverage_parts))
-            n_params = self._precision @ parts["parts"]
-            self.effective_n_params_per_term_ = n_params[np.argsort(self._design.order)]
-            super()._calibrate()
-            return
-        estimates = self._solver.backfit(
-            Backfitter(self._engine(), self._problem, exact=self._solver.is_small)
-        )
-        weight = np.where(self._precision > 0, self._precision, np.inf)
-        self._keep(estimates | {"self_weight": estimates["leverage"] / weight})
-
-    def _estimate_at(self, X: Array | None, at: Array) -> Arrays:
-        if not self.backfitted_:
-            return super()._estimate_at(X, at)
-        estimates = self._solver.smooth(X, at, with_variances=True)
-        self._warn_of_windows(estimates)
-        return self._with_errors(estimates, self.sigma2_)
-
-    def _predict(self, query: Rows) -> Array:
-        if not self.backfitted_:
-            return super()._predict(query)
-        estimates = self._solver.smooth(query.features, query.places.coords)
-        self._warn_of_windows(estimates)
-        return estimates["prediction"]
-
-    def _surface_map(self, term: int) -> Callable[[Array], Array]:
-        if not self.backfitted_:
-            return self._problem.smoother(self._engine().quiet(), self.bandwidths_[0], term).matmat
-        fitter, to_user = Backfitter(self._engine(), self._problem), self._design.to_user[term]
-        return lambda targets: np.tensordot(
-            to_user, fitter.coefficients(self._solver.bandwidths, targets, 1e-4), axes=1
-        )
-
-    def _surface_request(self) -> Request | None:
-        return None
-
-    def _smoother(self, term: int | None = None) -> LinearOperator | None:
-        return None
-
-    def _hat_matrix(self) -> Any:
-        if not self.backfitted_:
-            return super()._hat_matrix()
-        fitter = Backfitter(self._engine(), self._problem, exact=True)
-        require_memory(
-            8.0 * fitter.x.size * len(self._y) * 2, "This dense hat matrix", "Use leverage_."
-        )
-        coef = fitter.coefficients(self._solver.bandwidths, np.eye(len(self._y)), 1e-10)
-        return np.einsum("kn,knm->nm", fitter.x, coef)
-
-    def _sandwich_variances(self, at: Array | None) -> Array:
-        if not self.backfitted_:
-            return super()._sandwich_variances(at)
-        fitter, errors = Backfitter(self._engine(), self._problem), self._error_sizes()
-        responses = fitter.responses(
-            self._solver.bandwidths, self._solver.probes() * errors[:, None]
-        )
-        at = self._coords if at is None else at
-        x = np.zeros((len(at), len(self._design)))
-        return fitter.variances_at(self._solver.bandwidths, responses, at, x, x)["variance"]
-
-    def _add_to_summary(self, summary: Summary) -> None:
-        if not self.backfitted_:
-            summary.facts["Scales"] = "one for all terms fits best: this is GWRRegressor's fit"
-        super()._add_to_summary(summary)
+    @property
+    def _solver(self) -> LocalLeastSquares:
+        # A time scale is searched before it is known whether the terms part.
+        return LinearBackfitting(self) if getattr(self, "backfitted_", True) else OneScale(self)

@@ -1,7 +1,6 @@
 """What ridge and lasso share: windows as covariances, and the choice of the penalty."""
 
 from functools import partial
-from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,13 +9,12 @@ from sklearn.exceptions import ConvergenceWarning
 from .._engine.algebra.solve import invert
 from .._engine.engine import Request
 from .._engine.search import Objective
-from .._estimator.declaration import parameters, transient
-from .._estimator.regressor import BaseGWRegressor
+from .._estimator.declaration import NON_NEGATIVE, parameter, parameters, transient
 from .._estimator.summary import Summary, format_number
-from .._sklearn_compat import Interval, StrOptions
-from .._solvers.means import fill_empty, window_means
+from .._solvers.means import local_means
 from .._typing import Array, Arrays
-from .._warnings import some, warn
+from .._warnings import warn_of
+from ._base import BaseGWRegressor
 from ._solvers.penalty_path import PenaltyPath
 
 
@@ -25,11 +23,8 @@ class BasePenalized(BaseGWRegressor):
     """A subclass gives `_path_solver` and `_alpha_grid`."""
 
     criterion: str = "cv"
-    alpha: float | str = "auto"
+    alpha: float | str = parameter("auto", NON_NEGATIVE, {"auto", "local"})
 
-    _parameter_constraints = BaseGWRegressor._parameter_constraints | {
-        "alpha": [Interval(Real, 0, None, closed="left"), StrOptions({"auto", "local"})]
-    }
     _extra_columns = ("alpha",)
     _path_solver: ClassVar[Any]
     # The work of one penalty in one window, as a share of the work of least squares there.
@@ -59,20 +54,15 @@ class BasePenalized(BaseGWRegressor):
         return PenaltyPath(type(self)._path_solver, self._design, self._level, moments, slopes)
 
     def _errors_request(self, alphas: Array, *, signed: bool = False) -> Request:
-        x = self._design.standardise(self._X)
-        places = {"x": x, "y": self._y, "weight": self._precision}
-        footprint = self._z.shape[1] ** 2 * len(alphas)
-        function = partial(self._path.left_out_errors, alphas, signed)
-        return Request(
-            function, {"z": self._z}, places, footprint=footprint, label="Comparing alphas"
-        )
+        places = {"x": self._design.standardise(self._X), "y": self._y}
+        places |= {} if signed else {"weight": self._precision}
+        function = partial(self._path.left_out_errors if signed else self._path.assess, alphas)
+        rows, footprint = {"z": self._z}, self._z.shape[1] ** 2 * len(alphas)
+        return Request(function, rows, places, footprint=footprint, label="Comparing alphas")
 
     def _objective(self) -> Objective:
-        alphas = (
-            self._alpha_grid()
-            if isinstance(self._params.alpha, str)
-            else np.array([self._params.alpha])
-        )
+        given = self._params.alpha
+        alphas = self._alpha_grid() if isinstance(given, str) else np.array([given])
         terms = self._search_engine().searcher(self._errors_request(alphas))
         cost, n_rows = 1 + self._cost_per_alpha * len(alphas), len(self._y)
         return Objective(
@@ -85,16 +75,13 @@ class BasePenalized(BaseGWRegressor):
         )
 
     def _calibrate(self) -> None:
-        if self._params.alpha == "local":
-            self._alphas = self._alpha_grid()
+        given = self._best_alpha() if self._params.alpha == "auto" else self._params.alpha
+        self._alphas = self._alpha_grid() if given == "local" else np.array([given])
+        if given == "local":
             self._losses = self._map(self._errors_request(self._alphas))["loss"]
-        else:
-            self._alphas = np.array(
-                [self._best_alpha() if self._params.alpha == "auto" else self._params.alpha]
-            )
         super()._calibrate()
         self.local_alpha_ = self._extras["alpha"]
-        self.alpha_ = self.local_alpha_ if self._params.alpha == "local" else float(self._alphas[0])
+        self.alpha_ = self.local_alpha_ if given == "local" else float(given)
 
     def _best_alpha(self) -> float:
         alphas = self._alpha_grid()
@@ -109,8 +96,7 @@ class BasePenalized(BaseGWRegressor):
         if len(self._alphas) == 1:
             return np.full(len(self._X if at is None else at), float(self._alphas[0]))
         values = np.column_stack([self._precision, self._losses])
-        local = self._engine().map(Request(window_means, {"values": values}, at=at), bandwidth)
-        losses = fill_empty(local, values)
+        losses = local_means(self._engine(), values, bandwidth, at)["means"]
         # Among penalties that differ only by rounding, the strongest.
         good = losses <= losses.min(axis=1, keepdims=True) * (1 + 1e-9)
         return self._alphas[good.argmax(axis=1)]
@@ -119,11 +105,9 @@ class BasePenalized(BaseGWRegressor):
         places = {"alpha": self._alphas_at(at, bandwidth)}
         request = Request(self._path.estimate, {"z": self._z}, places, at)
         estimates = self._engine().map(request, bandwidth) | places
-        if not estimates["converged"].all():
-            count = np.count_nonzero(~estimates["converged"])
-            warn(
-                some(count), " windows did not converge. Raise alpha.", category=ConvergenceWarning
-            )
+        warn_of(
+            ~estimates["converged"], "windows did not converge. Raise alpha.", ConvergenceWarning
+        )
         estimates = self._with_predictions(estimates, X, at)
         if self._shrinkage_for(X, at, bandwidth) is None:
             return estimates
@@ -132,9 +116,8 @@ class BasePenalized(BaseGWRegressor):
         alphas, position = np.unique(places["alpha"], return_inverse=True)
         overall = self._path.solve(self._path.global_moments[None], alphas[None])[0][0]
         overall = (overall @ self._design.to_user.T)[position]
-        return self._held_back(
-            estimates, self._shrunk_part(X, at, bandwidth, penalty=penalty), overall
-        )
+        shrunk = self._shrunk_part(X, at, bandwidth, penalty=penalty)
+        return self._held_back(estimates, shrunk, overall)
 
     def _stiffness(self, estimates: Arrays) -> Array:
         """The ridge on each standardised column that would steady a window as the penalty does."""

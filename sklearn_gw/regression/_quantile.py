@@ -2,23 +2,20 @@
 
 from dataclasses import replace
 from functools import partial
-from numbers import Real
 from typing import Any
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .._engine.engine import Request
-from .._engine.search import Objective
+from .._engine.search import Objective, total_loss
 from .._engine.windows import Windows
-from .._estimator.declaration import public_estimator, transient
-from .._estimator.regressor import BaseGWRegressor
+from .._estimator.declaration import QUANTILE, parameter, public_estimator, transient
 from .._estimator.summary import Summary
-from .._sklearn_compat import Interval
-from .._solvers.means import explained_share
+from .._solvers.means import explained_share, pinball
 from .._typing import Array, Arrays
-from .._warnings import some, warn
-from ._solvers.interior_point import pinball
+from .._warnings import warn_of
+from ._base import BaseGWRegressor
 from ._solvers.quantile import QuantileFit
 
 # Numbers that the solver holds for each place-row pair, beside the columns.
@@ -58,11 +55,8 @@ class GWQuantileRegressor(BaseGWRegressor):
     """
 
     criterion: str = "cv"
-    quantile: float = 0.5
+    quantile: float = parameter(0.5, QUANTILE)
 
-    _parameter_constraints = BaseGWRegressor._parameter_constraints | {
-        "quantile": [Interval(Real, 0, 1, closed="neither")]
-    }
     _extra_columns = ("pinball_loss",)
 
     @transient
@@ -70,11 +64,8 @@ class GWQuantileRegressor(BaseGWRegressor):
         """The global fit, and the rows that the windows correct it with."""
         start = self._least_squares()
         fit = QuantileFit(self._design, self._params.quantile, start.solvers.coef[:, 0])
-        rows: dict[str, Any] = {
-            "x_rows": start.x,
-            "residual": self._y - start.x @ fit.coef,
-            "weight": self._precision,
-        }
+        residual = self._y - start.x @ fit.coef
+        rows: dict[str, Any] = {"x_rows": start.x, "residual": residual, "weight": self._precision}
         fit = replace(fit, coef=fit.solve(Windows.over_all(len(self._y)), **rows)["coef"][0])
         return fit, rows | {"residual": self._y - start.x @ fit.coef}
 
@@ -92,7 +83,7 @@ class GWQuantileRegressor(BaseGWRegressor):
         return predictor[:, 0] + 2 * np.abs(self._errors) * (1 - self._params.quantile - below)
 
     def _losses_of(self, y: Array, prediction: Array) -> Array:
-        return (y - prediction) * (self._params.quantile - (y < prediction))
+        return pinball(y - prediction, self._params.quantile)
 
     def _working_targets(self) -> list[tuple[Array, Array]]:
         # A row moves a quantile by its side of it, over the errors' density there.
@@ -102,42 +93,30 @@ class GWQuantileRegressor(BaseGWRegressor):
         return [(self._y - errors + sparsity * (quantile - (errors < 0)), self._precision)]
 
     def _objective(self) -> Objective:
-        request, n_rows = self._errors_request(), len(self._y)
-        return Objective(
-            self._search_engine().searcher(request, partial(request.function, roughly=True)),
-            lambda terms: n_rows * float(terms["loss"].mean()),
-            2 * len(self._design) + 2,
-            exhaustive_rows=0,
-            tolerance=0.04,
-            cost=40,
-        )
+        request = self._errors_request()
+        terms = self._search_engine().searcher(request, partial(request.function, roughly=True))
+        score, fewest = total_loss(len(self._y)), 2 * len(self._design) + 2
+        return Objective(terms, score, fewest, exhaustive_rows=0, tolerance=0.04, cost=40)
 
     def _estimate(self, X: Array | None, at: Array | None, bandwidth: float) -> Arrays:
         fit, rows = self._problem
         estimates = self._engine().map(Request(fit.estimate, rows, at=at, depth=_DEPTH), bandwidth)
-        if count := np.count_nonzero(~estimates["converged"]):
-            warn(
-                some(count),
-                " windows did not converge. Use a wider bandwidth.",
-                category=ConvergenceWarning,
-            )
-        estimates = self._with_predictions(estimates, X, at)
-        return self._held_back(
-            estimates, self._shrunk_part(X, at, bandwidth), self._design.to_user @ fit.coef
+        message = "windows did not converge. Use a wider bandwidth."
+        warn_of(~estimates["converged"], message, ConvergenceWarning)
+        estimates, overall = (
+            self._with_predictions(estimates, X, at),
+            self._design.to_user @ fit.coef,
         )
+        return self._held_back(estimates, self._shrunk_part(X, at, bandwidth), overall)
 
     def _surface_request(self) -> Request | None:
         return Request(self._problem[0].estimate, self._problem[1], depth=_DEPTH)
 
     def _fit_measures(self, estimates: Arrays | None) -> dict[str, float]:
         fitted = self.fitted_values_ if estimates is None else estimates["prediction"]
-        constant = np.quantile(
-            self._y, self._params.quantile, weights=self._precision, method="inverted_cdf"
-        )
-        loss, null = (
-            np.average(pinball(self._y - guess, self._params.quantile), weights=self._precision)
-            for guess in (fitted, constant)
-        )
+        y, weight = self._y, self._precision
+        constant = np.quantile(y, self._params.quantile, weights=weight, method="inverted_cdf")
+        loss, null = (np.average(self._losses_of(y, g), weights=weight) for g in (fitted, constant))
         return {"Mean pinball loss": loss, "D2": float(explained_share(loss, null, null))}
 
     def _add_to_summary(self, summary: Summary) -> None:

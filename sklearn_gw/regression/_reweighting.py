@@ -5,15 +5,14 @@ from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator
 from sklearn.exceptions import ConvergenceWarning
 
-from .._engine.engine import Request
 from .._engine.search import Objective, search
 from .._estimator.declaration import parameters
 from .._solvers.linear.least_squares import LeastSquares
 from .._typing import Array
 from .._warnings import warn
+from ._least_squares import PooledLeastSquares
 from ._smoother import BaseLinearSmoother
 
 Residuals = Callable[[LeastSquares], Array]
@@ -30,6 +29,7 @@ _PILOT_REFITS = 3
 class BaseReweighted(BaseLinearSmoother):
     """A subclass gives `_reweigh`, and a `_problem` that uses the weights it kept."""
 
+    _solver_type = PooledLeastSquares
     _pools_rows: ClassVar[bool] = True
 
     def _reweigh(self, bandwidth: float) -> tuple[LeastSquares, int, bool]:
@@ -71,9 +71,3 @@ class BaseReweighted(BaseLinearSmoother):
     def _left_out_losses(self) -> Array:
         objective = self._problem.objective(self._search_engine(), "cv")
         return objective.terms([self.bandwidth_], None)[0]["loss"]
-
-    def _surface_request(self) -> Request | None:
-        return None
-
-    def _smoother(self, term: int | None = None) -> LinearOperator | None:
-        return None

@@ -1,13 +1,18 @@
 """Geographically weighted regression that resists outliers."""
 
 from dataclasses import replace
-from numbers import Integral, Real
 
 import numpy as np
 
-from .._estimator.declaration import public_estimator, transient
+from .._estimator.declaration import (
+    COUNT,
+    NON_NEGATIVE,
+    POSITIVE,
+    parameter,
+    public_estimator,
+    transient,
+)
 from .._estimator.summary import Summary
-from .._sklearn_compat import Interval, StrOptions
 from .._solvers.linear.least_squares import LeastSquares
 from .._solvers.linear.residuals import residual_scale, studentize
 from .._typing import Array, Arrays
@@ -73,35 +78,23 @@ class RobustGWR(BaseReweighted):
     4
     """
 
-    method: str = "reweight"
-    scale: str = "resistant"
-    lower_cut: float = 2.0
-    upper_cut: float = 3.0
-    max_iter: int = 20
-    tol: float = 1e-5
-
-    _parameter_constraints = BaseReweighted._parameter_constraints | {
-        "method": [StrOptions({"reweight", "filter"})],
-        "scale": [StrOptions({"resistant", "rms"})],
-        "lower_cut": [Interval(Real, 0, None, closed="neither")],
-        "upper_cut": [Interval(Real, 0, None, closed="neither")],
-        "max_iter": [Interval(Integral, 1, None, closed="left")],
-        "tol": [Interval(Real, 0, None, closed="left")],
-    }
+    method: str = parameter("reweight", {"reweight", "filter"})
+    scale: str = parameter("resistant", {"resistant", "rms"})
+    lower_cut: float = parameter(2.0, POSITIVE)
+    upper_cut: float = parameter(3.0, POSITIVE)
+    max_iter: int = parameter(20, COUNT)
+    tol: float = parameter(1e-05, NON_NEGATIVE)
 
     @transient
     def _problem(self) -> LeastSquares:
         return self._trusting(self.robust_weights_)
 
     def _trusting(self, trust: Array) -> LeastSquares:
+        cut = self._params.upper_cut
         if not (trust * self._precision).any():
-            raise ValueError(
-                f"upper_cut={self._params.upper_cut} makes every row an outlier. Raise it."
-            )
+            raise ValueError(f"upper_cut={cut} makes every row an outlier. Raise it.")
         problem = self._least_squares(trust)
-        problem.criteria = replace(
-            problem.criteria, outlier_cost=min(self._params.upper_cut, 10) ** 2
-        )
+        problem.criteria = replace(problem.criteria, outlier_cost=min(cut, 10) ** 2)
         return problem
 
     def _calibrate(self) -> None:
@@ -111,40 +104,33 @@ class RobustGWR(BaseReweighted):
         super()._calibrate()
 
     def _reweigh(self, bandwidth: float) -> tuple[LeastSquares, int, bool]:
-        if self._params.method == "reweight" and self._params.lower_cut >= self._params.upper_cut:
-            raise ValueError(
-                f"lower_cut={self._params.lower_cut} must be less than "
-                f"upper_cut={self._params.upper_cut}."
-            )
+        lower, upper = self._params.lower_cut, self._params.upper_cut
+        if self._params.method == "reweight" and lower >= upper:
+            raise ValueError(f"lower_cut={lower} must be less than upper_cut={upper}.")
         residuals = self._residuals_at(bandwidth)
         start = self._resistant_start(residuals)
         if self._params.method == "reweight":
             return self._refit_until_settled(residuals, start)
         if start is None:
             return self._filter(self._least_squares(), bandwidth), 1, True
-        return (
-            self._trusting((start[0] <= self._params.upper_cut**2 * start[1]).astype(float)),
-            1,
-            True,
-        )
+        return self._trusting((start[0] <= upper**2 * start[1]).astype(float)), 1, True
 
     def _refit_until_settled(
         self, residuals: Residuals, start: tuple[Array, float] | None
     ) -> tuple[LeastSquares, int, bool]:
         problem, n_rows = self._least_squares(), np.count_nonzero(self._precision)
+        lower, upper = self._params.lower_cut, self._params.upper_cut
         squares, fixed = start or (self._squares(residuals(problem)), np.inf)
 
         def mean_square() -> float:
             # Under a fixed scale, a rejected row must not hide the movement of the others.
-            kept = np.minimum(squares, self._params.upper_cut**2 * fixed)
+            kept = np.minimum(squares, upper**2 * fixed)
             return max(kept.sum(), problem.criteria.least_rss if start is None else 0.0) / n_rows
 
         for n_refits in range(1, self._params.max_iter + 1):
             before = mean_square()
             size = np.sqrt(squares / (before if start is None else fixed))
-            excess = (
-                (size - self._params.lower_cut) / (self._params.upper_cut - self._params.lower_cut)
-            ).clip(0, 1)
+            excess = ((size - lower) / (upper - lower)).clip(0, 1)
             problem = self._trusting(np.square(1 - np.square(excess)))
             squares = self._squares(residuals(problem))
             tol = self._params.tol * (1 if n_refits < _PATIENCE else _LOOSENING)

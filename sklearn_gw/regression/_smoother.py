@@ -1,51 +1,40 @@
 """Regressions whose fitted values are linear in y, and so have the classical inference."""
 
-from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator
 
-from .._engine.engine import Request
-from .._engine.matrices.operators import count_pairs, stored
-from .._engine.run.resources import require_memory
 from .._engine.run.workers import over_runs
 from .._engine.search import Objective
-from .._estimator.declaration import documented, parameters, transient
+from .._estimator.declaration import parameter, parameters, transient
 from .._estimator.lazy import by_partition
-from .._estimator.regressor import BaseGWRegressor
 from .._inputs.schema import Given, Rows
-from .._sklearn_compat import StrOptions
-from .._solvers.linear.criteria import LINEAR_CRITERIA
+from .._solvers.linear.criteria import LINEAR_CRITERIA, MEASURES
 from .._solvers.linear.least_squares import LeastSquares
 from .._solvers.linear.residuals import cooks_distance, residual_scale, studentize
-from .._solvers.means import fill_empty, window_means
+from .._solvers.means import local_means
 from .._typing import Array, Arrays, Data
-from .._warnings import one_warning, warn
+from .._warnings import warn
+from ._base import BaseGWRegressor
+from ._least_squares import LocalLeastSquares
 
-_MEASURE_NAMES = {
-    "sigma2": "Error variance",
-    "n_params": "Effective parameters",
-    "aicc": "AICc",
-    "aic": "AIC",
-    "bic": "BIC",
-}
+
+class Inference(NamedTuple):
+    leverage: Array
+    # Each weighted residual's variance, and their sum: the residuals' degrees of freedom.
+    residual_scale: Array
+    edf: float
+    measures: dict[str, float]
 
 
 @parameters
 class BaseLinearSmoother(BaseGWRegressor):
-    """Plain local least squares, unless a subclass changes `_problem` or `_estimate`.
+    """Plain local least squares, unless a subclass changes `_problem` or its solver."""
 
-    Estimates add, for unit error variance, ``variance`` of the coefficients and ``spread`` of
-    the predictions; at the training rows also ``self_weight``, the leverage for unit weight.
-    """
-
-    _parameter_constraints = BaseGWRegressor._parameter_constraints | {
-        "criterion": [StrOptions(LINEAR_CRITERIA)]
-    }
+    criterion: str = parameter("aicc", LINEAR_CRITERIA)
+    _solver_type: ClassVar[type] = LocalLeastSquares
 
     @by_partition
-    @documented
     def predict(self, X: Data, coords: Data = None, return_std: bool = False) -> Any:
         """Predict each row from a new local model at its place.
 
@@ -54,16 +43,7 @@ class BaseLinearSmoother(BaseGWRegressor):
         {query_parameters}
         {return_std}
         """
-        if not return_std:
-            return super().predict(X, coords)
-        with one_warning():
-            query = self._read(Given(X, coords))
-            estimates = self._estimate_at(query.features, query.places.coords)
-            variance = (
-                self._noise_variance(query.places.coords) + self.sigma2_ * estimates["spread"]
-            )
-            self._warn_if_interpolating()
-        return estimates["prediction"], np.sqrt(variance)
+        return self._predict_given(Given(X, coords), return_std)
 
     @transient
     def _problem(self) -> LeastSquares:
@@ -75,24 +55,24 @@ class BaseLinearSmoother(BaseGWRegressor):
         return problem
 
     def _objective(self) -> Objective:
-        return self._problem.objective(self._search_engine(), self._criterion)
+        return self._solver.objective()
 
-    def _estimate(self, X: Array | None, at: Array | None, bandwidth: float) -> Arrays:
-        problem = self._problem.shrinking(self._shrinkage_for(X, at, bandwidth))
-        return self._engine().map(problem.estimate(X, at), bandwidth)
+    def _calibrate(self) -> None:
+        self._keep(self._solver.fit_at_rows())
 
     def _predict(self, query: Rows) -> Array:
-        X, at = query.features, query.places.coords
-        problem = self._problem.shrinking(self._shrinkage_for(X, at, self._window_bandwidth()))
-        estimates = self._map(problem.predict(X, at))
+        estimates = self._solver.predict(query.features, query.places.coords)
         self._warn_of_windows(estimates)
         return estimates["prediction"]
 
+    def _predict_with_std(self, query: Rows) -> tuple[Array, Array]:
+        estimates = self._estimate_at(query.features, query.places.coords)
+        variance = self._noise_variance(query.places.coords) + self.sigma2_ * estimates["spread"]
+        self._warn_if_interpolating()
+        return estimates["prediction"], np.sqrt(variance)
+
     def _linearised(self) -> LeastSquares:
         return self._problem
-
-    def _row_weights(self) -> Array:
-        return self._problem.weight
 
     def _predict_with_scale(self, rows: Rows) -> tuple[Array, Array | float]:
         if self._judges_by_place:
@@ -115,43 +95,16 @@ class BaseLinearSmoother(BaseGWRegressor):
             errors[alone] = (self._y - self._global_estimates()["prediction"])[alone]
         return errors
 
-    def _surface_map(self, term: int) -> Callable[[Array], Array] | None:
-        return None if (smoother := self._smoother(term)) is None else smoother.matmat
-
-    def _surface_request(self) -> Request | None:
-        return Request(self._problem.solvers.coefficients, {"z": self._problem.z})
-
-    def _smoother(self, term: int | None = None) -> LinearOperator | None:
-        """The matrix that maps y to the fitted values, or to a term's local coefficients.
-
-        None if the classical tests do not apply to it.
-        """
-        return self._problem.smoother(self._engine().quiet(), self.bandwidth_, term)
-
-    def _hat_matrix(self) -> Any:
-        """Sparse or dense."""
-        engine, bandwidth = self._engine(), self._window_bandwidth()
-        n_entries = count_pairs(engine, bandwidth)
-        require_memory(
-            36 * n_entries, f"A hat matrix of {n_entries:,.0f} entries", "Use leverage_."
-        )
-        return stored(engine, self._problem.hat_request(), bandwidth)
-
     def _error_sizes(self) -> Array:
         """Each row's residual in units of the model's error, had it one variance."""
         scale = np.where(self._residual_scale > 1e-10, self._residual_scale, np.inf)
         return np.abs(self._y - self.fitted_values_) * np.sqrt(self._problem.precision / scale)
 
     def _variance_ratio(self, at: Array | None) -> Array:
-        problem = self._problem
-        counted = (problem.precision > 0) * (1.0 if problem.trust is None else problem.trust)
-        squares = problem.weight * np.square(self._y - self.fitted_values_)
-        values = np.column_stack([counted * self._residual_scale, squares])
-        local = self._map(Request(window_means, {"values": values}, at=at))
-        return fill_empty(local, values)[:, 0] / (self.sigma2_ or 1.0)
-
-    def _sandwich_variances(self, at: Array | None) -> Array:
-        return self._map(self._problem.estimate(None, at, self._error_sizes()))["variance"]
+        squares = self._problem.weight * np.square(self._y - self.fitted_values_)
+        values = np.column_stack([self._problem.counted * self._residual_scale, squares])
+        local = local_means(self._engine(), values, self._window_bandwidth(), at)
+        return local["means"][:, 0] / (self.sigma2_ or 1.0)
 
     def _noise_variance(self, at: Array) -> Array | float:
         return self.sigma2_
@@ -160,7 +113,9 @@ class BaseLinearSmoother(BaseGWRegressor):
         return self._problem.weight
 
     def _estimate_at(self, X: Array | None, at: Array) -> Arrays:
-        return self._with_errors(super()._estimate_at(X, at), self.sigma2_)
+        estimates = self._solver.fit_at(X, at)
+        self._warn_of_windows(estimates)
+        return self._with_errors(estimates, self.sigma2_)
 
     def _with_errors(self, estimates: Arrays, sigma2: float) -> Arrays:
         se = np.empty(estimates["variance"].shape)
@@ -172,34 +127,20 @@ class BaseLinearSmoother(BaseGWRegressor):
         over_runs(fill, len(se), self.n_jobs)
         return estimates | {"se": se}
 
-    def _infer(self, estimates: Arrays) -> dict[str, Any]:
-        """The fit's statistics, from estimates at the training rows."""
+    def _infer(self, estimates: Arrays) -> Inference:
+        """From estimates at the training rows."""
         problem = self._problem
         leverage = estimates["self_weight"] * problem.weight
         scale = residual_scale(problem, estimates)
-        counted = (problem.precision > 0) * (1.0 if problem.trust is None else problem.trust)
-        edf = float(counted @ scale)
+        edf = float(problem.counted @ scale)
         rss = float(problem.weight @ np.square(self._y - estimates["prediction"]))
-        trace = float(leverage.sum())
-        return {
-            "leverage": leverage,
-            "residual_scale": scale,
-            "edf": edf,
-            "sigma2": rss / edf if edf > 1e-6 else np.nan,
-            "n_params": float(counted.sum()) - edf,
-            **{name: problem.criteria.value(name, rss, trace) for name in ("aicc", "aic", "bic")},
-            **self._of_all_parts,
-        }
+        n_rows, trace = float(problem.counted.sum()), float(leverage.sum())
+        fit = problem.criteria.measures(rss, n_rows, edf, trace) | self._of_all_parts
+        return Inference(leverage, scale, fit.pop("edf", edf), fit)
 
     def _keep(self, estimates: Arrays) -> None:
-        fit = self._infer(estimates)
-        self.leverage_, self._residual_scale = fit["leverage"], fit["residual_scale"]
-        self.sigma2_, self.effective_n_params_, self._edf = (
-            fit["sigma2"],
-            fit["n_params"],
-            fit["edf"],
-        )
-        self.aicc_, self.aic_, self.bic_ = fit["aicc"], fit["aic"], fit["bic"]
+        self.leverage_, self._residual_scale, self._edf, fit = self._infer(estimates)
+        self.sigma2_, self.effective_n_params_, self.aicc_, self.aic_, self.bic_ = fit.values()
         super()._keep(self._with_errors(estimates, self.sigma2_))
         self._warn_if_interpolating()
 
@@ -225,14 +166,10 @@ class BaseLinearSmoother(BaseGWRegressor):
         }
 
     def _global_estimates(self) -> Arrays:
-        estimates = super()._global_estimates()
-        return self._with_errors(estimates, self._infer(estimates)["sigma2"])
+        estimates = self._solver.fit_globally()
+        return self._with_errors(estimates, self._infer(estimates).measures["Error variance"])
 
     def _fit_measures(self, estimates: Arrays | None) -> dict[str, float]:
-        if estimates is None:
-            values = [self.sigma2_, self.effective_n_params_, self.aicc_, self.aic_, self.bic_]
-        else:
-            fit = self._infer(estimates)
-            values = [fit[name] for name in _MEASURE_NAMES]
-        own = dict(zip(_MEASURE_NAMES.values(), values, strict=True))
+        own = {name: getattr(self, attribute) for attribute, name in MEASURES.items()}
+        own = own if estimates is None else self._infer(estimates).measures
         return super()._fit_measures(estimates) | own

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from .._estimator.declaration import public_estimator, transient
-from .._estimator.intervals import GWRegressorMixin
-from .._estimator.kriged_regressor import BaseKrigedRegressor
+from .._estimator.regression import GWRegressorMixin
 from .._estimator.summary import Summary
 from .._inputs.schema import Rows
 from .._process.varying.learning import FULL_EFFORT, learn
 from .._process.varying.model import VaryingCoefficients, VaryingProcess
 from .._process.varying.places import Places
 from .._typing import Array
+from ._kriged import BaseKrigedRegressor, warn_if_trend_alone
 
 
 @public_estimator
@@ -59,18 +59,15 @@ class VaryingCoefficientRegressor(BaseKrigedRegressor):
     def _learnt(self) -> VaryingCoefficients:
         places = Places(self._sites, self._precision, self._canonical_order)
         z = self._design.standardise(self._X)
-        return self._holding(
-            VaryingProcess.of(learn(z, self._y, places, self._engine(), FULL_EFFORT))
-        )
+        fit = learn(z, self._y, places, self._engine(), FULL_EFFORT)
+        return self._holding(VaryingProcess.of(fit))
 
     @transient
     def _kriging(self) -> VaryingCoefficients:
         return self._holding(VaryingProcess.restored(self._process))
 
     def _holding(self, process: VaryingProcess) -> VaryingCoefficients:
-        return VaryingCoefficients(
-            process, self._kriging_rows, self._sites, self._coords, self._design
-        )
+        return VaryingCoefficients(process, self._kriging_rows, self._design)
 
     def _calibrate(self) -> None:
         super()._calibrate()
@@ -91,7 +88,7 @@ class VaryingCoefficientRegressor(BaseKrigedRegressor):
     def _predict(self, query: Rows) -> Array:
         engine, at = self._engine(), query.places.coords
         local = self._kriging.predict(engine, self.bandwidth_, query.features, at, with_std=False)
-        self._warn_if_empty(local)
+        warn_if_trend_alone(local)
         return local["prediction"][:, 0]
 
     def _errors_of(self, is_kept: Array, rows: Array, at: Array) -> Array:
@@ -103,10 +100,9 @@ class VaryingCoefficientRegressor(BaseKrigedRegressor):
         slopes = {"standard deviation": np.sqrt(found["slopes"]), "range": found["slope_ranges"]}
         summary.tables["How the slopes vary"] = pd.DataFrame(slopes, self._term_names[1:])
         parts = ("smooth", "rough", "place", "nugget")
+        digits = 5 - int(np.log10(self._process["spread"]))
         errors = {
-            "standard deviation": np.sqrt([found[part] for part in parts]).round(
-                5 - int(np.log10(self._process["spread"]))
-            ),
+            "standard deviation": np.sqrt([found[part] for part in parts]).round(digits),
             "range": [found.get(f"{part}_range", 0.0) for part in parts],
         }
         summary.tables["Level and errors"] = pd.DataFrame(errors, parts)

@@ -82,9 +82,8 @@ def whiten(grams: Array, *vectors: Array) -> list[Array]:
     p = grams.shape[1]
     if compiled.takes(grams, *vectors):
         whitened = np.stack([np.broadcast_to(v, (n_windows, p)) for v in vectors], axis=1).copy("C")
-        compiled.loops.algebra.whiten(
-            np.broadcast_to(grams, (n_windows, p, p)), whitened, RANK_TOLERANCE
-        )
+        grams = np.broadcast_to(grams, (n_windows, p, p))
+        compiled.loops.algebra.whiten(grams, whitened, RANK_TOLERANCE)
         return list(whitened.swapaxes(0, 1))
     floor = RANK_TOLERANCE * _largest(grams)
     factor = np.empty((p + len(vectors), p, n_windows))
@@ -117,15 +116,13 @@ def _invert_plainly(grams: Array) -> tuple[Array, Array]:
             a[j, j] = -pivot
         inverse = -a.transpose(2, 0, 1)
         condition = diagonal(inverse) * _largest(grams)[:, None]
-    return inverse, np.logical_not(
-        ((condition > 0) & (condition < _DOUBTFUL_CONDITION)).all(axis=1)
-    )
+    is_sure = ((condition > 0) & (condition < _DOUBTFUL_CONDITION)).all(axis=1)
+    return inverse, np.logical_not(is_sure)
 
 
 def solve_symmetric(matrices: Array, sides: Array) -> Array:
-    solved = (
-        compiled.loops.algebra.solve_positive(matrices, sides) if compiled.takes(sides) else None
-    )
+    solve = compiled.loops.algebra.solve_positive if compiled.takes(sides) else np.linalg.solve
+    solved = solve(matrices, sides)
     return np.linalg.solve(matrices, sides) if solved is None else solved
 
 

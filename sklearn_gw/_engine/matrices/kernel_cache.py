@@ -48,9 +48,8 @@ class KernelCache:
     def __init__(self, engine: Engine, n_in_use: int, *, exact: bool, rough: bool) -> None:
         self.engine, self.n_rows = engine, len(engine.sites)
         metric = engine.sites.metric
-        self.is_plain = (
-            metric.searchable and not metric.past_only and engine.kernel.support < np.inf
-        )
+        has_edge = engine.kernel.support < np.inf
+        self.is_plain = metric.searchable and not metric.past_only and has_edge
         # Cells hold equal numbers of rows, so they suit only windows that do too.
         suits_cells = engine.adaptive and engine.kernel.is_compact and engine.sites.counted is None
         self.merges = not exact and self.is_plain and suits_cells
@@ -92,11 +91,8 @@ class KernelCache:
                 members,
             )
         sites, members = self._merged[size]
-        engine, bandwidth = (
-            replace(engine, sites=sites),
-            bandwidth if size == 1 else round(bandwidth / size),
-        )
-        request = Request(kernel_entries, {})
+        bandwidth = bandwidth if size == 1 else round(bandwidth / size)
+        engine, request = replace(engine, sites=sites), Request(kernel_entries, {})
         return CellMatrix(operator(engine, request, bandwidth, self._most_stored), members)
 
     @cached_property

@@ -24,10 +24,8 @@ def count_pairs(engine: Engine, bandwidth: float, at: Array | None = None) -> fl
     if engine.adaptive and engine.kernel.is_compact and engine.sites.crowding < 1.1:
         return n_places * min(bandwidth, engine.sites.n_counted)
     sample = np.arange(0, n_places, n_places // 64 + 1)
-    if at is None:
-        request = Request(_count_weights, {}, subset=sample)
-    else:
-        request = Request(_count_weights, {}, at=at[sample])
+    where: dict[str, Any] = {"subset": sample} if at is None else {"at": at[sample]}
+    request = Request(_count_weights, {}, **where)
     return n_places * float(engine.quiet().map(request, bandwidth)["count"].mean())
 
 
@@ -77,9 +75,8 @@ class _Stored(WindowMatrix):
     def _matmat(self, vectors: Array) -> Array:
         dtype = np.float32 if vectors.dtype == np.float32 else float
         if compiled.takes(self.matrix.data) and self.matrix.indices.dtype == np.intc:
-            product = compiled.loops.smoother.multiply(
-                self.matrix, np.require(vectors, dtype, ["C", "W"])
-            )
+            vectors = np.require(vectors, dtype, ["C", "W"])
+            product = compiled.loops.smoother.multiply(self.matrix, vectors)
         else:
             product = (self.matrix @ vectors).astype(dtype)
         return product.take(self.positions, axis=0)
@@ -115,7 +112,7 @@ class _Streamed(WindowMatrix):
         return self.entries._replace(
             function=partial(function, self.entries.function),
             rows=self.entries.rows | rows,
-            places=(self.entries.places or {}) | places,
+            places=self.entries.places | places,
             # Entries that depend on the place cannot be shared.
             share=not self.entries.places,
             footprint=(self.entries.footprint or widest**2) + n_vectors,

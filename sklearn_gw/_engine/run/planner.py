@@ -10,7 +10,7 @@ from ..._typing import Array, Arrays
 from ..space.cells import Balls
 from ..space.ordering import Layout
 from ..space.sites import Sites
-from .task import BLOCK_PAIRS, SMALLEST_TILE, STACK_FLOATS, Task
+from .task import BLOCK_PAIRS, SMALLEST_TILE, STACK_FLOATS, Task, take_rows
 from .weighing import Job
 
 # Up to this many rows, weighing them all is quicker than searching.
@@ -59,7 +59,7 @@ class Planner:
                 layout = self._layout
             if self._cuts_rows(window := self._window(widest), bool(layout.crowds)):
                 # Built here, as the threads must not race to.
-                self._cells = self.sites.cells, self.sites.counted_cells
+                self.sites.build_cells()
             for places in self._cut(layout.order, min(window, len(self.sites)), len(ids)):
                 yield Run(ids, places, window, False)
             length = max(8 * STACK_FLOATS // self.job.footprint, 16)
@@ -88,7 +88,7 @@ class Planner:
         return window < np.inf and not (is_summed and len(self.sites) <= _FEW_TO_SUM)
 
     def _rows_near(self, points: Array, bandwidth: float) -> Array:
-        metric, (cells, counted_cells) = self.job.metric, self._cells
+        metric, cells, counted_cells = self.job.metric, self.sites.cells, self.sites.counted_cells
         first = np.arange(0, len(points), 1 << (len(points) // (2 * _PARTS)).bit_length())
         if len(points) > 2 * _PARTS:
             steps = metric.lengths(np.diff(points, axis=0))
@@ -130,10 +130,8 @@ class Planner:
             return np.inf
         if job.adaptive:
             return np.inf if reach > job.n_sites / 2 else reach * job.kernel.support
-        places, rows = (
-            self.points[:: len(self.points) // 64 + 1],
-            sites.points[1 :: len(sites) // 2048 + 1],
-        )
+        places = self.points[:: len(self.points) // 64 + 1]
+        rows = sites.points[1 :: len(sites) // 2048 + 1]
         return len(sites) * np.mean(job.metric.squared_gaps(places[None], rows[None]) <= reach**2)
 
     def _cut(self, places: Array, window: float, n_bandwidths: int) -> list[Array]:
@@ -151,7 +149,3 @@ class Planner:
         cell = 1 << max(int(len(places) / n_tasks).bit_length() - 5, 0)
         ends = (ends * len(places) / n_tasks / cell).round().astype(int) * cell
         return [run for run in np.split(places, ends) if len(run)]
-
-
-def take_rows(arrays: Arrays, positions: Array) -> Arrays:
-    return {name: values.take(positions, axis=0) for name, values in arrays.items()}

@@ -17,6 +17,8 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 _lock = threading.Lock()
 _is_limited = False
+# Numbers in one batch, where many targets or draws are worked on together.
+BATCH_FLOATS = 1 << 23
 
 
 @cache
@@ -91,10 +93,8 @@ def cgroup_limits(root: Path) -> list[int]:
             _, controllers, group = line.split(":", 2)
             if not controllers or "memory" in controllers.split(","):
                 mount = root / "sys/fs/cgroup" / ("memory" if controllers else "")
-                name, own = (
-                    "memory.limit_in_bytes" if controllers else "memory.max",
-                    Path(group.lstrip("/")),
-                )
+                name = "memory.limit_in_bytes" if controllers else "memory.max"
+                own = Path(group.lstrip("/"))
                 files += [mount / folder / name for folder in (own, *own.parents)]
     limits = []
     for file in files:
@@ -109,3 +109,7 @@ def require_memory(n_bytes: float, work: str, alternative: str) -> None:
             f"{work} would need about {n_bytes / 1e9:,.1f} GB of memory, and this machine has "
             f"{total_memory() / 1e9:,.1f} GB. {alternative}"
         )
+
+
+def count_batches(n_items: int, floats_each: int, fewest: int = 1) -> int:
+    return min(max(-(-n_items * floats_each // BATCH_FLOATS), fewest), n_items)

@@ -1,5 +1,7 @@
 """The blocks' results, put back in the places' order."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..._typing import Array, Arrays
@@ -41,3 +43,7 @@ def _as_items(values: Array) -> Array:
     """Each row as one item, which NumPy scatters several times as fast."""
     rows = np.ascontiguousarray(values).reshape(len(values), -1)
     return rows.view(f"V{rows[0].nbytes}")[:, 0]
+
+
+def concatenated(parts: Sequence[Arrays]) -> Arrays:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

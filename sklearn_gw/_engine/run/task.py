@@ -93,9 +93,8 @@ class Task:
             radii, reach = self._weigher.compiled_radii(self.points)
         # A tile is a small share of a window, so that its rows are few more.
         size = max(1 << int(min(np.log2(self.window + 2) / 2 - 0.5, 7)), SMALLEST_TILE)
-        for tiles, marked, counts in self._tiles(
-            places, size, None if reach is None else reach[:, -1]
-        ):
+        widest = None if reach is None else reach[:, -1]
+        for tiles, marked, counts in self._tiles(places, size, widest):
             for group in self._similar_tiles(tiles.shape[1], counts):
                 yield tiles[group], marked_columns(marked[group]), radii
 
@@ -105,9 +104,7 @@ class Task:
         """Yield runs of the places (n_tiles, m), with marks and counts of their rows."""
         whole, rest = np.split(places, [len(places) - len(places) % size])
         step, scattered = size * max(_LARGEST_BLOCK // len(self.sites), 1), []
-        stacks = [
-            whole[first : first + step].reshape(-1, size) for first in range(0, len(whole), step)
-        ]
+        stacks = [whole[k : k + step].reshape(-1, size) for k in range(0, len(whole), step)]
         for tiles in stacks + [rest[None]] * bool(len(rest)):
             points = self.points[tiles]
             marked = self._weigher.reached(points, None if reach is None else reach[tiles])
@@ -159,14 +156,17 @@ class Task:
             repeated = np.tile(places, len(self.bandwidths[some])).ravel()
             own = None if self.own is None else self.own[repeated]
             windows = Windows(weights, rows, np.sqrt(radii[:, some]).ravel(), own)
-            yield Block(
-                self.bandwidth_ids[some], self.place_ids[places], self._call(windows, repeated)
-            )
+            result = self._call(windows, repeated)
+            yield Block(self.bandwidth_ids[some], self.place_ids[places], result)
 
     def _call(self, windows: Windows | SummedWindows, places: Array) -> Any:
         if self.job.leave_out:
             windows = windows.leave_own_out()
-        at_places = {name: values.take(places, axis=0) for name, values in self.places.items()}
+        at_places = take_rows(self.places, places)
         if self.job.finish is None:
             return self.job.function(windows, **self.rows, **at_places)
         return self.job.finish(self.job.function(windows, **self.rows), **at_places)
+
+
+def take_rows(arrays: Arrays, positions: Array) -> Arrays:
+    return {name: values.take(positions, axis=0) for name, values in arrays.items()}

@@ -116,15 +116,13 @@ class Weigher:
         gaps = ranked = job.metric.squared_gaps(balls.centre[None], self.sites[None])
         if job.metric.past_only:
             gaps[0, self.sites[:, -1] > balls.latest[:, None]] = np.nan
-            ranked = np.where(
-                job.metric.sees(balls.earliest[:, None], self.sites[:, -1]), gaps, np.inf
-            )
+            is_seen = job.metric.sees(balls.earliest[:, None], self.sites[:, -1])
+            ranked = np.where(is_seen, gaps, np.inf)
 
         def kth_gap(k: int) -> Array:
             counted = self._ranked(ranked, np.arange(len(self.sites))[None])
-            return np.sqrt(
-                order_statistics(counted, np.array([min(k, len(self.sites)) - 1]))
-            ).ravel()
+            rank = np.array([min(k, len(self.sites)) - 1])
+            return np.sqrt(order_statistics(counted, rank)).ravel()
 
         return gaps[0] <= np.square(job.reach(self.bandwidths[-1], balls.radius, kth_gap))[:, None]
 
@@ -178,9 +176,8 @@ class Weigher:
         reached = np.isfinite(distances)
         farthest = distances.max(axis=2, where=reached, initial=0.0, keepdims=True)
         n_reached = reached.sum(axis=2, keepdims=True).clip(min=1)
-        return np.where(
-            np.isfinite(radii), radii, farthest * np.square(self.bandwidths / n_reached)
-        )
+        stretched = farthest * np.square(self.bandwidths / n_reached)
+        return np.where(np.isfinite(radii), radii, stretched)
 
     def _ranked(self, distances: Array, rows: Array) -> Array:
         """The distances, with rows that are not counted beyond all others."""

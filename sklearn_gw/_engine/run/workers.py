@@ -46,9 +46,8 @@ def run_on_workers(
     def whole(item: Any) -> Any:
         return keep(function(pack(item)))
 
-    first = list(islice(items := iter(items), 2))
-    items, n_workers = chain(first, items), effective_n_jobs(n_jobs)
-    if len(first) < 2 or n_workers == 1:
+    items, n_workers = _with_workers(items, n_jobs)
+    if n_workers == 1:
         return map(whole, items)
     with parallel_config() as config:
         is_told = any(isinstance(config[hint], str) for hint in ("prefer", "require"))
@@ -64,10 +63,9 @@ def run_in_threads(
     function: Callable[[Any], Any], items: Iterable[Any], n_jobs: int | None
 ) -> Iterator[Any]:
     """For work on large shared arrays, which would be dear to send anywhere."""
-    first = list(islice(items := iter(items), 2))
-    n_workers = min(effective_n_jobs(n_jobs), os.cpu_count() or 1) if len(first) > 1 else 1
+    items, n_workers = _with_workers(items, n_jobs)
+    n_workers = min(n_workers, os.cpu_count() or 1)
     with single_threaded_blas():
-        items = chain(first, items)
         yield from (
             _in_threads(function, items, n_workers) if n_workers > 1 else map(function, items)
         )
@@ -79,6 +77,12 @@ def over_runs(
     """A function of each run of rows, in threads."""
     runs = [slice(first, first + length) for first in range(0, max(n_rows, 1), length)]
     return list(run_in_threads(function, runs, n_jobs)) if runs[1:] else [function(runs[0])]
+
+
+def _with_workers(items: Iterable[Any], n_jobs: int | None) -> tuple[Iterable[Any], int]:
+    """The items, and how many workers they need: a single one is not worth sending."""
+    first = list(islice(items := iter(items), 2))
+    return chain(first, items), effective_n_jobs(n_jobs) if len(first) > 1 else 1
 
 
 def _in_threads(function: Callable[[Any], Any], items: Iterable[Any], n_workers: int) -> Any:

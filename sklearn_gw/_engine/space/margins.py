@@ -93,9 +93,8 @@ class Reach:
                 found.append(np.column_stack([others[part], balls[ball]]))
                 going = (touches.any(axis=1) & ~is_narrow)[groups]
                 places, groups, offsets = places[going], groups[going], offsets[going]
-            corners = (groups << places.shape[1]) + (offsets > 0) @ (
-                1 << np.arange(places.shape[1])
-            )
+            sides = (offsets > 0) @ (1 << np.arange(places.shape[1]))
+            corners = (groups << places.shape[1]) + sides
             groups = (np.cumsum(np.bincount(corners) > 0) - 1)[corners]
         table = np.vstack([np.zeros((0, rows.shape[1] + 3)), *found])
         return table[:, 0].astype(np.int64), table[:, 1:]
@@ -115,10 +114,8 @@ class Reach:
 
     def counts(self, points: Array) -> Array:
         """For a fixed bandwidth: how many of the points lie in the windows of some of them."""
-        some = points[:: len(points) // 500 + 1]
-        return KDTree(points).query_ball_point(
-            some, self.support * self.bandwidth, return_length=True
-        )
+        some, reach = points[:: len(points) // 500 + 1], self.support * self.bandwidth
+        return KDTree(points).query_ball_point(some, reach, return_length=True)
 
     def _tree(self, rows: Array) -> KDTree | None:
         if not self.adaptive or self.bandwidth > len(rows):

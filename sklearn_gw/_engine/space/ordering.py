@@ -1,6 +1,6 @@
 """Spatial order of places: compact runs, and crowds that share an address."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +15,7 @@ _FIRST_BAND = 64
 _GOLDEN_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 
 
-@dataclass(frozen=True)
-class Layout:
+class Layout(NamedTuple):
     """Places as crowds at one address each, and the others in k-d order."""
 
     order: Array
@@ -107,10 +106,8 @@ def central_rows(points: Array, count: int) -> Array:
         gaps = np.square(points - points.mean(axis=0)).sum(axis=1)
         return np.array([np.argmax(gaps <= gaps.min() * (1 + 1e-6))])
     halves = np.split(along_widest_axis(points), [len(points) * (count // 2) // count])
-    counts = count // 2, count - count // 2
-    return np.concatenate(
-        [half[central_rows(points[half], k)] for half, k in zip(halves, counts, strict=True)]
-    )
+    parts = zip(halves, (count // 2, count - count // 2), strict=True)
+    return np.concatenate([half[central_rows(points[half], k)] for half, k in parts])
 
 
 def _halve(axes: Array, order: Array, run: int, first: int) -> None:

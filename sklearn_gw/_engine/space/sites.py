@@ -83,6 +83,9 @@ class Sites:
             return self.cells
         return Cells(self.points, self.order[self.counted[self.order]], self.metric, self.n_jobs)
 
+    def build_cells(self) -> tuple[Cells, Cells]:
+        return self.cells, self.counted_cells
+
     @cached_property
     def forecasting(self) -> "Sites":
         """The same rows, of which a place sees only the strictly earlier ones, and its own."""
@@ -97,18 +100,22 @@ class Sites:
         """The rows of ``order``, in that order, less those at an address that came earlier."""
         return order[np.sort(np.unique(self.place_ids[order], return_index=True)[1])]
 
+    def _of_points(self, points: Array, counted: Array | None = None) -> "Sites":
+        sites = Sites(points, Metric(), counted)
+        sites.metric = self.metric
+        return sites
+
     def among(self, rows: Array) -> "Sites":
         """Only some of the rows, each of which counts."""
-        sites = Sites(self.points[rows], Metric())
-        sites.metric = self.metric
+        sites = self._of_points(self.points[rows])
         if not self.metric.searchable:
             sites.as_places = self.as_places[rows]
         return sites
 
     def counting(self, counted: Array) -> "Sites":
         """The same rows, of which only some are anybody's neighbours."""
-        sites = Sites(self.points, Metric(), counted)
-        sites.metric, sites.as_places, sites.layout = self.metric, self.as_places, self.layout
+        sites = self._of_points(self.points, counted)
+        sites.as_places, sites.layout = self.as_places, self.layout
         if self.metric.searchable:
             sites.cells = self.cells
         return sites
@@ -118,15 +125,13 @@ class Sites:
         """The same rows, with later ones in reach too."""
         if not isinstance(metric := self.metric, SpaceTime) or not metric.past_only:
             return self
-        sites = Sites(self.points, Metric(), self.counted)
+        sites = self._of_points(self.points, self.counted)
         sites.metric = SpaceTime(metric.space, metric.time_scale, False)
         return sites
 
     def merged(self, members: Any) -> "Sites":
         """One site at the middle of each group of rows, which is a row of a sparse matrix."""
-        merged = Sites(members @ self.points / members.sum(axis=1)[:, None], Metric())
-        merged.metric = self.metric
-        return merged
+        return self._of_points(members @ self.points / members.sum(axis=1)[:, None])
 
     def lay_out(self, points: Array, *, share: bool) -> Layout:
         if self.metric.past_only:

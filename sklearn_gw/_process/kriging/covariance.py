@@ -81,18 +81,16 @@ class Covariance:
         ranges = [1, self.level_range, self.slope_range, 1, self.likeness_range]
         by_slope, by_length = np.split(sums[:, 5:], 2, axis=1)
         nugget = self.nugget * np.einsum("nm,nm,nm->n", left, right, noise)
-        return np.column_stack(
-            [sums[:, :5] / ranges, nugget, by_slope * self.slopes * self.lengths**2, by_length]
-        )
+        by_slope = by_slope * self.slopes * self.lengths**2
+        return np.column_stack([sums[:, :5] / ranges, nugget, by_slope, by_length])
 
     def _derivative_sums(self, distances: Array, z: Array, weights: Array) -> Array:
         parts, z, far = self.parts(distances, z), z / self.lengths, weights * distances
         pairs = [(weights, parts.level), (far, parts.level), (far, parts.slopes)]
         pairs += [(weights, parts.likeness), (far, parts.likeness)]
-        pulls = weights * parts.likeness / parts.unlikeness
-        by_length = np.einsum("nm,nmp->np", pulls.sum(axis=1) + pulls.sum(axis=2), np.square(z))
-        by_length -= 2 * np.einsum("nmp,nmp->np", z, pulls @ z)
+        rates = weights * parts.likeness / parts.unlikeness
+        by_length = np.einsum("nm,nmp->np", rates.sum(axis=1) + rates.sum(axis=2), np.square(z))
+        by_length -= 2 * np.einsum("nmp,nmp->np", z, rates @ z)
         by_slope = np.einsum("nmp,nmp->np", z, (weights * parts.slope_decay) @ z)
-        return np.column_stack(
-            [*(np.einsum("nab,nab->n", *pair) for pair in pairs), by_slope, by_length]
-        )
+        by_pair = [np.einsum("nab,nab->n", *pair) for pair in pairs]
+        return np.column_stack([*by_pair, by_slope, by_length])

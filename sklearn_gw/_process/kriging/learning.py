@@ -79,16 +79,9 @@ def learn(rows: KrigingRows, engine: Engine, steps: tuple[int, ...]) -> Process:
     coef[0] += level
     leverage = np.zeros(len(basis))
     leverage[some] = trend.leverage[: len(some)].clip(0, 0.9) * (len(some) == len(rows.order))
+    spread, optimism = float(spread), 1 + _EFFECTIVE_PARAMS / len(rows.order)
     return Process(
-        features,
-        covariance,
-        coef,
-        trend.inverse,
-        float(spread),
-        inflation,
-        leverage,
-        1 + _EFFECTIVE_PARAMS / len(rows.order),
-        n_thinned,
+        features, covariance, coef, trend.inverse, spread, inflation, leverage, optimism, n_thinned
     )
 
 
@@ -115,10 +108,8 @@ class _CovarianceSearch:
             return (loss + position @ position / 2) / n_places, (gradient + position) / n_places
 
         options = {"maxfun": n_steps, "maxiter": n_steps, "ftol": 1e-5}
-        bounds = [(-6, 6)] * len(self.position)
-        self.position = minimize(
-            objective, self.position, jac=True, method="L-BFGS-B", bounds=bounds, options=options
-        ).x
+        how = {"jac": True, "method": "L-BFGS-B", "bounds": [(-6, 6)] * len(self.position)}
+        self.position = minimize(objective, self.position, options=options, **how).x
         return self._at(self.position)
 
     def _at(self, position: Array) -> Covariance:

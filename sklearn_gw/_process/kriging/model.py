@@ -8,7 +8,6 @@ import numpy as np
 
 from ..._engine.engine import Engine, Request
 from ..._engine.space.sites import Sites
-from ..._engine.windows import Windows
 from ..._typing import Array, Arrays, Responder
 from ..neighbours import system_request, system_windows
 from .covariance import Covariance
@@ -53,32 +52,27 @@ class Process:
         return self.features.basis(X) @ self.trend
 
 
+@dataclass(eq=False)
 class KrigingRows:
     """``y`` is (n_rows, n_targets). ``order`` must be free of the rows' own order, and rows of one
     of the ``groups`` are left out together.
     """
 
-    def __init__(
-        self,
-        sites: Sites,
-        coords: Array,
-        X: Array,
-        y: Array,
-        precision: Array,
-        order: Array,
-        groups: Array,
-    ) -> None:
-        self.sites, self.coords, self.metric = sites, coords, sites.metric
-        self.X, self.y, self.precision, self.order = X, y, precision, order[precision[order] > 0]
-        rank = np.empty(len(order))
-        rank[order] = np.arange(len(order)) / len(order)
-        self.arrays = {
-            "noise": 1 / np.where(precision > 0, precision, 1.0),
-            "points": sites.as_places,
-            "sites": sites.points,
-            "rank": rank,
-            "group": groups,
-        }
+    sites: Sites
+    coords: Array
+    X: Array
+    y: Array
+    precision: Array
+    order: Array
+    groups: Array
+
+    def __post_init__(self) -> None:
+        rank = np.empty(len(self.order))
+        rank[self.order] = np.arange(len(rank)) / len(rank)
+        self.metric, self.order = self.sites.metric, self.order[self.precision[self.order] > 0]
+        self.arrays = {"points": self.sites.as_places, "sites": self.sites.points, "rank": rank}
+        self.arrays["noise"] = 1 / np.where(self.precision > 0, self.precision, 1.0)
+        self.arrays["group"] = self.groups
 
     def sample(self, size: int) -> Array:
         positions = np.linspace(0, len(self.order) - 1, size).round().astype(int)
@@ -143,9 +137,8 @@ class Kriging:
 
     def left_out(self, engine: Engine, bandwidth: float, subset: Array | None = None) -> Arrays:
         """`predict` for training rows, as if each had been left out."""
-        local = self._map(
-            self._predictor, engine, bandwidth, _own(self.arrays, "group"), None, subset
-        )
+        own = _own(self.arrays, "group")
+        local = self._map(self._predictor, engine, bandwidth, own, None, subset)
         some = slice(None) if subset is None else subset
         result, y = self._finish(local, self.trend[some]), self.rows.y[some]
         errors = (y - result["prediction"]) / (1 - self.process.leverage[some, None])
@@ -162,7 +155,9 @@ class Kriging:
             X = np.tile(features.centre, (len(at), 1)) if X is None else X
             own = self._places(X, at)
         to_user = features.to_user
-        local = self._map(partial(_estimate, to_user), engine, bandwidth, own, at)
+        local = self._map(
+            partial(LocalProcess.estimate, to_user=to_user), engine, bandwidth, own, at
+        )
         line = to_user @ self._straight_part
         variance = local["coef_variance"] + np.diag(line @ process.trend_covariance @ line.T)
         # What is left of the signal's variance, in nuggets, is a row's weight in its own fit.
@@ -178,7 +173,8 @@ class Kriging:
         features, root = self.process.features, np.sqrt(self.rows.precision)[:, None]
         plane = np.column_stack([np.ones(len(root)), features.linear(self.rows.X)])
         overall = np.linalg.pinv(plane * root, rcond=1e-9) @ (targets * root)
-        function, residual = partial(_estimate, features.to_user), targets - plane @ overall
+        function = partial(LocalProcess.estimate, to_user=features.to_user)
+        residual = targets - plane @ overall
 
         def respond(rows: Array) -> Array:
             own = _own(self.arrays)
@@ -228,20 +224,10 @@ class Kriging:
         return engine.map(request._replace(subset=subset), bandwidth)
 
     def _finish(self, local: Arrays, trend: Array) -> Arrays:
-        return {
-            "prediction": trend + self.process.spread * local["kriged"],
-            "trend": trend,
-            "std": np.sqrt(self.process.unit * local["variance"]),
-        } | {
-            name: local[name]
-            for name in ("nearest", "n_rows", "contrast", "nearby")
-            if name in local
-        }
+        prediction = trend + self.process.spread * local.pop("kriged")
+        std = np.sqrt(self.process.unit * local["variance"])
+        return local | {"prediction": prediction, "trend": trend, "std": std}
 
 
 def _own(rows: Arrays, *more: str) -> Arrays:
     return {f"own_{name}": rows[name] for name in ("z", "noise", "points", *more)}
-
-
-def _estimate(to_user: Array, process: LocalProcess, windows: Windows, **arrays: Array) -> Arrays:
-    return process.estimate(to_user, windows, **arrays)

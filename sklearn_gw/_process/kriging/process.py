@@ -54,13 +54,12 @@ class LocalProcess:
         variance = self._variance(system, solved[:, :, 0])[:, None]
         error = arrays["own_residual"] - np.einsum("nk,nkt->nt", solved[:, :, 0], residual)
         size = np.square(error) / (_DEGREES * variance)
-        pull = (_DEGREES + 1) / (1 + size)
-        by_variance = ((1 - pull * size) / (2 * variance)).sum(axis=1, keepdims=True)
+        score = (_DEGREES + 1) / (1 + size)
+        by_variance = ((1 - score * size) / (2 * variance)).sum(axis=1, keepdims=True)
         right = by_variance * weights
-        right[:, 1:] -= apply(solved[:, :, 1:], pull * error / (_DEGREES * variance))
-        gradient = self.covariance.gradient(
-            system.distances, system.z, system.noise, weights, right
-        )
+        right[:, 1:] -= apply(solved[:, :, 1:], score * error / (_DEGREES * variance))
+        systems = system.distances, system.z, system.noise
+        gradient = self.covariance.gradient(*systems, weights, right)
         loss = (np.log(variance) + (_DEGREES + 1) * np.log1p(size)).sum(axis=1) / 2
         return {"loss": loss, "gradient": gradient}
 
@@ -87,22 +86,19 @@ class LocalProcess:
             "nearby": weights @ system.residual,
         }
 
-    def estimate(self, to_user: Array, windows: Windows, **arrays: Array) -> Arrays:
+    def estimate(self, windows: Windows, to_user: Array, **arrays: Array) -> Arrays:
         """The kriged level and slopes of each target, combined as the rows of ``to_user``."""
         system, covariance = self._system(windows, arrays), self.covariance
         away = system.distances[:, 0, 1:, None]
         slopes = decay(away / -covariance.slope_range, 1.0) * system.z[:, 1:] * covariance.slopes
-        crossed = (
-            np.dstack([decay(away / -covariance.level_range, covariance.level), slopes]) @ to_user.T
-        )
+        level = decay(away / -covariance.level_range, covariance.level)
+        crossed = np.dstack([level, slopes]) @ to_user.T
         solved = self._solve(system, crossed)
         prior = np.square(to_user) @ np.append(covariance.level, covariance.slopes)
-        return self._predictions(system, solved[:, :, 0]) | {
-            "coef": solved[:, :, 1:].swapaxes(1, 2) @ system.residual,
-            "coef_variance": (prior - np.einsum("nkp,nkp->np", solved[:, :, 1:], crossed)).clip(
-                min=0
-            ),
-        }
+        coef = solved[:, :, 1:].swapaxes(1, 2) @ system.residual
+        variance = (prior - np.einsum("nkp,nkp->np", solved[:, :, 1:], crossed)).clip(min=0)
+        own = {"coef": coef, "coef_variance": variance}
+        return self._predictions(system, solved[:, :, 0]) | own
 
     def _predictions(self, system: System, weights: Array) -> Arrays:
         return {
@@ -142,12 +138,8 @@ def _with_surroundings(
     far, ranks = arrays["far_rows"], np.where(near.weights > 0, arrays["rank"][near.rows], -1)
     is_new = (thinned["rank"][far][:, :, None] != ranks[:, None]).all(axis=2)
     weights = np.hstack([near.weights, peak * (arrays["far_weights"] & is_new)])
-    rows = {
-        name: np.concatenate([arrays[name][near.rows], values[far]], axis=1).reshape(
-            weights.size, *values.shape[1:]
-        )
-        for name, values in thinned.items()
-    }
+    both = {name: np.hstack([arrays[name][near.rows], v[far]]) for name, v in thinned.items()}
+    rows = {name: values.reshape(weights.size, *values.shape[2:]) for name, values in both.items()}
     distances = np.hstack([near.distances, arrays["far_distances"]])
     positions = np.arange(weights.size).reshape(weights.shape)
     return Neighbours(positions, weights, distances), arrays | rows

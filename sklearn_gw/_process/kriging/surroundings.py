@@ -39,9 +39,7 @@ def surrounding(engine: Engine, thinned: Array, rows: Arrays, own: Arrays, at: A
     """The place arrays that list each place's nearest among the ``thinned`` rows."""
     sites, count = engine.sites.among(thinned), min(N_SURROUNDING, len(thinned))
     table = {name: rows[name][thinned] for name in ("sites", "rank", "group")}
+    table["ids"] = np.arange(len(thinned))
     places: Arrays = {name: own[name] for name in ("own_points", "own_group") if name in own}
-    function = partial(listed, sites.metric, count)
-    request = Request(
-        function, table | {"ids": np.arange(len(thinned))}, places, at, share=False, depth=4
-    )
+    request = Request(partial(listed, sites.metric, count), table, places, at, share=False, depth=4)
     return {f"far_{name}": v for name, v in engine.nearest(sites).map(request, count).items()}

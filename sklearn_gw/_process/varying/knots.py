@@ -30,10 +30,8 @@ class Knots:
     def __init__(self, sites: Sites, reach: float) -> None:
         self.metric, self.points, self.reach = sites.metric, sites.points, reach
         squared = np.square(distances_among(sites))
-        self._farthest, self._mean_squares = (
-            max(squared.max(), (_FAR * reach) ** 2),
-            squared.mean(axis=0),
-        )
+        self._farthest = max(squared.max(), (_FAR * reach) ** 2)
+        self._mean_squares = squared.mean(axis=0)
         if not self.metric.is_euclidean:
             centred = squared - self._mean_squares
             values, vectors = np.linalg.eigh((centred.mean(axis=1)[:, None] - centred) / 2)

@@ -43,11 +43,6 @@ FULL_EFFORT = Effort(
 )
 
 
-def knots_of(places: Places, count: int) -> Knots:
-    reach = _INTERPOLATION_REACH * places.typical_distance
-    return Knots(places.sites.among(np.arange(count)), reach)
-
-
 def products(z: Array, basis: Array) -> Array:
     """Each term times each column of the basis."""
     return (z[:, :, None] * basis[:, None]).reshape(len(z), -1)
@@ -74,10 +69,9 @@ class VaryingRows:
 
     def on_places(self, values: Array) -> Array:
         """(1 + n_knots, n_surfaces) values, interpolated to every place."""
-        points, engine = self.places.sites.as_places, self.chain.engine.quiet()
-        runs = engine.in_runs(
-            lambda some: self.knots.surfaces(points[some], values), np.arange(len(points)), ""
-        )
+        points, ids = self.places.sites.as_places, np.arange(len(self.places))
+        engine = self.chain.engine.quiet()
+        runs = engine.in_runs(lambda some: self.knots.surfaces(points[some], values), ids, "")
         return np.vstack(list(runs))
 
     def signal(self, values: Array) -> Array:
@@ -110,13 +104,12 @@ class VaryingRows:
         """The basis times the errors' precision times each target."""
         places, shared = self.places, self.places.shared_rows
         between = whitener.T @ (whitener @ places.means(targets))
-        pulls = places.to_rows(between / places.weight[:, None]) * places.precision[:, None]
-        pulls[shared] += (
-            places.deviations(targets) * np.sqrt(places.precision[shared, None]) / nugget
-        )
+        weighted = places.to_rows(between / places.weight[:, None]) * places.precision[:, None]
+        root = np.sqrt(places.precision[shared, None])
+        weighted[shared] += places.deviations(targets) * root / nugget
 
         def add_up(rows: Array) -> Array:
-            return products(self.z[rows], self.basis(places.of_row[rows])).T @ pulls[rows]
+            return products(self.z[rows], self.basis(places.of_row[rows])).T @ weighted[rows]
 
         return reduce(np.add, self.chain.engine.in_runs(add_up, places.rows, "Drawing"))
 
@@ -125,9 +118,8 @@ class VaryingRows:
         used, columns = np.unique(block.indices, return_inverse=True)
         block = sparse.csr_array((block.data, columns, block.indptr), (len(some), len(used)))
         basis = self.basis(used)
-        white = np.hstack(
-            [*(block @ (basis * z[:, None]) for z in self.mean_z[used].T), block @ y[used]]
-        )
+        by_term = [block @ (basis * z[:, None]) for z in self.mean_z[used].T]
+        white = np.hstack([*by_term, block @ y[used]])
         return white.T @ white
 
     def _within(self, deviations: Array, some: Array) -> Array:
@@ -162,7 +154,8 @@ class VaryingFit:
 
 def learn(z: Array, target: Array, places: Places, engine: Engine, effort: Effort) -> VaryingFit:
     """Rounds of finding the level for the surfaces' residuals, and the surfaces for that level."""
-    knots = knots_of(places, effort.n_knots(len(places), z.shape[1]))
+    first = places.sites.among(np.arange(effort.n_knots(len(places), z.shape[1])))
+    knots = Knots(first, _INTERPOLATION_REACH * places.typical_distance)
     rows = VaryingRows(Chain(places, engine, effort.n_neighbours), knots, z)
     counted, root = places.rows, np.sqrt(places.precision[places.rows])
     overall = np.linalg.lstsq(z[counted] * root[:, None], target[counted] * root, rcond=1e-9)[0]

@@ -10,6 +10,7 @@ from scipy.sparse.linalg import spsolve_triangular
 
 from ..._engine.algebra.solve import apply, dot, solve_symmetric
 from ..._engine.engine import Engine, Request
+from ..._engine.run.results import concatenated
 from ..._engine.space.metrics import Metric
 from ..._engine.windows import Windows
 from ..._typing import Array, Arrays
@@ -38,10 +39,8 @@ class Level:
     nugget: float
 
     def times(self, factor: float) -> Self:
-        factor = float(factor)
-        return type(self)(
-            self.variance * factor, self.reach, self.own * factor, self.nugget * factor
-        )
+        variance, own, nugget = (float(factor) * v for v in (self.variance, self.own, self.nugget))
+        return type(self)(variance, self.reach, own, nugget)
 
     def covariance(self, distances: Array, noise: Array) -> Array:
         """Among each place and its neighbours, whose ``noise`` is in nuggets."""
@@ -80,9 +79,7 @@ class Chain:
             window = 3 * n_neighbours if start else stop
             found.append(engine.nearest(sites).map(request._replace(footprint=window), window))
             start = stop
-        self.neighbours = Neighbours(
-            *(np.vstack([group[name] for group in found]) for name in Neighbours._fields)
-        )
+        self.neighbours = Neighbours(**concatenated(found))
 
     def systems(self, some: Array) -> tuple[Array, Array]:
         """The distances and the noise of some places, each with its neighbours."""
@@ -125,10 +122,8 @@ class LevelSearch:
         self.some = np.union1d(np.arange(_COARSE_PLACES), fine)[:n_places]
         # How many places each one stands for.
         self.counts = np.diff(self.some, prepend=-1)
-        self.rows, (self.distances, self.noise) = (
-            np.column_stack([self.some, chain.neighbours.rows[self.some]]),
-            chain.systems(self.some),
-        )
+        self.rows = np.column_stack([self.some, chain.neighbours.rows[self.some]])
+        self.distances, self.noise = chain.systems(self.some)
         self.n_repeats = len(self.places.rows) - n_places
         self.units = np.array([1.0, self.places.typical_distance, 1.0, 1.0])
         # Without repeats or weights, nothing tells a place's own variance from the nugget.

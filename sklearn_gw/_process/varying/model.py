@@ -11,7 +11,6 @@ from scipy.linalg import lapack
 from ..._engine.algebra.solve import dot
 from ..._engine.engine import Engine
 from ..._engine.space.metrics import Metric
-from ..._engine.space.sites import Sites
 from ..._engine.windows import Windows
 from ..._solvers.design import Design
 from ..._typing import Array, Arrays, Responder
@@ -84,12 +83,8 @@ class _Posterior:
     @cached_property
     def _covariances(self) -> list[tuple[Array, Array]]:
         """Each term's posterior and prior covariance."""
-        return [
-            (rows @ rows.T, variance * self.knots.correlation(reach))
-            for rows, variance, reach in zip(
-                np.split(self.root, len(self.mean)), self.variances, self.reaches, strict=True
-            )
-        ]
+        terms = zip(np.split(self.root, len(self.mean)), self.variances, self.reaches, strict=True)
+        return [(r @ r.T, variance * self.knots.correlation(reach)) for r, variance, reach in terms]
 
     def local(
         self, metric: Metric, limit: int, peak: float, windows: Windows, **arrays: Array
@@ -138,26 +133,13 @@ class VaryingCoefficients:
     # Left-out errors are corrected by each row's leverage instead.
     optimism = 1.0
 
-    def __init__(
-        self,
-        process: VaryingProcess,
-        rows: KrigingRows,
-        sites: Sites,
-        coords: Array,
-        design: Design,
-    ) -> None:
-        self.process, self.rows, self.coords, self.design = process, rows, coords, design
-        self.row_sites, self.sites = sites, sites.among(process.residents)
+    def __init__(self, process: VaryingProcess, rows: KrigingRows, design: Design) -> None:
+        self.process, self.rows, self.coords, self.design = process, rows, rows.coords, design
+        self.row_sites, self.sites = rows.sites, rows.sites.among(process.residents)
         first = process.residents[: process.mean.shape[1] - 1]
-        self.knots = Knots(sites.undirected.among(first), process.knot_reach)
-        self._posterior = _Posterior(
-            self.knots,
-            process.level,
-            process.mean,
-            process.root,
-            process.variances,
-            process.reaches,
-        )
+        self.knots = Knots(rows.sites.undirected.among(first), process.knot_reach)
+        learnt = process.level, process.mean, process.root, process.variances, process.reaches
+        self._posterior = _Posterior(self.knots, *learnt)
 
     def predict(
         self, engine: Engine, bandwidth: float, X: Array, at: Array, *, with_std: bool = True
@@ -186,9 +168,8 @@ class VaryingCoefficients:
         self, engine: Engine, bandwidth: float, X: Array | None, at: Array | None
     ) -> Arrays:
         """With ``coef`` and ``se``; by default at the rows, with their ``leverage``."""
-        X, at, weight = (
-            (self.rows.X, self.coords, self.rows.precision) if at is None else (X, at, 1)
-        )
+        weight = self.rows.precision if at is None else 1
+        X, at = (self.rows.X, self.coords) if at is None else (X, at)
         process, to_user = self.process, self.design.to_user
         # The intercept is the prediction for features of zero.
         sums = [np.broadcast_to(to_user[0], (len(at), len(to_user)))]
@@ -244,10 +225,8 @@ class VaryingCoefficients:
     def _finish(self, local: Arrays, z: Array) -> Arrays:
         process = self.process
         own = dot(z, local["surfaces"]) + local["kriged"]
-        result = {
-            "prediction": (z @ process.overall + process.spread * own)[:, None],
-            "n_rows": local["n_rows"],
-        }
+        prediction = z @ process.overall + process.spread * own
+        result = {"prediction": prediction[:, None], "n_rows": local["n_rows"]}
         if "between" in local:
             variance = local["variance"] + local["sum_variance"][:, -1]
             result["std"] = process.spread * np.sqrt(variance + dot(z * z, local["between"]))

@@ -37,10 +37,9 @@ class Places:
         # The rows that count, place by place, and each row's place.
         self.of_row, self.precision = position[ids], precision
         self.rows = order[np.argsort(self.of_row[order], kind="stable")]
-        self.weight = np.bincount(self.of_row[self.rows], precision[self.rows])
-        self.shared_rows = self.rows[
-            np.bincount(self.of_row[self.rows])[self.of_row[self.rows]] > 1
-        ]
+        own = self.of_row[self.rows]
+        self.weight = np.bincount(own, precision[self.rows])
+        self.shared_rows = self.rows[np.bincount(own)[own] > 1]
 
     def __len__(self) -> int:
         return len(self.residents)
@@ -69,9 +68,8 @@ class Places:
 
 def distances_among(sites: Sites) -> Array:
     """Symmetric and finite: places that are not connected are merely very far apart."""
-    distances = np.sqrt(
-        sites.metric.squared_distances(sites.as_places[None], sites.points[None])[0]
-    )
+    squared = sites.metric.squared_distances(sites.as_places[None], sites.points[None])[0]
+    distances = np.sqrt(squared)
     distances = (distances + distances.T) / 2
     np.fill_diagonal(distances, 0.0)
     if sites.metric.is_euclidean or not distances.any():

@@ -28,12 +28,10 @@ class Prior(NamedTuple):
             away = (scaled * steps - self.mean) / self.spread
             return loss + away @ away / 2, (gradient + away / self.spread) * steps
 
+        start = start.clip(_LEAST_LOG, _GREATEST_LOG) / steps
+        bounds = np.outer(1 / steps, [_LEAST_LOG, _GREATEST_LOG])
+        options = {"maxfun": _MOST_EVALUATIONS, "ftol": 1e-12, "gtol": _TOLERANCE}
         found = minimize(
-            objective,
-            start.clip(_LEAST_LOG, _GREATEST_LOG) / steps,
-            jac=True,
-            method="L-BFGS-B",
-            bounds=np.outer(1 / steps, [_LEAST_LOG, _GREATEST_LOG]),
-            options={"maxfun": _MOST_EVALUATIONS, "ftol": 1e-12, "gtol": _TOLERANCE},
+            objective, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
         )
         return found.x * steps

@@ -28,9 +28,6 @@ class Posterior(NamedTuple):
     misfit: float
     inverses: list[Array]
 
-    def covariance(self) -> Array:
-        return _inverse(self.factor)
-
 
 class SurfaceSearch:
     """``moments`` are those of the whitened basis, with the target last.
@@ -46,10 +43,8 @@ class SurfaceSearch:
 
     def improve(self, start: Array | None) -> Array:
         n_terms = len(self.blocks)
-        prior = Prior(
-            np.append(np.tile(_PRIOR_MEAN, n_terms), 0.0),
-            np.append(np.tile(_PRIOR_SPREAD, n_terms), 10.0),
-        )
+        means, spreads = np.tile([_PRIOR_MEAN, _PRIOR_SPREAD], n_terms)
+        prior = Prior(np.append(means, 0.0), np.append(spreads, 10.0))
 
         def likelihood(position: Array) -> tuple[float, Array]:
             posterior = self.posterior(position)
@@ -61,9 +56,8 @@ class SurfaceSearch:
 
     def with_prior_slopes(self, position: Array) -> Array:
         """The position, with every slope's variance and reach as they were before any data."""
-        return np.concatenate(
-            [position[:2], np.tile(_PRIOR_MEAN, len(self.blocks) - 1), position[-1:]]
-        )
+        slopes = np.tile(_PRIOR_MEAN, len(self.blocks) - 1)
+        return np.concatenate([position[:2], slopes, position[-1:]])
 
     def variances_and_reaches(self, position: Array) -> Array:
         return np.exp(position[:-1].reshape(-1, 2)).T * [[1.0], [self.unit]]
@@ -73,9 +67,8 @@ class SurfaceSearch:
         moments = self.moments * np.exp(-position[-1])
         precision, loss, inverses = moments[:-1, :-1].copy(), self.n_rows * position[-1], []
         np.einsum("ii->i", precision)[:] *= 1 + 1e-12
-        for block, variance, reach in zip(
-            self.blocks, *self.variances_and_reaches(position), strict=True
-        ):
+        variances, reaches = self.variances_and_reaches(position)
+        for block, variance, reach in zip(self.blocks, variances, reaches, strict=True):
             factor = _cholesky(variance * self.knots.correlation(reach))
             inverses.append(_inverse(factor))
             precision[block, block] += inverses[-1]
@@ -91,19 +84,16 @@ class SurfaceSearch:
         # Only the covariance's diagonal blocks are needed.
         root = lapack.dtrtri(posterior.factor, lower=True)[0]
         gradient, n_params = [], float(len(root))
-        for block, inverse, variance, reach in zip(
-            self.blocks, posterior.inverses, *self.variances_and_reaches(position), strict=True
-        ):
+        terms = self.blocks, posterior.inverses, *self.variances_and_reaches(position)
+        for block, inverse, variance, reach in zip(*terms, strict=True):
             columns, mean = root[block.start :, block], posterior.mean[block]
             covariance = columns.T @ columns
             n_params -= np.vdot(inverse, covariance)
             expected = covariance + np.outer(mean, mean)
             scaled = self.knots.distances * (-np.sqrt(3) / reach)
             by_reach = np.square(scaled) * decay(scaled, variance)
-            gradient += [
-                len(mean) - np.vdot(inverse, expected),
-                np.vdot(inverse - inverse @ expected @ inverse, by_reach),
-            ]
+            gradient.append(len(mean) - np.vdot(inverse, expected))
+            gradient.append(np.vdot(inverse - inverse @ expected @ inverse, by_reach))
         return np.array([*gradient, self.n_rows - n_params - posterior.misfit]) / 2
 
 

@@ -1,6 +1,6 @@
 """Backfitting: each column's coefficient is a local regression of its partial residual on it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import pairwise
@@ -12,15 +12,13 @@ from ..._engine import compiled
 from ..._engine.algebra.krylov import gmres
 from ..._engine.engine import Engine, Request
 from ..._engine.matrices.kernel_cache import CellMatrix, KernelCache
+from ..._engine.run.resources import BATCH_FLOATS, count_batches
 from ..._engine.run.workers import run_in_threads
 from ..._engine.summed import sums_only
 from ..._engine.windows import Windows
-from ..._progress import progress
 from ..._typing import Array, Arrays, Responder
 from .least_squares import LeastSquares
 
-# Numbers in one copy of the coefficients, when several targets are fitted together.
-_STATE_FLOATS = 1 << 23
 # Keeps each column's system regular: a smoother leaves a constant coefficient unchanged.
 _DAMPING = 1 - 1e-9
 # How closely coefficients are solved for: directly, and where each step costs a wide smoothing.
@@ -40,9 +38,8 @@ class ColumnSmoother:
 
     def __call__(self, targets: Array) -> Array:
         """The coefficients at the training rows."""
-        return (self.kernel @ (self.weighted[:, None] * targets) / self.total[:, None])[
-            self.kernel.cells
-        ]
+        sums = self.kernel @ (self.weighted[:, None] * targets)
+        return (sums / self.total[:, None])[self.kernel.cells]
 
     def explain(self, residual: Array, coef: Array) -> None:
         """Take the column's part from the residuals, in place."""
@@ -81,6 +78,7 @@ class Backfitter:
         self, engine: Engine, problem: LeastSquares, *, exact: bool = False, rough: bool = False
     ) -> None:
         self.engine, self.problem, self.is_exact = engine.quiet(), problem, exact
+        self.progress = engine.progress
         self.kernels = KernelCache(self.engine, problem.x.shape[1], exact=exact, rough=rough)
         self.x = np.ascontiguousarray(problem.x.T)
         self.residual = problem.y - problem.x @ problem.solvers.coef[:, 0]
@@ -98,10 +96,11 @@ class Backfitter:
             kernel = self.kernels[bandwidth]
             weighted = self._varying(column) * self.problem.weight
             total = kernel @ (weighted * self.x[column])
-            smoother = ColumnSmoother(
-                kernel, self.x[column], weighted, np.where(total > 0, total, np.inf)
+            total = np.where(total > 0, total, np.inf)
+            self._smoothers[column] = (
+                bandwidth,
+                ColumnSmoother(kernel, self.x[column], weighted, total),
             )
-            self._smoothers[column] = bandwidth, smoother
         return self._smoothers[column][1]
 
     def _varying(self, column: int) -> Array:
@@ -157,9 +156,8 @@ class Backfitter:
         members = [smoother.kernel.members for smoother in smoothers]
         edges = np.cumsum([0, *(each.shape[0] for each in members)])
         # The unknowns are one for each cell, scaled to count as much as its rows would.
-        root = np.sqrt(np.concatenate([each.sum(axis=1) for each in members])).astype(dtype)[
-            :, None
-        ]
+        sizes = np.concatenate([each.sum(axis=1) for each in members])
+        root = np.sqrt(sizes).astype(dtype)[:, None]
 
         def by_column(stacked: Array) -> list[Array]:
             return [stacked[first:last] for first, last in pairwise(edges)]
@@ -174,7 +172,7 @@ class Backfitter:
         if start is not None:
             start = start if offsets is None else start - offsets
             start = (np.vstack(list(map(matmul, members, start))) / root).ravel()
-        restart = int(np.clip(8 * _STATE_FLOATS // first.size, 8, min(80, most_sweeps)))
+        restart = int(np.clip(8 * BATCH_FLOATS // first.size, 8, min(80, most_sweeps)))
         flat, converged = gmres(
             unexplained, (first * root).ravel(), start, tol, restart, most_sweeps // restart
         )
@@ -182,44 +180,44 @@ class Backfitter:
         coef = np.array([column.take(each.indices, axis=0) for column, each in solved])
         return coef if offsets is None else coef + offsets, converged
 
+    def _global_fit(self, targets: Array) -> tuple[Array, Array]:
+        """The coefficients and the residuals."""
+        overall = self.problem.solvers.covariance @ (self.x * self.problem.weight) @ targets
+        return overall, targets - self.problem.x @ overall
+
     def coefficients(self, bandwidths: Sequence[float], targets: Array, tol: float) -> Array:
         """The whole coefficients, global part included, for any columns of targets."""
-        problem = self.problem
-        overall = problem.solvers.covariance @ (self.x * problem.weight) @ targets
-        n_batches = min(-(-targets.shape[1] * self.x.size // _STATE_FLOATS), targets.shape[1])
-        batches = np.array_split(targets - problem.x @ overall, n_batches, axis=1)
-        return np.dstack([self.solve(bandwidths, b, tol)[0] for b in batches]) + overall[:, None]
+        overall, residuals = self._global_fit(targets)
+        parts = np.array_split(residuals, count_batches(targets.shape[1], self.x.size), axis=1)
+        return np.dstack([self.solve(bandwidths, b, tol)[0] for b in parts]) + overall[:, None]
 
-    def responder(self, bandwidths: Sequence[float], targets: Array, verbose: int) -> Responder:
+    def responder(self, bandwidths: Sequence[float], targets: Array) -> Responder:
         """The coefficients of any columns of targets: exactly if the fitter is, else roughly."""
-        problem = self.problem
-        overall = problem.solvers.covariance @ (self.x * problem.weight) @ targets
-        residuals = targets - problem.x @ overall
-        if self.is_exact:
-            gains, residual_maker = self._gains(bandwidths)
-            coef = gains @ (residual_maker @ residuals)
-        else:
-            coef = np.dstack(list(self._solve_roughly(bandwidths, residuals, verbose)))
-        return lambda rows: problem.design.to_user @ (coef[:, rows].swapaxes(0, 1) + overall)
+        (overall, residuals), to_user = self._global_fit(targets), self.problem.design.to_user
+        solve = self._solve_exactly if self.is_exact else self._solve_roughly
+        coef = solve(bandwidths, residuals)
+        return lambda rows: to_user @ (coef[:, rows].swapaxes(0, 1) + overall)
 
-    def _solve_roughly(
-        self, bandwidths: Sequence[float], residuals: Array, verbose: int
-    ) -> Iterator[Array]:
+    def _solve_exactly(self, bandwidths: Sequence[float], residuals: Array) -> Array:
+        gains, residual_maker = self._gains(bandwidths)
+        return gains @ (residual_maker @ residuals)
+
+    def _solve_roughly(self, bandwidths: Sequence[float], residuals: Array) -> Array:
         def solve(some: Array) -> Array:
             # The tolerance holds for all columns together, so each must be as large as the others.
             size = np.abs(some).mean(axis=0) + 1e-300
             coef = self.solve(bandwidths, (some / size).astype(np.float32, order="C"), 3e-3)[0]
             return coef * size.astype(np.float32)
 
-        n_targets = residuals.shape[1]
-        n_batches = min(max(-(-n_targets * self.x.size // _STATE_FLOATS), 4), n_targets)
-        batches = np.array_split(residuals, n_batches, axis=1)
+        n_targets, found = residuals.shape[1], []
+        batches = np.array_split(residuals, count_batches(n_targets, self.x.size, 4), axis=1)
         # The threads share these, and must not race to build them.
         self.smoothers(bandwidths)
-        with progress("Drawing", n_targets, verbose) as advance:
+        with self.progress("Drawing", n_targets) as advance:
             for coef in run_in_threads(solve, batches, self.engine.n_jobs):
+                found.append(coef)
                 advance(coef.shape[2])
-                yield coef
+        return np.dstack(found)
 
     def _sweep(
         self,
@@ -261,11 +259,8 @@ class Backfitter:
         """The same, from the fits of random signs."""
         problem = self.problem
         sums: Arrays = {}
-        n_batches = min(max(-(-n_probes * self.x.size // _STATE_FLOATS), 2), n_probes)
-        signs = (
-            rng.choice([-1.0, 1.0], (len(batch), len(self._noise))).T
-            for batch in np.array_split(np.arange(n_probes), n_batches)
-        )
+        batches = np.array_split(np.arange(n_probes), count_batches(n_probes, self.x.size, 2))
+        signs = (rng.choice([-1.0, 1.0], (len(batch), len(self._noise))).T for batch in batches)
         # The threads share these, and must not race to build them.
         self.smoothers(bandwidths)
         for found in run_in_threads(partial(self._probe, bandwidths), signs, self.engine.n_jobs):
@@ -274,23 +269,20 @@ class Backfitter:
         return sums | {"n_params": parts.sum(axis=1), "leverage": parts.sum(axis=0)}
 
     def _probe(self, bandwidths: Sequence[float], signs: Array) -> Arrays:
-        problem, probes = self.problem, signs * self._noise[:, None]
-        overall = problem.solvers.covariance @ (self.x * problem.weight) @ probes
-        residuals = (probes - problem.x @ overall).astype(np.float32, order="C")
-        coef = self.solve(bandwidths, residuals, 3e-3)[0].astype(float)
+        overall, residuals = self._global_fit(signs * self._noise[:, None])
+        coef = self.solve(bandwidths, residuals.astype(np.float32, order="C"), 3e-3)[0].astype(
+            float
+        )
         # The global fit's part of the leverage is known, so it need not be estimated.
-        parts = self.x * np.einsum("knm,nm->kn", coef, signs) * np.sqrt(problem.weight)
+        parts = self.x * np.einsum("knm,nm->kn", coef, signs) * np.sqrt(self.problem.weight)
         coef += overall[:, None]
         return self._moments(coef) | {"parts": parts}
 
     def responses(self, bandwidths: Sequence[float], probes: Array) -> tuple[Array, Array]:
         """How the global coefficients and each column's partial residuals follow some errors."""
-        problem, errors = self.problem, probes * self._noise[:, None]
-        overall = problem.solvers.covariance @ (self.x * problem.weight) @ errors
-        residual = errors - problem.x @ overall
-        if len(errors) == errors.shape[1]:
-            gains, residual_maker = self._gains(bandwidths)
-            coef = gains @ (residual_maker @ residual)
+        overall, residual = self._global_fit(probes * self._noise[:, None])
+        if len(probes) == probes.shape[1]:
+            coef = self._solve_exactly(bandwidths, residual)
         else:
             coef = self.coefficients(bandwidths, residual, 3e-3)
         parts = self.x[:, :, None] * coef
@@ -306,18 +298,16 @@ class Backfitter:
     ) -> Arrays:
         """For unit errors, the coefficients' ``variance`` and the predictions' ``spread``."""
         overall, partial_residuals = responses
-        n_probes = overall.shape[1]
+        n_probes, to_user = overall.shape[1], self.problem.design.to_user
         result = {"variance": np.zeros((len(at), len(self.x))), "spread": np.zeros(len(at))}
-        n_batches = min(-(-n_probes * len(at) * len(self.x) // _STATE_FLOATS), n_probes)
+        n_batches = count_batches(n_probes, len(at) * len(self.x))
         for batch in np.array_split(np.arange(n_probes), n_batches):
+            targets = enumerate(zip(bandwidths, partial_residuals, strict=True))
             local = (
-                self.smooth(k, b, partial_residuals[k][:, batch], at)
-                for k, b in enumerate(bandwidths)
+                self.smooth(k, bandwidth, own[:, batch], at) for k, (bandwidth, own) in targets
             )
             change = np.array([column["slope"].reshape(len(at), -1) for column in local])
-            terms = np.tensordot(
-                self.problem.design.to_user, change + overall[:, None, batch], axes=1
-            )
+            terms = np.tensordot(to_user, change + overall[:, None, batch], axes=1)
             predictions = np.einsum("nk,knm->nm", x - shrunk, change) + x @ overall[:, batch]
             result["variance"] += np.einsum("knm,knm->nk", terms, terms)
             result["spread"] += np.square(predictions).sum(axis=1)

@@ -7,6 +7,14 @@ import numpy as np
 from ..._typing import Array, Arrays
 
 LINEAR_CRITERIA = {"aicc", "aic", "bic", "cv", "gcv", "place_cv"}
+# The measures of a fit, by the attribute that holds each.
+MEASURES = {
+    "sigma2_": "Error variance",
+    "effective_n_params_": "Effective parameters",
+    "aicc_": "AICc",
+    "aic_": "AIC",
+    "bic_": "BIC",
+}
 
 
 @dataclass(frozen=True)
@@ -50,6 +58,12 @@ class GaussianCriteria:
             spare = n - 2 - trace
             return float(misfit + n * (n + trace) / spare) if spare > 1e-6 else np.inf
         return float(misfit + n + (2 if criterion == "aic" else np.log(n)) * (trace + 1))
+
+    def measures(self, rss: float, n_rows: float, edf: float, trace: float) -> dict[str, float]:
+        """The `MEASURES`, given the residuals' degrees of freedom."""
+        criteria = [self.value(name, rss, trace) for name in ("aicc", "aic", "bic")]
+        values = [rss / edf if edf > 1e-6 else np.nan, n_rows - edf, *criteria]
+        return dict(zip(MEASURES.values(), values, strict=True))
 
     def score(self, criterion: str, n_rows: int, terms: Arrays) -> float:
         """Score per-place ``loss`` and ``leverage``, scaled up if the places are a sample."""

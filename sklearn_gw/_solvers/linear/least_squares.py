@@ -62,9 +62,13 @@ class LeastSquares:
 
     @cached_property
     def criteria(self) -> GaussianCriteria:
-        return GaussianCriteria.of(
-            self.y.reshape(len(self.y), -1)[:, 0], self.precision, self.trust
-        )
+        y = self.y.reshape(len(self.y), -1)[:, 0]
+        return GaussianCriteria.of(y, self.precision, self.trust)
+
+    @property
+    def counted(self) -> Array:
+        """How far each row counts as one."""
+        return (self.precision > 0) * (1.0 if self.trust is None else self.trust)
 
     def request(
         self,
@@ -128,10 +132,8 @@ class LeastSquares:
     ) -> LinearOperator:
         """The map from y to the fitted values, or to one term's local coefficients."""
         request = self.hat_request()
-        assert request.places is not None
         if term is not None:
-            to_user = self.solvers.design.to_user
-            request.places["x"] = np.tile(to_user[term], (len(self.x), 1))
+            request.places["x"] = np.tile(self.solvers.design.to_user[term], (len(self.x), 1))
         if bandwidth == np.inf and not engine.sites.metric.past_only:
             return self._global_smoother(request)
         local = operator(engine, request, bandwidth, MOST_STORED * store)
@@ -143,7 +145,6 @@ class LeastSquares:
         return local + aslinearoperator(left) @ aslinearoperator(request.rows["weighted"].T)
 
     def _global_smoother(self, request: Request) -> LinearOperator:
-        assert request.places is not None
         left = request.places["x"] @ self.solvers.covariance
         return aslinearoperator(left) @ aslinearoperator(request.rows["weighted"].T)
 
@@ -154,11 +155,9 @@ class LeastSquares:
         overall = solver.astype(targets.dtype) @ targets
         rows = request.rows | {"targets": targets - self.x.astype(targets.dtype) @ overall}
         request = self.request(self.solvers.responses)
-        places = {name: values for name, values in (request.places or {}).items() if name != "x"}
+        request.places.pop("x")
         footprint = len(self.solvers.coef) ** 2 + p * targets.shape[1] // 4
-        request = request._replace(
-            rows=rows, places=places, depth=3, footprint=footprint, label="Drawing"
-        )
+        request = request._replace(rows=rows, depth=3, footprint=footprint, label="Drawing")
 
         def respond(some: Array) -> Array:
             local = engine.map(request._replace(subset=some), bandwidth)["responses"]
@@ -177,11 +176,16 @@ class LeastSquares:
         return reduce(np.maximum, (block.result for block in engine.stream(request, [bandwidth])))
 
     def objective(self, engine: Engine, criterion: str) -> Objective:
-        assess = partial(self.solvers.assess, leave_out=criterion == "cv")
+        if not engine.sites.metric.past_only:
+            return self.objective_of(engine, criterion, self.solvers.assess)
+        # The first rows have few before them, and their raw errors would drown all others.
+        problem = self.shrinking(Shrinkage(2.0, engine.kernel.peak, self.design.anchored))
+        return problem.objective_of(engine, criterion, problem.solvers.forecast)
+
+    def objective_of(self, engine: Engine, criterion: str, assess: Any, **rows: Array) -> Objective:
+        """For a window function like `LocalSolvers.assess`, which may take further row arrays."""
+        assess = partial(assess, leave_out=criterion == "cv")
         request = self.request(assess, y=self.y, weight=self.weight)
-        if engine.sites.metric.past_only:
-            # The first rows have few before them, and their raw errors would drown all others.
-            problem = self.shrinking(Shrinkage(2.0, engine.kernel.peak, self.design.anchored))
-            request = problem.request(problem.solvers.forecast, y=self.y, weight=self.weight)
+        request.rows.update(rows)
         score = partial(self.criteria.score, criterion, len(self.y))
         return Objective(engine.searcher(request), score, len(self.solvers.coef) + 2)

@@ -5,6 +5,7 @@ other, a slope that cannot be identified keeps its global value, and the interce
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,14 @@ from ..shrinkage import Shrinkage
 
 # Above this leverage, e / (1 - leverage) has too few digits left, and the window is refitted.
 _FULL_LEVERAGE = 1 - 1e-6
+
+
+class Solved(NamedTuple):
+    coef: Array  # (n_windows, n_columns, n_targets)
+    # For unit error variance.
+    covariance: Array
+    inverse: Inverse
+    grams: Array
 
 
 @dataclass(frozen=True)
@@ -39,10 +48,7 @@ class LocalSolvers:
         inverse = invert(moments[:, :p, :p], anchored=self.design.anchored)
         return product(inverse.matrix, moments[:, :p, p:]) + self.coef, inverse
 
-    def solve_with_covariance(
-        self, windows: Windows, z: Array, z_noise: Array | None
-    ) -> tuple[Array, Array, Inverse, Array]:
-        """Also each window's covariance for unit error variance, and its moments."""
+    def solve_with_covariance(self, windows: Windows, z: Array, z_noise: Array | None) -> Solved:
         if z_noise is None:
             first, second = windows.moment_pair(z)
         else:
@@ -54,7 +60,7 @@ class LocalSolvers:
             # What stays global brings the global fit's uncertainty with it.
             kept = inverse.matrix[deficient] @ first[deficient, :p, :p]
             covariance[deficient] += self.covariance - kept @ self.covariance @ kept.swapaxes(1, 2)
-        return coef, covariance, inverse, first[:, :p, :p]
+        return Solved(coef, covariance, inverse, first[:, :p, :p])
 
     @sums_only
     def estimate(
@@ -66,22 +72,9 @@ class LocalSolvers:
         precision: Array | None = None,
     ) -> Arrays:
         """Coefficients and their variances; with ``x``, predictions and theirs."""
-        coef, covariance, inverse, grams = self.solve_with_covariance(windows, z, z_noise)
-        shrunk = self.shrunk_part(windows, z, x, grams, inverse, precision)
-        return self.describe(windows, x, shrunk, coef, covariance, inverse, grams)
-
-    def shrunk_part(
-        self,
-        windows: Windows,
-        z: Array,
-        x: Array | None,
-        grams: Array,
-        inverse: Inverse,
-        precision: Array | None,
-    ) -> Array | None:
-        if self.shrinkage is None or x is None:
-            return None
-        return self.shrinkage.shrunk_part(windows, z, x, grams, inverse.matrix, precision)
+        return self.describe(
+            windows, z, self.solve_with_covariance(windows, z, z_noise), x, precision
+        )[0]
 
     def combine(self, coef: Array, x: Array, shrunk: Array | None) -> Array:
         """Each target's prediction, with the part ``shrunk`` of x left to the global fit."""
@@ -90,48 +83,48 @@ class LocalSolvers:
         return apply(coef.swapaxes(1, 2), x - shrunk) + shrunk @ self.coef
 
     def describe(
-        self,
-        windows: Windows,
-        x: Array | None,
-        shrunk: Array | None,
-        coef: Array,
-        covariance: Array,
-        inverse: Inverse,
-        grams: Array,
-    ) -> Arrays:
+        self, windows: Windows, z: Array, solved: Solved, x: Array | None, precision: Array | None
+    ) -> tuple[Arrays, Array]:
+        """The first target's estimates; and with ``x``, every target's predictions."""
+        coef, covariance, inverse, grams = solved
         result = {
             "coef": coef[:, :, 0] @ self.design.to_user.T,
             "variance": self.design.variances(covariance),
             "rank": inverse.rank,
             "unidentified": self.design.unidentified(inverse, grams),
         }
-        if x is not None:
-            result["prediction"] = self.combine(coef, x, shrunk)[:, 0]
-            local = x if shrunk is None else x - shrunk
-            spread = dot(local, apply(covariance, local))
-            if shrunk is not None:
-                # The local and the global fit have the global fit's covariance between them.
-                spread += dot(shrunk @ self.covariance, x + local)
-                result["held"] = self.design.is_held(shrunk)
-            result["spread"] = spread.clip(min=0.0)
-            if windows.own is not None:
-                result["self_weight"] = windows.own_weight() * dot(x, apply(inverse.matrix, x))
-        return result
+        if x is None:
+            return result, np.zeros(0)
+        shrunk, local = None, x
+        if self.shrinkage is not None:
+            shrunk = self.shrinkage.shrunk_part(windows, z, x, grams, inverse.matrix, precision)
+            local, result["held"] = x - shrunk, self.design.is_held(shrunk)
+        predictions, spread = self.combine(coef, x, shrunk), dot(local, apply(covariance, local))
+        if shrunk is not None:
+            # The local and the global fit have the global fit's covariance between them.
+            spread += dot(shrunk @ self.covariance, x + local)
+        if windows.own is not None:
+            result["self_weight"] = windows.own_weight() * dot(x, apply(inverse.matrix, x))
+        return result | {
+            "prediction": predictions[:, 0],
+            "spread": spread.clip(min=0.0),
+        }, predictions
 
     @sums_only
     def predict(
         self, windows: Windows, z: Array, x: Array, precision: Array | None = None
     ) -> Arrays:
         moments, p = windows.moments(z), len(self.coef)
-        coef, inverse = self.solve(moments)
-        shrunk = self.shrunk_part(windows, z, x, moments[:, :p, :p], inverse, precision)
-        return {
-            "prediction": self.combine(coef, x, shrunk)[:, 0],
-            "rank": inverse.rank,
-            "unidentified": self.design.unidentified(inverse, moments[:, :p, :p]),
-        } | ({} if shrunk is None else {"held": self.design.is_held(shrunk)})
+        (coef, inverse), grams, shrunk = self.solve(moments), moments[:, :p, :p], None
+        result = {"rank": inverse.rank, "unidentified": self.design.unidentified(inverse, grams)}
+        if self.shrinkage is not None:
+            shrunk = self.shrinkage.shrunk_part(windows, z, x, grams, inverse.matrix, precision)
+            result["held"] = self.design.is_held(shrunk)
+        return result | {"prediction": self.combine(coef, x, shrunk)[:, 0]}
 
-    def forecast(self, windows: Windows, y: Array, weight: Array, **arrays: Array) -> Arrays:
+    def forecast(
+        self, windows: Windows, y: Array, weight: Array, leave_out: bool, **arrays: Array
+    ) -> Arrays:
         """`assess`, for windows that do not hold their own rows."""
         error = y - self.predict(windows, **arrays)["prediction"]
         return {"loss": weight * np.square(error), "leverage": np.zeros(len(y))}
@@ -167,10 +160,10 @@ class LocalSolvers:
         is_whole = windows.rows.shape == (1, len(targets))
         taken = targets[None] if is_whole else targets.take(windows.rows, axis=0)
         # Gradients, if there are any, follow the columns.
-        entries = (
-            windows.dots(inverse[:, k], weighted) * windows.weights for k in range(z.shape[1])
+        entries = (windows.dots(row, weighted) for row in inverse.swapaxes(0, 1)[: z.shape[1]])
+        coef = np.stack(
+            [(e * windows.weights).astype(targets.dtype) @ taken for e in entries], axis=2
         )
-        coef = np.stack([each.astype(targets.dtype) @ taken for each in entries], axis=2)
         return {"responses": coef.reshape(-1, *coef.shape[2:])}
 
     def largest_z(self, windows: Windows, z: Array, loading: Array, noise: Array) -> Array:

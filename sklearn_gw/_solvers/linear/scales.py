@@ -11,7 +11,6 @@ from ..._engine.bandwidths import bandwidth_range
 from ..._engine.engine import Engine, Request
 from ..._engine.search import Objective, descend
 from ..._engine.windows import Windows
-from ..._progress import progress
 from ..._typing import Array, Arrays
 from .backfitting import Backfitter, local_slope, slope_of
 from .least_squares import LeastSquares
@@ -36,9 +35,8 @@ def support(engine: Engine, problem: LeastSquares, bandwidths: Sequence[float]) 
     is_level = ~x.any(axis=0)
     powers = (x[:, None] ** np.arange(5)[:, None]) * (problem.weight > 0)[:, None, None]
     sample = engine.sites.order[:: len(x) // 512 + 1]
-    request = Request(
-        partial(_informing_rows, engine.kernel.peak), {"powers": powers}, subset=sample
-    )
+    function = partial(_informing_rows, engine.kernel.peak)
+    request = Request(function, {"powers": powers}, subset=sample)
     counts = np.array([local["rows"] for local in engine.quiet().sweep(request, bandwidths)])
     is_supported = np.quantile(counts, _UNSUPPORTED_SHARE, axis=1) >= _FEWEST_ROWS
     is_global = np.isinf(bandwidths)[:, None]
@@ -68,7 +66,7 @@ class ScaleSearch:
         fewest_neighbours: int = 0,
     ) -> None:
         self.fewest_neighbours = fewest_neighbours
-        self.fitter, self.verbose = Backfitter(engine, problem, rough=True), engine.verbose
+        self.fitter = Backfitter(engine, problem, rough=True)
         self.engine, self.problem, self.criterion = self.fitter.engine, problem, criterion
         self.bandwidths, self.n_rows = list(bandwidths), len(problem.x)
         self.free = [column for column in free if self.narrowest[column] < np.inf]
@@ -82,9 +80,8 @@ class ScaleSearch:
         for first in range(0, len(ladder), 8):
             rungs = np.array(ladder[first : first + 8])
             supported = support(self.engine, self.problem, list(rungs))
-            narrowest = np.minimum(
-                narrowest, np.where(supported, rungs[:, None], np.inf).min(axis=0)
-            )
+            least = np.where(supported, rungs[:, None], np.inf).min(axis=0)
+            narrowest = np.minimum(narrowest, least)
             if np.isfinite(narrowest).all():
                 break
         return narrowest
@@ -125,12 +122,11 @@ class ScaleSearch:
         while bandwidths not in seen and len(seen) < max_rounds:
             seen.append(list(bandwidths))
             coef = self._solve(bandwidths, coef)
-            with progress(f"Search round {len(seen)}", len(self.free), self.verbose) as advance:
+            with fitter.progress(f"Search round {len(seen)}", len(self.free)) as advance:
                 for column in self.free:
                     target = fitter.partial_residuals(coef)[:, column]
-                    objective = self.column_objective(
-                        column, target, n_params.sum() - n_params[column]
-                    )
+                    others = n_params.sum() - n_params[column]
+                    objective = self.column_objective(column, target, others)
                     last = bandwidths[column] if len(seen) > 1 else None
                     result = descend(self.engine, objective, last)
                     bandwidths[column] = result.best
@@ -195,10 +191,8 @@ class ScaleSearch:
 
     def _search_exactly(self, max_rounds: int) -> tuple[int, bool]:
         """The others do respond, most of all where features are correlated."""
-        bandwidths = self.bandwidths
-        ladder = np.array(
-            [*bandwidth_range(self.engine, self._fewest).ladder(1 + _RUNG_STEP), np.inf]
-        )
+        bandwidths, span = self.bandwidths, bandwidth_range(self.engine, self._fewest)
+        ladder = np.array([*span.ladder(1 + _RUNG_STEP), np.inf])
         parts = [self._part(*pair) for pair in enumerate(bandwidths)]
         best = self._score_parts(reduce(np.add, parts))
         for n_rounds in range(1, max_rounds + 1):
@@ -211,9 +205,8 @@ class ScaleSearch:
                 while candidates := (candidates | _beside(rungs, bandwidths[column])) - tried:
                     for bandwidth in sorted(candidates, reverse=True):
                         part = self._part(column, bandwidth)
-                        if (score := self._score_parts(others + part)) < best - self._negligible(
-                            best
-                        ):
+                        score = self._score_parts(others + part)
+                        if score < best - self._negligible(best):
                             best, bandwidths[column], parts[column] = score, float(bandwidth), part
                     tried |= candidates
             if best == before:
@@ -231,9 +224,8 @@ def _beside(rungs: Array, bandwidth: float) -> set[float]:
 
 
 def _assess(windows: Windows, products: Array, *, leave_out: bool, **places: Array) -> Arrays:
-    return _terms(
-        local_slope(windows, products), windows.own_weight(), **places, leave_out=leave_out
-    )
+    local = local_slope(windows, products)
+    return _terms(local, windows.own_weight(), **places, leave_out=leave_out)
 
 
 def _terms(

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._solvers.linear.criteria import GaussianCriteria
+from ..._solvers.linear.criteria import MEASURES, GaussianCriteria
 from ..._solvers.linear.least_squares import LeastSquares
 from ..._typing import Array, Arrays
 from .shared import SharedFit, Total
@@ -13,18 +13,14 @@ from .shared import SharedFit, Total
 
 class SharedLeastSquares(SharedFit):
     def _fit_globally(self, total: Total, sample: Array) -> None:
-        self.coef = self._covariance @ self.moments[:-1, -1:]
+        self.coef = self.covariance @ self.moments[:-1, -1:]
         self.global_coef = self.common["_design"].to_user @ self.coef[:, 0]
-
-    @property
-    def _covariance(self) -> Array:
-        return self.common["_global_moments"][0].matrix[0]
 
     def model_of(self, rows: Array, **changes: Any) -> Any:
         model = super().model_of(rows, **changes)
         precision = model._sample_weight * (self.n_rows / self.total_weight)
         problem = LeastSquares(model._design, model._X, model._y, precision)
-        problem = problem.correcting(self.coef, self._covariance)
+        problem = problem.correcting(self.coef, self.covariance)
         return model._variant(_precision=precision, _problem=problem)
 
     def _sums(self, model: Any, count: int) -> Arrays:
@@ -37,27 +33,18 @@ class SharedLeastSquares(SharedFit):
         }
 
     def _keep(self, sums: Arrays) -> dict[str, float]:
-        n, rank = self.n_rows, self.common["_global_moments"][0].rank[0]
-        criteria = GaussianCriteria(
-            n, sums["log_weight"].sum(), 1e-26 * self.moments[-1, -1] + 1e-290
-        )
+        n, rank, edf = self.n_rows, self.rank, sums["edf"].sum()
+        least_rss = 1e-26 * self.moments[-1, -1] + 1e-290
+        criteria = GaussianCriteria(n, sums["log_weight"].sum(), least_rss)
 
         def measures(rss: float, edf: float, trace: float) -> dict[str, float]:
-            return {
-                "R2": 1 - rss / (n * self.target_variance) if self.target_variance else 1.0,
-                "Residual sum of squares": rss,
-                "Error variance": rss / edf if edf > 1e-6 else np.nan,
-                "Effective parameters": n - edf,
-                **{
-                    name: criteria.value(name.lower(), rss, trace)
-                    for name in ("AICc", "AIC", "BIC")
-                },
-            }
+            r2 = 1 - rss / (n * self.target_variance) if self.target_variance else 1.0
+            return {"R2": r2, "Residual sum of squares": rss} | criteria.measures(
+                rss, n, edf, trace
+            )
 
-        local = measures(sums["rss"].sum(), edf := sums["edf"].sum(), self.trace)
+        local = measures(sums["rss"].sum(), edf, self.trace)
         overall = measures(sums["global_rss"].sum(), n - rank, rank)
         self.measures = pd.DataFrame({"global": overall, "local": local})
-        self.common["_of_all_parts"] = {"sigma2": local["Error variance"], "edf": edf}
-        names = {"sigma2_": "Error variance", "effective_n_params_": "Effective parameters"}
-        names |= {"aicc_": "AICc", "aic_": "AIC", "bic_": "BIC"}
-        return {attribute: float(local[name]) for attribute, name in names.items()}
+        self.common["_of_all_parts"] = {"Error variance": local["Error variance"], "edf": edf}
+        return {attribute: float(local[name]) for attribute, name in MEASURES.items()}

@@ -10,10 +10,10 @@ import pandas as pd
 from ..._engine.algebra.solve import invert
 from ..._engine.windows import Windows
 from ..._inputs.schema import Rows
-from ..._solvers.akaike import penalised
 from ..._solvers.design import Design
 from ..._typing import Array, Arrays
 from ..._warnings import some, warn
+from ...glm._base import deviance_measures
 from ...glm._overdispersion import OVERDISPERSED
 from ...glm._solvers.irls import solver_around
 from ...glm._solvers.likelihood import LocalLikelihood
@@ -60,13 +60,9 @@ class SharedLikelihood(SharedFit):
             if inverse.rank[0] < self._full_rank(design, len(coef)):
                 break
             if np.abs(step).max() <= _TOLERANCE * max(np.abs(coef).max(), family.link.unit_free):
-                information, deviance = (
-                    sums[name] / self.total_weight for name in ("first", "deviance")
-                )
+                first, deviance = (sums[name] / self.total_weight for name in ("first", "deviance"))
                 mean_weight = self.total_weight / self.n_rows
-                solver = solver_around(
-                    family, design.anchored, coef, information, deviance, mean_weight
-                )
+                solver = solver_around(family, design.anchored, coef, first, deviance, mean_weight)
                 solver = replace(solver, alpha=alpha)
                 return LocalLikelihood(design, solver, False, inverse.matrix[0], None), sums
         raise ValueError(
@@ -75,7 +71,7 @@ class SharedLikelihood(SharedFit):
         )
 
     def _full_rank(self, design: Design, n_coefficients: int) -> int:
-        rank = min(self.common["_global_moments"][0].rank[0], len(design))
+        rank = min(self.rank, len(design))
         return int(rank * n_coefficients // len(design))
 
     def _newton_sums(self, design: Design, coef: Array, rows: Array) -> Arrays:
@@ -109,10 +105,8 @@ class SharedLikelihood(SharedFit):
             "extreme": np.count_nonzero(model._extreme_windows()[:count]),
         }
         if not self._classifies:
-            own = model._subset(np.arange(count))._variant(
-                fitted_values_=model.fitted_values_[:count]
-            )
-            sums["bounds"] = np.array(own._mean_bounds)
+            own, fitted = model._subset(np.arange(count)), model.fitted_values_[:count]
+            sums["bounds"] = np.array(own._variant(fitted_values_=fitted)._mean_bounds)
         return sums
 
     def _keep(self, sums: Arrays) -> dict[str, float]:
@@ -120,13 +114,8 @@ class SharedLikelihood(SharedFit):
         null = self.common["_null_likelihood"].solver.typical_deviance * self.total_weight
 
         def measures(deviance: float, pearson: float, k: float) -> dict[str, float]:
-            return {
-                "Deviance": deviance,
-                "Dispersion": (pearson / (n - k) if n - k > 1e-6 else np.nan) if is_free else 1.0,
-                "Effective parameters": k,
-                "Deviance AICc": penalised("aicc", deviance, k, n),
-                "Deviance explained": 1 - deviance / null,
-            }
+            fit = deviance_measures(deviance, pearson if is_free else None, k, n)
+            return fit | {"Deviance explained": 1 - deviance / null}
 
         fit, whole = self.common["_likelihood"], self.global_sums
         rank = self._full_rank(fit.design, len(fit.solver.prior))

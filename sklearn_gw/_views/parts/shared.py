@@ -42,9 +42,9 @@ class SharedFit:
         categories = {j: commonest_first(levels[schema.names[j]]) for j in schema.categories or {}}
         schema = replace(schema, categories=categories or None, ranges=None)
         schema = replace(schema, system=replace(schema.system, extent=None))
-        self.model = sample._subset(np.arange(min(len(sample._X), _STAND_IN_ROWS)))._variant(
-            _stored_schema=schema.stored(), _copies=None, n_jobs=None, verbose=0, bandwidth_=np.inf
-        )
+        some = sample._subset(np.arange(min(len(sample._X), _STAND_IN_ROWS)))
+        quiet = {"n_jobs": None, "verbose": 0, "bandwidth_": np.inf}
+        self.model = some._variant(_stored_schema=schema.stored(), _copies=None, **quiet)
         self.n_axes, self.is_dummy = sample._coords.shape[1], sample._design.is_dummy
         self.width = self.n_axes + sample._X.shape[1] + 3
         # What overrules a part's own estimates: attributes of its model.
@@ -97,13 +97,14 @@ class SharedFit:
         spread = np.sqrt(variance / self.total_weight) * (low < high)
         self.target_variance = spread[-1] ** 2
         # Two rows have the features' means and spreads, and so their design.
-        design = Design.of(
-            (mean + np.outer([-1, 1], spread))[:, :-1], bool(self.model._params.fit_intercept)
-        )
+        X = (mean + np.outer([-1, 1], spread))[:, :-1]
+        design = Design.of(X, bool(self.model._params.fit_intercept))
         self.common["_design"] = design = replace(design, is_dummy=self.is_dummy)
         self.moments = total(self._moments)["moments"].sum(axis=0) * self.n_rows / self.total_weight
         grams = self.moments[None, :-1, :-1]
-        self.common["_global_moments"] = invert(grams, anchored=design.anchored), grams
+        inverse = invert(grams, anchored=design.anchored)
+        self.common["_global_moments"] = inverse, grams
+        self.covariance, self.rank = inverse.matrix[0], inverse.rank[0]
         self._fit_globally(total, sample)
         # By these, rows to predict are warned of if they lie far outside.
         schema, ranges = self.model._schema, np.array([low[:-1], high[:-1]])
@@ -189,15 +190,12 @@ class SharedFit:
 
     def scores(self, sums: Arrays, sample: Array) -> Array:
         """The criterion as the sample's model has it, which ranks bandwidths as all rows' would."""
-        loss, leverage = (
-            sums[name].sum(axis=0) / sums["count"].sum() for name in ("loss", "leverage")
-        )
+        loss, leverage = (sums[n].sum(axis=0) / sums["count"].sum() for n in ("loss", "leverage"))
         if self.criterion == "bic":
             leverage = leverage * np.log(self.n_rows) / np.log(len(sample))
         score = self.model_of(sample, criterion=self.criterion)._objective().score
-        return np.array(
-            [score({"loss": a, "leverage": b}) for a, b in zip(loss, leverage, strict=True)]
-        )
+        pairs = zip(loss, leverage, strict=True)
+        return np.array([score({"loss": a, "leverage": b}) for a, b in pairs])
 
     # The local fit.
 
@@ -210,16 +208,12 @@ class SharedFit:
     def fit_sums(self, rows: Array, count: int) -> Arrays:
         model = self.fitted(rows)
         own = {name: values[:count] for name, values in model._kept_coefficients().items()}
-        coef, is_open = (
-            own["coef"].reshape(count, -1),
-            np.isnan(own["se"]).reshape(count, -1, len(model._design)),
-        )
-        is_open = model._split_terms(is_open & ~model._design.is_dummy & ~model._untestable)[1]
+        coef, is_open = own["coef"].reshape(count, -1), np.isnan(own["se"])
+        is_open = is_open.reshape(count, -1, len(model._design)) & ~model._design.is_dummy
+        is_open = model._split_terms(is_open & ~model._untestable)[1].any(axis=(1, 2))
         return self._sums(model, count) | {
             "trace": model.leverage_[:count].sum(),
-            "deficient": np.count_nonzero(
-                is_open.any(axis=(1, 2)) & (own["rank"] < model._global_rank)
-            ),
+            "deficient": np.count_nonzero(is_open & (own["rank"] < model._global_rank)),
             "extremes": np.array([coef.min(axis=0), coef.max(axis=0)]),
             "coef": coef[np.lexsort(coef.T)[:: self.n_rows // _QUARTILE_ROWS + 1]],
         }
@@ -231,10 +225,8 @@ class SharedFit:
         """Take in the parts' `fit_sums`, and return the fitted attributes."""
         self.trace, model = sums["trace"].sum(), self.model._variant(**self.common)
         self.quartiles = np.quantile(np.concatenate(sums["coef"]), [0, 0.25, 0.5, 0.75, 1], axis=0)
-        self.quartiles[[0, -1]] = (
-            sums["extremes"][:, 0].min(axis=0),
-            sums["extremes"][:, 1].max(axis=0),
-        )
+        self.quartiles[0] = sums["extremes"][:, 0].min(axis=0)
+        self.quartiles[-1] = sums["extremes"][:, 1].max(axis=0)
         if model._untestable.any():
             model._warn_of_collinear_terms()
         if count := sums["deficient"].sum():
@@ -258,7 +250,7 @@ class SharedFit:
         return table.assign(cooks_distance=table["cooks_distance"] * share)
 
     def predictions(self, rows: Array, queries: Array) -> pd.DataFrame:
-        model = self.model_of(rows, _rank=np.array([self.common["_global_moments"][0].rank[0]]))
+        model = self.model_of(rows, _rank=np.array([self.rank]))
         coords, X, last = map(np.ascontiguousarray, np.split(queries, [self.n_axes, -3], axis=1))
         offset = np.exp(last[:, 2]) if model._schema.offset_name == "exposure" else last[:, 2]
         with held_warnings():

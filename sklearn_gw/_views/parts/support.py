@@ -20,11 +20,9 @@ def check_supported(estimator: Any) -> None:
         raise TypeError(f"fit_partitions serves {served}; got {type(estimator).__name__}.")
     estimator._validate_params()
     params = estimator.get_params()
+    metrics = "auto", "euclidean", "haversine"
     remedies = {
-        "metric": (
-            params["metric"] in ("auto", "euclidean", "haversine"),
-            "'euclidean' or 'haversine'",
-        ),
+        "metric": (params["metric"] in metrics, "'euclidean' or 'haversine'"),
         "kernel": (isinstance(params["kernel"], str), "a named kernel"),
         "theta": (params.get("theta") != "auto", "a number, perhaps from a fit to a sample"),
         "class_weight": (params.get("class_weight") is None, "a sample_weight column"),
@@ -39,7 +37,5 @@ def check_supported(estimator: Any) -> None:
 
 
 def shared_fit(sample: ModelView, X: Any, levels: dict[str, Any]) -> SharedFit:
-    is_linear = isinstance(sample.estimator, GWRRegressor)
-    return (SharedLeastSquares if is_linear else SharedLikelihood)(
-        sample.estimator, list(X.columns), levels
-    )
+    kind = SharedLeastSquares if isinstance(sample.estimator, GWRRegressor) else SharedLikelihood
+    return kind(sample.estimator, list(X.columns), levels)

@@ -52,6 +52,11 @@ class Family:
         return (0, 1, np.array(self.variance_shape, dtype=float)) if is_known else None
 
     @property
+    def can_separate(self) -> bool:
+        """Whether a window's estimate can run off to infinity."""
+        return self.reaches_edge and self.link.unit_free
+
+    @property
     def to_compiled(self) -> Array:
         """Maps the predictors to those of the compiled loop."""
         return np.ones((1, 1))
@@ -169,9 +174,8 @@ class NegativeBinomial(Poisson):
 
     def deviance(self, y: Array, mean: Array) -> Array:
         shifted = y + self.theta
-        return 2 * (
-            xlogy(y, y) - y * np.log(mean) + shifted * np.log((mean + self.theta) / shifted)
-        )
+        spread = shifted * np.log((mean + self.theta) / shifted)
+        return 2 * (xlogy(y, y) - y * np.log(mean) + spread)
 
     def misfit(self, deviance: float, y: Array, weight: Array) -> float:
         theta = self.theta
@@ -191,10 +195,8 @@ def likeliest_theta(y: Array, mean: Array, weight: Array) -> float:
         family = NegativeBinomial(LINKS["log"], np.exp(log_theta))
         return family.misfit(float(weight @ family.deviance(y, mean)), y, weight)
 
-    options = {"xatol": 1e-8}
-    return float(
-        np.exp(minimize_scalar(misfit, bounds=(-7, 14), method="bounded", options=options).x)
-    )
+    found = minimize_scalar(misfit, bounds=(-7, 14), method="bounded", options={"xatol": 1e-8})
+    return float(np.exp(found.x))
 
 
 class Binomial(Family):

@@ -1,7 +1,7 @@
 """Iteratively reweighted least squares, for a whole stack of windows at once."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -69,12 +69,7 @@ class Solver:
             pin = size[:, None, None] * null_space_penalty(identified, grams)
             penalty[deficient] += np.kron(np.eye(n_predictors), pin[deficient])
         degenerate = np.zeros(len(penalty), dtype=bool)
-        if (
-            self.anchored
-            and self.family.reaches_edge
-            and self.family.link.unit_free
-            and not self.alpha
-        ):
+        if self.anchored and self.family.can_separate and not self.alpha:
             totals = [windows.sum(marks * weight) for marks in self.family.outcomes(rows["y"])]
             degenerate = ~np.all(totals, axis=0) & (largest > 0)
             penalty[degenerate] += self.weak_alpha * identity
@@ -84,9 +79,8 @@ class Solver:
             typical = diagonal(identified.matrix) / self.typical_information + 1 / size[:, None]
             limits = _MOST_GROWTH * np.tile(typical, n_predictors)
             close = _CLOSE if self.family.link == self.family.canonical_link else _CLOSER
-            change, inverse, noise, settled = self._maximise(
-                windows, rows, penalty, limits, _ROUGH if roughly else close, with_noise
-            )
+            stop = limits, _ROUGH if roughly else close, with_noise
+            change, inverse, noise, settled = self._maximise(windows, rows, penalty, *stop)
             settled &= roughly | (np.abs(change).max(axis=1) < _MOST_CHANGE)
             # Where most are left, all stay together, as a tile shares its rows.
             left = ~settled | (settled.mean() < 0.5)
@@ -98,35 +92,20 @@ class Solver:
             noise[left] = np.nan
         return Solution(self.prior + change, inverse, degenerate, noise, grams, identified)
 
-    def _maximise(
-        self,
-        windows: Windows,
-        rows: Arrays,
-        penalty: Array,
-        limits: Array,
-        tolerance: float,
-        with_noise: bool,
-    ) -> tuple[Array, Array, Array, Array]:
+    def _maximise(self, windows: Windows, rows: Arrays, penalty: Array, *stop: Any) -> Any:
         """The compiled loop's `maximise`, in this family's own predictors."""
         others = np.array([rows[name] for name in ("y", "offset", "weight")], dtype=float)
         arrays = compiled.packed(rows["x"], others, windows.rows, windows.weights)
         loop = compiled.loops.newton.Likelihoods(*self.family.compiled_form or (), *arrays)
         if len(self.family.to_compiled) == 1:
-            return loop.maximise(self.prior, penalty, limits, tolerance, with_noise)
+            return loop.maximise(self.prior, penalty, *stop)
         there = np.kron(self.family.to_compiled, np.eye(rows["x"].shape[1]))
         back = np.linalg.inv(there)
-        change, inverse, noise, settled = loop.maximise(
-            there @ self.prior, back.T @ penalty @ back, limits, tolerance, with_noise
-        )
+        penalty = back.T @ penalty @ back
+        change, inverse, noise, settled = loop.maximise(there @ self.prior, penalty, *stop)
         return change @ back.T, back @ inverse @ back.T, there.T @ noise @ there, settled
 
-    def _iterate(
-        self,
-        sample: Sample,
-        rows: Arrays,
-        penalty: Array,
-        degenerate: Array,
-    ) -> Arrays:
+    def _iterate(self, sample: Sample, rows: Arrays, penalty: Array, degenerate: Array) -> Arrays:
         n_windows = len(penalty)
         state = {
             "penalty": penalty,

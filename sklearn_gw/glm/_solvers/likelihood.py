@@ -89,21 +89,18 @@ class LocalLikelihood:
         return result | {"variance": variance.reshape(result["coef"].shape)}
 
     def _covariance(
-        self, windows: Windows, solution: Solution, arrays: Arrays, sandwich: bool = False
+        self, windows: Windows, solution: Solution, rows: Arrays, sandwich: bool = False
     ) -> Array:
-        noise = self._noise(windows, solution, arrays, sandwich)
+        noise = solution.noise
+        if sandwich or self.class_weights is not None:
+            noise = self._sum_noise(windows, solution.coef, rows, sandwich)
+        elif len(left := np.flatnonzero(np.isnan(noise[:, 0, 0]))):
+            some = windows if len(left) == len(windows) else windows.select(left)
+            noise[left] = self._sum_noise(some, solution.coef[left], rows, sandwich)
         return product(product(solution.inverse, noise), solution.inverse)
 
-    def _noise(self, windows: Windows, solution: Solution, arrays: Arrays, sandwich: bool) -> Array:
-        """The variance of each window's gradient."""
-        if sandwich or self.class_weights is not None:
-            return self._sum_noise(windows, solution.coef, arrays, sandwich)
-        if len(left := np.flatnonzero(np.isnan(solution.noise[:, 0, 0]))):
-            some = windows if len(left) == len(windows) else windows.select(left)
-            solution.noise[left] = self._sum_noise(some, solution.coef[left], arrays, sandwich)
-        return solution.noise
-
     def _sum_noise(self, windows: Windows, coef: Array, arrays: Arrays, sandwich: bool) -> Array:
+        """The variance of each window's gradient."""
         sample = Sample.of(windows.squared(), arrays)
         family, eta = self.solver.family, sample.predictors(coef)
         if sandwich:
@@ -172,7 +169,7 @@ class LocalLikelihood:
 
     def _is_extreme(self, solution: Solution) -> Array:
         family, grams = self.solver.family, solution.grams
-        if not (family.reaches_edge and family.link.unit_free):
+        if not family.can_separate:
             return np.zeros(len(grams), dtype=bool)
         # The level of a log rate depends on the exposure's unit, so only its change counts.
         coef = solution.coef - (self.solver.prior if family.link == LINKS["log"] else 0.0)

@@ -47,9 +47,8 @@ class LocalScoring:
         x = LeastSquares(self.design, self.X, self.start, self.rows["weight"]).x
         x = x[self.rows["weight"] > 0]
         products = x.T @ x
-        ranks = [
-            np.linalg.matrix_rank(products[:k, :k], rtol=1e-11) for k in range(1, x.shape[1] + 1)
-        ]
+        leading = (products[:k, :k] for k in range(1, x.shape[1] + 1))
+        ranks = [np.linalg.matrix_rank(block, rtol=1e-11) for block in leading]
         return np.diff(ranks, prepend=0) == 0
 
     def settle(

@@ -38,9 +38,8 @@ class Filling:
             dummies.append((j, np.sort(common[sizes[common] > 0])))
             if count > _MOST_DUMMIES:
                 others = [folds != fold for fold in range(n_folds + 1)]
-                means.append(
-                    (j, np.array([_level_means(codes[o], y[o], count + 1) for o in others]))
-                )
+                by_fold = [_level_means(codes[o], y[o], count + 1) for o in others]
+                means.append((j, np.array(by_fold)))
         return cls(numeric, medians, has_gaps, dummies, means)
 
     def __call__(self, X: Array, folds: Array | None = None, *, keep_gaps: bool) -> Array:
@@ -51,9 +50,8 @@ class Filling:
             numbers = np.hstack([np.where(gaps, self.medians, numbers), gaps[:, self.has_gaps]])
         parts = [numbers, *(X[:, [j]] == levels for j, levels in self.dummies)]
         fold = -1 if folds is None else folds
-        parts += [
-            means[fold, np.nan_to_num(X[:, j], nan=-1).astype(int)] for j, means in self.means
-        ]
+        for j, means in self.means:
+            parts.append(means[fold, np.nan_to_num(X[:, j], nan=-1).astype(int)])
         return np.hstack(parts, dtype=float)
 
     def names(
@@ -61,9 +59,8 @@ class Filling:
     ) -> list[str]:
         """Of the columns that a call gives."""
         names = [features[j] for j in self.numeric]
-        names += (
-            [] if keep_gaps else [f"{features[j]}_missing" for j in self.numeric[self.has_gaps]]
-        )
+        if not keep_gaps:
+            names += [f"{features[j]}_missing" for j in self.numeric[self.has_gaps]]
         names += [f"{features[j]}_{levels[j][k]}" for j, common in self.dummies for k in common]
         return names + [f"{features[j]}_mean" for j, means in self.means for _ in means[0, 0]]
 
@@ -71,6 +68,5 @@ class Filling:
 def _level_means(codes: Array, y: Array, n_levels: int) -> Array:
     overall = y.mean(axis=0) if len(y) else np.zeros(y.shape[1])
     sums = np.column_stack([np.bincount(codes, column, n_levels) for column in y.T])
-    return (sums + _PRIOR_ROWS * overall) / (np.bincount(codes, None, n_levels) + _PRIOR_ROWS)[
-        :, None
-    ]
+    counts = np.bincount(codes, minlength=n_levels)[:, None]
+    return (sums + _PRIOR_ROWS * overall) / (counts + _PRIOR_ROWS)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import xlogy
 
+from ..._solvers.means import pinball
 from ..._typing import Array, Arrays
 
 # A positive mean is at least this share of the overall one.
@@ -117,9 +118,8 @@ class Deviance(SquaredError):
         """On a log link a booster falls short of the total, the more the heavier the tail."""
         if self.power == 2:
             return np.log(np.average((y / predictions.clip(min=y.min()))[..., 0], 1, weight))
-        return np.log((weight @ y[:, 0] + 1e-300) / (predictions[..., 0] @ weight + 1e-300)).clip(
-            -1, 1
-        )
+        ratios = (weight @ y[:, 0] + 1e-300) / (predictions[..., 0] @ weight + 1e-300)
+        return np.log(ratios).clip(-1, 1)
 
     def shifted(self, predictions: Array, shifts: Array, std: Array) -> Array:
         return predictions * np.exp(shifts)[:, None, None]
@@ -143,8 +143,7 @@ class Pinball(SquaredError):
         return np.quantile(errors, self.quantile, 1, method="inverted_cdf", weights=weights)
 
     def of_rows(self, y: Array, prediction: Array) -> Array:
-        error = (y - prediction)[..., 0]
-        return error * (self.quantile - (error < 0))
+        return pinball((y - prediction)[..., 0], self.quantile)
 
 
 class LogLoss(SquaredError):

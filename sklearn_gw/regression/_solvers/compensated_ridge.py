@@ -7,7 +7,7 @@ import numpy as np
 from ..._engine.algebra.solve import Inverse, apply, diagonal, dot, invert
 from ..._engine.windows import Windows
 from ..._solvers.collinearity import condition_numbers, singular_values, unit_columns
-from ..._solvers.linear.local_solvers import LocalSolvers
+from ..._solvers.linear.local_solvers import LocalSolvers, Solved
 from ..._typing import Array, Arrays
 
 
@@ -32,14 +32,9 @@ class CompensatedRidge:
         moments = windows.moments(z)
         condition, ridge = self.compensate(squared.moments(raw), windows)
         coef, inverse = self.solve(moments, ridge)
-        covariance = (
-            inverse.matrix
-            @ squared.moments(z if z_noise is None else z_noise)[:, :p, :p]
-            @ inverse.matrix
-        )
-        grams = moments[:, :p, :p]
-        shrunk = self.solvers.shrunk_part(windows, z, x, grams, inverse, precision)
-        described = self.solvers.describe(windows, x, shrunk, coef, covariance, inverse, grams)
+        noise = squared.moments(z if z_noise is None else z_noise)[:, :p, :p]
+        solved = Solved(coef, inverse.matrix @ noise @ inverse.matrix, inverse, moments[:, :p, :p])
+        described, _ = self.solvers.describe(windows, z, solved, x, precision)
         return described | {"condition_number": condition, "local_alpha": ridge}
 
     def assess(
@@ -50,7 +45,6 @@ class CompensatedRidge:
         x: Array,
         y: Array,
         weight: Array,
-        *,
         leave_out: bool,
     ) -> Arrays:
         moments_of = Windows.moments_without_own if leave_out else Windows.moments

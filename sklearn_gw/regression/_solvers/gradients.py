@@ -21,21 +21,20 @@ from ..._typing import Array
 class GradientLeastSquares(LeastSquares):
     """Coefficients come in blocks: the values, then the gradients along each axis.
 
-    ``locate`` turns coordinates into positions on a plane.
+    On a sphere, longitudes run on without a jump around the ``meridian``.
     """
 
     def __init__(
         self,
         design: Design,
         X: Array,
-        y: Array,
-        *,
         precision: Array,
         coords: Array,
-        locate: Callable[[Array], Array],
+        meridian: float | None,
+        y: Array,
     ) -> None:
         super().__init__(design, X, y, precision)
-        self.locate, self.positions = locate, locate(coords)
+        self.meridian, self.positions = meridian, _positions(meridian, coords)
         self.n_added = len(design) * coords.shape[1]
         to_user = block_diag(*[design.to_user] * (1 + coords.shape[1]))
         self.solvers = LocalSolvers(
@@ -53,18 +52,13 @@ class GradientLeastSquares(LeastSquares):
     ) -> Request:
         wrapped = partial(_with_gradients, function, len(self.design))
         request = super().request(wrapped, X, at, **places)
-        places = dict(request.places or {})
+        request.rows["positions"], places = self.positions, request.places
         if "x" in places:
             places["x"] = np.pad(places["x"], [(0, 0), (0, self.n_added)])
-        places["centres"] = self.positions if at is None else self.locate(at)
-        return request._replace(
-            rows=request.rows | {"positions": self.positions},
-            places=places,
-            footprint=(self.z.shape[1] + self.n_added) ** 2,
-        )
+        places["centres"] = self.positions if at is None else _positions(self.meridian, at)
+        return request._replace(footprint=(self.z.shape[1] + self.n_added) ** 2)
 
     def _global_smoother(self, request: Request) -> LinearOperator:
-        assert request.places is not None
         spread = self.positions.std(axis=0)
         offsets = (self.positions - self.positions.mean(axis=0)) / np.where(spread > 0, spread, 1)
         columns, at_places = (
@@ -93,9 +87,8 @@ class _GradientWindows(Windows):
     def _moments(self, z: Array, n_powers: int) -> list[Array]:
         # Each tile's rows have columns of their own.
         rows = self.gather(z).swapaxes(1, 2).reshape(self.rows.size, -1)
-        listed = Windows(
-            self.weights, np.arange(len(rows)).reshape(self.rows.shape), self.radius, None
-        )
+        positions = np.arange(len(rows)).reshape(self.rows.shape)
+        listed = Windows(self.weights, positions, self.radius, None)
         return list(map(self._move, listed._moments(rows, n_powers)))
 
     def dots(self, vectors: Array, z: Array) -> Array:
@@ -106,12 +99,12 @@ class _GradientWindows(Windows):
 
     def select(self, places: Array) -> Self:
         tiles = places // (len(self.unit) // len(self.rows))
-        return replace(
-            super().select(places),
-            offsets=self.offsets[tiles],
-            shift=self.shift[places],
-            unit=self.unit[places],
-        )
+        own = {
+            "offsets": self.offsets[tiles],
+            "shift": self.shift[places],
+            "unit": self.unit[places],
+        }
+        return replace(super().select(places), **own)
 
     def _move(self, moments: Array) -> Array:
         p, size = self.n_columns, moments.shape[1]
@@ -137,9 +130,8 @@ def _with_gradients(
     offsets = windows.gather(positions) - origin.swapaxes(1, 2)
     shift = (by_tile - origin).reshape(centres.shape)
     unit = _typical_offset(windows, offsets, shift)
-    sloped = _GradientWindows(
-        **vars(windows), n_columns=n_columns, offsets=offsets, shift=shift, unit=unit
-    )
+    added = {"n_columns": n_columns, "offsets": offsets, "shift": shift, "unit": unit}
+    sloped = _GradientWindows(**vars(windows) | added)
     result = function(sloped, **arrays)
     if isinstance(result, dict) and "coef" in result:
         result["coef"][:, n_columns:] /= unit[:, None]
@@ -157,3 +149,10 @@ def _typical_offset(windows: Windows, offsets: Array, shift: Array) -> Array:
     # The floor stops rounding error from posing as spread when all rows share one address.
     squared = np.maximum(means[:, 0] - 2 * (means[:, 1:] * shift).sum(axis=1) + moved, 1e-2 * moved)
     return np.sqrt(np.where(squared > 0, squared, 1.0))
+
+
+def _positions(meridian: float | None, coords: Array) -> Array:
+    positions = coords.astype(float)
+    if meridian is not None:
+        positions[:, 0] = (positions[:, 0] - meridian + 180) % 360
+    return positions

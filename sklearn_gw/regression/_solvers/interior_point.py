@@ -16,10 +16,6 @@ _ROUGH_GAP = 3e-4
 _STEP_BACK = 0.9995
 
 
-def pinball(residual: Array, quantile: float) -> Array:
-    return residual * (quantile - (residual < 0))
-
-
 def minimise_pinball(
     x: Array,
     y: Array,
@@ -41,13 +37,11 @@ def minimise_pinball(
     for _ in range(_MOST_STEPS):
         gap = _inner(share, under) + _inner(1 - share, over)
         loss = (quantile * over + (1 - quantile) * under).sum(axis=(1, 2))
-        going = (
-            gap.ravel() > (_ROUGH_GAP if roughly else _GAP) * loss + 1e-13 * size[running] + 1e-280
-        )
+        allowed = (_ROUGH_GAP if roughly else _GAP) * loss + 1e-13 * size[running] + 1e-280
+        going = gap.ravel() > allowed
         if not going.all():
-            running, x, pin, share, over, under, gap = (
-                values[going] for values in (running, x, pin, share, over, under, gap)
-            )
+            state = running, x, pin, share, over, under, gap
+            running, x, pin, share, over, under, gap = (values[going] for values in state)
         if not len(running):
             break
         coef[running] += _step(x, pin, share, over, under, gap)
@@ -65,9 +59,9 @@ def _step(x: Array, pin: Array, share: Array, over: Array, under: Array, gap: Ar
     system += scale * (pin + 1e-15 * np.eye(x.shape[1]))
 
     def direction(to_over: Array, to_under: Array) -> tuple[Array, ...]:
-        pull = to_under - to_over
-        d_coef = np.linalg.solve(system, eased @ pull.swapaxes(1, 2)).swapaxes(1, 2)
-        d_share = ease * (pull - d_coef @ x)
+        target = to_under - to_over
+        d_coef = np.linalg.solve(system, eased @ target.swapaxes(1, 2)).swapaxes(1, 2)
+        d_share = ease * (target - d_coef @ x)
         d_over, d_under = to_over + over_rate * d_share, to_under - under_rate * d_share
         dual = _longest(-d_share / share, d_share / rest)
         primal = _longest(-d_over / over, -d_under / under)

@@ -30,10 +30,10 @@ def solve_lasso(windows: Covariances, alphas: Array, default: Array) -> tuple[Ar
 def _descend(covariance: Array, target: Array, alpha: Array, slopes: Array) -> Array:
     variance = diagonal(covariance)
     for j in [*range(slopes.shape[1])] * 2:
-        pull = target[:, j] - np.einsum("nk,nk->n", covariance[:, j], slopes)
-        pull += variance[:, j] * slopes[:, j]
-        pull -= pull.clip(-alpha[:, 0], alpha[:, 0])
-        np.divide(pull, variance[:, j], out=slopes[:, j], where=variance[:, j] > _CONSTANT)
+        score = target[:, j] - np.einsum("nk,nk->n", covariance[:, j], slopes)
+        score += variance[:, j] * slopes[:, j]
+        score -= score.clip(-alpha[:, 0], alpha[:, 0])
+        np.divide(score, variance[:, j], out=slopes[:, j], where=variance[:, j] > _CONSTANT)
     return slopes
 
 
@@ -44,8 +44,8 @@ def _newton_step(covariance: Array, target: Array, alpha: Array, slopes: Array) 
     # The small ridge makes a singular system step along its null space, to the next zero.
     ridge = 1e-11 * np.maximum(diagonal(covariance).max(axis=1, keepdims=True, initial=0), 1.0)
     system += np.where(active, ridge, 1.0)[:, :, None] * np.eye(slopes.shape[1])
-    pull = (target - apply(covariance, slopes) - alpha * np.sign(slopes)) * active
-    step = np.linalg.solve(system, pull[:, :, None])[:, :, 0]
+    score = (target - apply(covariance, slopes) - alpha * np.sign(slopes)) * active
+    step = np.linalg.solve(system, score[:, :, None])[:, :, 0]
     crossing = (slopes * step < 0) & (alpha > 0)
     reach = np.divide(-slopes, step, out=np.full_like(step, np.inf), where=crossing)
     length = reach.min(axis=1, keepdims=True, initial=1.0)
@@ -53,7 +53,7 @@ def _newton_step(covariance: Array, target: Array, alpha: Array, slopes: Array) 
 
 
 def _is_optimal(covariance: Array, target: Array, alpha: Array, slopes: Array) -> Array:
-    pull = target - apply(covariance, slopes)
-    excess = np.where(slopes == 0, np.abs(pull) - alpha, np.abs(pull - alpha * np.sign(slopes)))
+    score = target - apply(covariance, slopes)
+    excess = np.where(slopes == 0, np.abs(score) - alpha, np.abs(score - alpha * np.sign(slopes)))
     size = (np.abs(target) + apply(np.abs(covariance), np.abs(slopes))).sum(axis=1, keepdims=True)
     return ((excess <= 1e-10 * size) | (diagonal(covariance) <= _CONSTANT)).all(axis=1)

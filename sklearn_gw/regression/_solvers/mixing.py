@@ -34,13 +34,26 @@ class MixedLeastSquares:
 
     def objective(self, engine: Engine, criterion: str) -> Objective:
         problem, request = self._smoothing()
-        smooth = engine.searcher(request)
+        smooth, quiet = engine.searcher(request), engine.quiet()
+
+        def assess(bandwidth: float, smoothed: Arrays, subset: Array | None) -> Arrays:
+            rows = slice(None) if subset is None else subset
+            left = self.columns[rows] - smoothed["fitted"][:, 1:]
+            error = self.y[rows] - smoothed["fitted"][:, 0]
+            projector = _projector(left, self.precision[rows])
+            error -= left @ (projector.T @ error)
+            if subset is None:
+                weights = self._through_smoother(quiet, problem, bandwidth, projector)
+            else:
+                # A sample cannot apply the smoother again; each global term then counts as one.
+                weights = projector * (len(error) / len(self.y))
+            leverage = smoothed["leverage"] + dot(left, weights)
+            if criterion == "cv":
+                error = np.where(leverage < 1 - 1e-6, error / np.maximum(1 - leverage, 1e-6), 1e100)
+            return {"loss": self.precision[rows] * np.square(error), "leverage": leverage}
 
         def terms(bandwidths: Sequence[float], subset: Array | None) -> list[Arrays]:
-            return [
-                self._assess(engine.quiet(), problem, bandwidth, smoothed, subset, criterion)
-                for bandwidth, smoothed in zip(bandwidths, smooth(bandwidths, subset), strict=True)
-            ]
+            return list(map(partial(assess, subset=subset), bandwidths, smooth(bandwidths, subset)))
 
         score = partial(problem.criteria.score, criterion, len(self.y))
         return Objective(terms, score, len(problem.solvers.coef) + 2)
@@ -62,15 +75,10 @@ class MixedLeastSquares:
         # M, times the errors' covariance.
         influence = weights / np.where(self.precision > 0, self.precision, np.inf)[:, None]
         coef, covariance = weights.T @ self.y, weights.T @ influence
-        problem = self.local(
-            np.column_stack([self.y - self.columns @ coef, self.columns, influence])
-        )
-        own = {
-            "coef": self.design.to_user @ coef,
-            "variance": self.design.variances(covariance[None])[0],
-            "influence": influence,
-        }
-        return problem, partial(_estimate, coef, covariance), own
+        targets = np.column_stack([self.y - self.columns @ coef, self.columns, influence])
+        own = {"coef": self.design.to_user @ coef, "influence": influence}
+        own["variance"] = self.design.variances(covariance[None])[0]
+        return self.local(targets), partial(_estimate, coef, covariance), own
 
     def smoother(self, local: LinearOperator, weights: Array, fitted: bool) -> LinearOperator:
         """Extend a map of the local terms alone by its path through the global coefficients."""
@@ -85,30 +93,6 @@ class MixedLeastSquares:
         self, engine: Engine, problem: LeastSquares, bandwidth: float, projector: Array
     ) -> Array:
         return projector - problem.smoother(engine, bandwidth, store=False).rmatmat(projector)
-
-    def _assess(
-        self,
-        engine: Engine,
-        problem: LeastSquares,
-        bandwidth: float,
-        smoothed: Arrays,
-        subset: Array | None,
-        criterion: str,
-    ) -> Arrays:
-        rows = slice(None) if subset is None else subset
-        left = self.columns[rows] - smoothed["fitted"][:, 1:]
-        error = self.y[rows] - smoothed["fitted"][:, 0]
-        projector = _projector(left, self.precision[rows])
-        error -= left @ (projector.T @ error)
-        if subset is None:
-            weights = self._through_smoother(engine, problem, bandwidth, projector)
-        else:
-            # A sample cannot apply the smoother again; each global term then counts as one.
-            weights = projector * (len(error) / len(self.y))
-        leverage = smoothed["leverage"] + dot(left, weights)
-        if criterion == "cv":
-            error = np.where(leverage < 1 - 1e-6, error / np.maximum(1 - leverage, 1e-6), 1e100)
-        return {"loss": self.precision[rows] * np.square(error), "leverage": leverage}
 
 
 def _projector(left: Array, precision: Array) -> Array:
@@ -130,15 +114,14 @@ def _estimate(
     **places: Any,
 ) -> Arrays:
     """`LocalSolvers.estimate`, allowing for the estimation of the global coefficients."""
-    coef, covariance, inverse, grams = fit.solve_with_covariance(windows, z, None)
-    shrunk = fit.shrunk_part(windows, z, x, grams, inverse, precision)
-    result = fit.describe(windows, x, shrunk, coef, covariance, inverse, grams)
-    of_columns, of_influence = np.split(np.ascontiguousarray(coef[:, :, 1:]), 2, axis=2)
+    solved = fit.solve_with_covariance(windows, z, None)
+    result, predictions = fit.describe(windows, z, solved, x, precision)
+    of_columns, of_influence = np.split(np.ascontiguousarray(solved.coef[:, :, 1:]), 2, axis=2)
     a, b = fit.design.to_user @ of_columns, fit.design.to_user @ of_influence
     added = diagonal((a @ global_covariance - 2 * b) @ a.swapaxes(1, 2))
     result["variance"] = (result["variance"] + added).clip(min=0.0)
     if x is not None:
-        local_columns, local_influence = np.split(fit.combine(coef, x, shrunk)[:, 1:], 2, axis=1)
+        local_columns, local_influence = np.split(predictions[:, 1:], 2, axis=1)
         left = places["columns"] - local_columns
         shared = 2 * local_influence + left @ global_covariance
         result["prediction"] += places["columns"] @ global_coef

@@ -41,9 +41,8 @@ class PenaltyPath:
         total, mean, covariance = mean_and_covariance(moments)
         if not self.design.anchored:
             covariance = moments[:, 1:, 1:] / total[:, None, None]
-        windows = Covariances(
-            total, np.ascontiguousarray(covariance[:, :-1, :-1]), covariance[:, :-1, -1]
-        )
+        features = np.ascontiguousarray(covariance[:, :-1, :-1])
+        windows = Covariances(total, features, covariance[:, :-1, -1])
         slopes, converged = self.solver(windows, alphas, self.global_slopes)
         if not self.design.anchored:
             return slopes, converged
@@ -67,19 +66,18 @@ class PenaltyPath:
             "converged": converged,
         }
 
+    def assess(
+        self, alphas: Array, windows: Windows, z: Array, x: Array, y: Array, weight: Array
+    ) -> Arrays:
+        """Each training row's ``loss`` at each penalty, had it been left out."""
+        errors = self.left_out_errors(alphas, windows, z, x, y)["error"]
+        return {"loss": weight[:, None] * np.square(errors)}
+
     def left_out_errors(
-        self,
-        alphas: Array,
-        signed: bool,
-        windows: Windows,
-        z: Array,
-        x: Array,
-        y: Array,
-        weight: Array,
+        self, alphas: Array, windows: Windows, z: Array, x: Array, y: Array
     ) -> Arrays:
         coef, _ = self.solve(windows.moments_without_own(z), np.tile(alphas, (len(x), 1)))
-        errors = y[:, None] - (coef @ x[:, :, None])[:, :, 0]
-        return {"error": errors} if signed else {"loss": weight[:, None] * np.square(errors)}
+        return {"error": y[:, None] - (coef @ x[:, :, None])[:, :, 0]}
 
 
 def solve_ridge(windows: Covariances, alphas: Array, default: Array) -> tuple[Array, Array]:

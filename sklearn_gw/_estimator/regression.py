@@ -18,15 +18,19 @@ from .._typing import Array, Data
 from .._warnings import held_warnings, one_warning, warn
 from .declaration import documented, transient
 from .lazy import by_partition
+from .offsets import read_to_predict
 
 _MOST_HELD_ROWS = 1000
+OUT_OF_RANGE = (
+    "predictions were held back, as they lay far outside the range of the training targets."
+)
 
 
+@documented
 class GWRegressorMixin(RegressorMixin):
     """A subclass gives `_predict`, `_left_out_errors` and perhaps `_predict_with_scale`."""
 
     @by_partition
-    @documented
     def predict(self, X: Data, coords: Data = None) -> Array:
         """Predict each row from a new local model at its place.
 
@@ -39,10 +43,8 @@ class GWRegressorMixin(RegressorMixin):
         y : ndarray of shape (n_queries,)
             The predictions.
         """
-        with one_warning():
-            return self._predict(self._read(Given(X, coords)))
+        return self._predict_given(Given(X, coords))
 
-    @documented
     def score(self, X: Data, y: Data, coords: Data = None, sample_weight: Data = None) -> float:
         """Return the R² of the predictions.
 
@@ -58,11 +60,9 @@ class GWRegressorMixin(RegressorMixin):
         with one_warning():
             rows = self._read(Given(X, coords, y, sample_weight))
             predicted = np.asarray(self.predict(X, coords))
-        return float(
-            r2_score(set_aside(rows.y, rows.weight)[0], predicted, sample_weight=rows.weight)
-        )
+        observed = set_aside(rows.y, rows.weight)[0]
+        return float(r2_score(observed, predicted, sample_weight=rows.weight))
 
-    @documented
     def predict_interval(self, X: Data, coords: Data = None, confidence: float = 0.9) -> Array:
         """Return an interval for each row's target, from the errors of left-out rows nearby.
 
@@ -79,8 +79,16 @@ class GWRegressorMixin(RegressorMixin):
         bounds : ndarray of shape (n_queries, 2)
             The lower and the upper bound.
         """
+        return self._interval_given(Given(X, coords), confidence)
+
+    def _predict_given(self, given: Given, return_std: bool = False) -> Any:
         with one_warning():
-            return self._interval(self._read(Given(X, coords)), confidence)
+            rows = read_to_predict(self, given)
+            return self._predict_with_std(rows) if return_std else self._predict(rows)
+
+    def _interval_given(self, given: Given, confidence: float) -> Array:
+        with one_warning():
+            return self._interval(read_to_predict(self, given), confidence)
 
     def _interval(self, rows: Rows, confidence: float) -> Array:
         check_confidence(confidence)
@@ -92,14 +100,10 @@ class GWRegressorMixin(RegressorMixin):
                 "are too narrow. Lower it, or use more rows."
             )
         alike = self._sites.crowding if self._judges_by_place else 1.0
-        quantiles = partial(
-            local_quantiles, self._engine(), scores, confidence=confidence, alike=alike
-        )
-        at, model = rows.places.coords, self._counted_model
-        bounds, far = (
-            quantiles(at),
-            remoteness(model._engine(), self._gaps, self._among_counted(at)),
-        )
+        engine, at, model = self._engine(), rows.places.coords, self._counted_model
+        quantiles = partial(local_quantiles, engine, scores, confidence=confidence, alike=alike)
+        bounds = quantiles(at)
+        far = remoteness(model._engine(), self._gaps, self._among_counted(at))
         if far.any() and len((held := self._held_out_blocks).rows):
             coords = self._coords[self._sample_weight > 0][held.rows]
             places = model._sites.place_ids[held.rows]

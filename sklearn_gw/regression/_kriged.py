@@ -4,17 +4,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from .._estimator.declaration import parameters, transient
+from .._estimator.kriged import BaseKriged
+from .._estimator.lazy import by_partition
+from .._estimator.solver import JointSolver
+from .._estimator.summary import Summary, format_number
 from .._inputs.schema import Given, Rows
 from .._solvers.linear.least_squares import LeastSquares
 from .._typing import Array, Arrays, Data, Responder
-from .._warnings import one_warning
-from .base import BaseGW
-from .declaration import documented, parameters, transient
-from .kriged import BaseKriged
-from .lazy import by_partition
-from .regressor import BaseGWRegressor
-from .solver import JointSolver
-from .summary import Summary, format_number
+from .._warnings import warn_of
+from ._base import BaseGWRegressor
 
 
 class KrigingSolver(JointSolver):
@@ -29,12 +28,10 @@ class BaseKrigedRegressor(BaseKriged, BaseGWRegressor):
     fit_intercept: ClassVar[bool] = True  # type: ignore[misc]
     max_leverage: ClassVar[float] = np.inf  # type: ignore[misc]
 
-    _parameter_constraints = BaseGW._parameter_constraints
     _solver_type = KrigingSolver
     _models_correlation = True
 
     @by_partition
-    @documented
     def predict(self, X: Data, coords: Data = None, return_std: bool = False) -> Any:
         """Predict each row from the rows around its place.
 
@@ -43,9 +40,7 @@ class BaseKrigedRegressor(BaseKriged, BaseGWRegressor):
         {query_parameters}
         {return_std}
         """
-        with one_warning():
-            rows = self._read(Given(X, coords))
-            return self._predict_with_scale(rows) if return_std else self._predict(rows)
+        return self._predict_given(Given(X, coords), return_std)
 
     def _kriged_columns(self) -> tuple[Array, Array]:
         return self._X, self._y[:, None]
@@ -61,7 +56,7 @@ class BaseKrigedRegressor(BaseKriged, BaseGWRegressor):
         return self._describe(self._kriging.estimate(self._engine(), bandwidth, X, at))
 
     def _describe(self, local: Arrays) -> Arrays:
-        self._warn_if_empty(local)
+        warn_if_trend_alone(local)
         unidentified = np.broadcast_to(self._untestable, local["coef"].shape)
         return local | {
             "prediction": local["prediction"][:, 0],
@@ -76,8 +71,11 @@ class BaseKrigedRegressor(BaseKriged, BaseGWRegressor):
     def _predict_with_scale(self, rows: Rows) -> tuple[Array, Array]:
         engine, at = self._engine(), rows.places.coords
         local = self._kriging.predict(engine, self.bandwidth_, rows.features, at)
-        self._warn_if_empty(local)
+        warn_if_trend_alone(local)
         return local["prediction"][:, 0], local["std"]
+
+    def _predict_with_std(self, rows: Rows) -> tuple[Array, Array]:
+        return self._predict_with_scale(rows)
 
     @transient
     def _left_out(self) -> Arrays:
@@ -109,3 +107,8 @@ class BaseKrigedRegressor(BaseKriged, BaseGWRegressor):
         super()._add_to_summary(summary)
         error = np.sqrt(np.average(np.square(self._left_out_errors()), weights=self._precision))
         summary.facts["Leave-one-out RMSE"] = format_number(error)
+
+
+def warn_if_trend_alone(local: Arrays) -> None:
+    remedy = "Use a wider or an adaptive bandwidth."
+    warn_of(local["n_rows"] == 0, f"windows hold no row, and use the global trend alone. {remedy}")

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from .._estimator.declaration import public_estimator
-from .._estimator.kriged_regressor import BaseKrigedRegressor
 from .._estimator.summary import Summary
+from ._kriged import BaseKrigedRegressor
 
 _VARIANCES = ("level", "slopes", "likeness", "nugget")
 
@@ -60,6 +60,5 @@ class GWKrigingRegressor(BaseKrigedRegressor):
         super()._add_to_summary(summary)
         ranges = [self.covariance_[f"{name}_range"] for name in ("level", "slope", "likeness")]
         variances = [np.sum(self.covariance_[name]) for name in _VARIANCES]
-        summary.tables["Covariance"] = pd.DataFrame(
-            {"variance": variances, "range": [*ranges, 0]}, _VARIANCES
-        )
+        table = {"variance": variances, "range": [*ranges, 0]}
+        summary.tables["Covariance"] = pd.DataFrame(table, _VARIANCES)

@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import r2_score
 
-from .._engine.engine import Request
+from .._estimator.coefficients import BaseCoefficientModel
+from .._estimator.declaration import parameters, transient
+from .._estimator.regression import GWRegressorMixin
+from .._estimator.summary import Summary
+from .._estimator.tables import fit_columns
 from .._inputs.schema import Rows
 from .._inputs.vectors import set_aside
 from .._solvers.linear.least_squares import LeastSquares
-from .._solvers.means import explained_share, fill_empty, window_means
+from .._solvers.means import explained_share, local_means
 from .._typing import Array, Arrays
-from .coefficients import BaseCoefficientModel
-from .declaration import parameters, transient
-from .intervals import GWRegressorMixin
-from .summary import Summary
 
 
 @parameters
@@ -108,7 +108,7 @@ class BaseGWRegressor(GWRegressorMixin, BaseCoefficientModel):
         return {name: estimates[name] for name in self._extra_columns}
 
     def _observation_columns(self) -> Arrays:
-        return {"fitted": self.fitted_values_, "residual": self._observed - self.fitted_values_}
+        return fit_columns(self._observed, self.fitted_values_)
 
     def _fit_weight(self) -> Array:
         """Each row's weight in measures of fit."""
@@ -118,8 +118,8 @@ class BaseGWRegressor(GWRegressorMixin, BaseCoefficientModel):
         y = self._y - self._y.mean()
         error = np.square(self._y - self.fitted_values_)
         values = self._fit_weight()[:, None] * np.column_stack([np.ones_like(y), y, y * y, error])
-        local = self._map(Request(window_means, {"values": values}, at=at, label="Local fit"))
-        mean, square, variance = fill_empty(local, values).T
+        local = local_means(self._engine(), values, self._window_bandwidth(), at)
+        mean, square, variance = local["means"].T
         explained = explained_share(variance, square - mean**2, square)
         return {"local_r2": explained, "local_variance": variance, "radius": local["radius"]}
 
