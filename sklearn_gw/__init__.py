@@ -2,8 +2,7 @@
 
 from ._views.versions import show_versions
 from .glm._classifier import GGWRClassifier
-from .glm._multiscale_classifier import MultiscaleGGWRClassifier
-from .glm._multiscale_poisson import MultiscaleGGWRPoisson
+from .glm._multiscale import MultiscaleGGWRClassifier, MultiscaleGGWRPoisson
 from .glm._poisson import GGWRPoisson
 from .glm._regressor import GGWRRegressor
 from .model_selection._search import BandwidthSearchCV
@@ -19,13 +18,12 @@ from .regression._gtwr import GTWRRegressor
 from .regression._gwr import GWRRegressor
 from .regression._heteroskedastic import HeteroskedasticGWR
 from .regression._kriging import GWKrigingRegressor
-from .regression._lasso import GWLasso
 from .regression._lcr import LCRGWRRegressor
 from .regression._local_linear import LocalLinearGWR
 from .regression._mixed import MixedGWR
 from .regression._multiscale import MultiscaleGWR
+from .regression._penalized import GWLasso, GWRidge
 from .regression._quantile import GWQuantileRegressor
-from .regression._ridge import GWRidge
 from .regression._robust import RobustGWR
 from .regression._varying import VaryingCoefficientRegressor
 

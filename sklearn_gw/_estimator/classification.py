@@ -9,7 +9,7 @@ from sklearn.metrics import accuracy_score
 from sklearn.utils.multiclass import check_classification_targets
 
 from .._inputs.schema import Given, Rows
-from .._solvers.probabilities import decision_scores
+from .._solvers.measures import decision_scores
 from .._typing import Array, Data
 from .._warnings import one_warning
 from .declaration import documented

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._inputs.index import store_index
-from .._solvers.akaike import penalised
+from .._solvers.measures import penalised
 
 FORMAT = 5
 

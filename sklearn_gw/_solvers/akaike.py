@@ -41,10 +41,3 @@ def akaike_limits(
     # The global model is one candidate among many, so it is judged by its score alone.
     upper = np.inf if scores[-1] <= scores[np.isin(candidates, kept)].max() else kept.max()
     return kept.min(), upper
-
-
-def penalised(criterion: str, misfit: float, k: float, n: int | np.integer) -> float:
-    """An information criterion, from minus twice the log-likelihood of n rows and k parameters."""
-    if criterion == "aicc":
-        return float(misfit + 2 * k * n / (n - k - 1)) if n - k - 1 > 1e-6 else np.inf
-    return misfit + k * (2 if criterion == "aic" else np.log(n))

@@ -18,13 +18,6 @@ def local_means(engine: Engine, values: Array, bandwidth: float, at: Array | Non
     return {"means": sums[:, 1:] / sums[:, :1], "radius": local["radius"]}
 
 
-def explained_share(unexplained: Array, total: Array, scale: Array) -> Array:
-    """1 - unexplained / total; as in r2_score, 1 or 0 where there is nothing to explain."""
-    noise = 1e-13 * scale
-    ratio = unexplained / np.where(total > noise, total, 1.0)
-    return np.where(total > noise, 1 - ratio, unexplained <= noise)
-
-
 def own_share(windows: Windows, counted: Array) -> Arrays:
     total = windows.sum(counted)
     return {"share": windows.own_weight() / np.where(total > 0, total, np.inf)}
@@ -33,7 +26,3 @@ def own_share(windows: Windows, counted: Array) -> Arrays:
 @sums_only
 def window_sums(windows: Windows, values: Array) -> Arrays:
     return {"sums": windows.sum(values), "radius": windows.radius}
-
-
-def pinball(residual: Array, quantile: float) -> Array:
-    return residual * (quantile - (residual < 0))

@@ -28,7 +28,7 @@ from .._solvers.permutations import with_shared_weights
 from .._typing import Array, Arrays, Data
 from .._warnings import one_warning
 from ..regression._base import BaseGWRegressor
-from ..regression._smoother import BaseLinearSmoother
+from ..regression._gwr import BaseLinearSmoother
 from .neighbourhoods import Neighbourhoods
 from .steps import unwrap
 

@@ -6,12 +6,11 @@ from ._effects import effects
 from ._f_tests import FTests, f_tests
 from ._hat_matrix import hat_matrix
 from ._importances import Importances, importances
-from ._intervals import predict_interval
 from ._monte_carlo import MonteCarloTest, monte_carlo_test
 from ._moran import MoranTest, moran_test
 from ._pvalues import local_pvalues
-from ._tables import local_results, summary
 from ._variogram import LocalVariogram, local_variogram
+from ._wrapped import local_results, predict_interval, summary
 
 __all__ = [
     "FTests",

@@ -12,11 +12,9 @@ from .._engine.search import Objective
 from .._estimator.coefficients import BaseCoefficientModel
 from .._estimator.declaration import NON_NEGATIVE, parameter, parameters, transient
 from .._estimator.summary import Summary
-from .._solvers.akaike import penalised
 from .._solvers.design import Design
 from .._solvers.linear.least_squares import LeastSquares
-from .._solvers.linear.residuals import cooks_distance
-from .._solvers.means import explained_share
+from .._solvers.measures import cooks_distance, explained_share, penalised
 from .._typing import Array, Arrays
 from .._warnings import warn, warn_of
 from ._newton import LocalNewton

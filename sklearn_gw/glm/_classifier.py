@@ -11,7 +11,7 @@ from .._estimator.summary import Summary
 from .._estimator.tables import named_columns
 from .._inputs.parameters import unique_names
 from .._inputs.schema import Rows
-from .._solvers.probabilities import log_probabilities
+from .._solvers.measures import log_probabilities
 from .._typing import Array, Data
 from ._base import BaseGLM
 from ._solvers.families import Binomial, Family, Multinomial

@@ -1,22 +1,33 @@
-"""The bandwidth chooser and the solver of the multiscale generalised models."""
+"""Generalised models with a bandwidth for each term: their chooser, solver and estimators."""
 
 from dataclasses import replace
+from numbers import Real
+from typing import ClassVar
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import Tags
 
 from .._engine.bandwidths import bandwidth_range
 from .._engine.search import search
 from .._estimator.backfitting import Backfitting
-from .._estimator.declaration import forget_transients, model_transient
+from .._estimator.declaration import (
+    COUNT,
+    forget_transients,
+    model_transient,
+    parameter,
+    public_estimator,
+)
 from .._estimator.term_bandwidths import Scales, TermBandwidths
 from .._inputs.schema import Rows
 from .._solvers.linear.backfitting import Backfitter
 from .._solvers.linear.least_squares import LeastSquares
 from .._solvers.linear.scales import ScaleSearch
-from .._typing import Array, Arrays
+from .._typing import Array, Arrays, Data
 from .._warnings import warn
+from ._classifier import GGWRClassifier
 from ._overdispersion import by_left_out_deviance
+from ._poisson import GGWRPoisson
 from ._solvers.likelihood import EXTREME
 from ._solvers.scoring import LocalScoring
 
@@ -116,3 +127,114 @@ class ScoringBackfitting(Backfitting):
 
     def working_targets(self) -> list[tuple[Array, Array]]:
         return [(self.problem.y, self.problem.weight)]
+
+
+@public_estimator
+class MultiscaleGGWRPoisson(GGWRPoisson):
+    """Poisson regression with a bandwidth for each coefficient.
+
+    Read more in :doc:`/models/multiscale`.
+
+    Parameters
+    ----------
+    quasi : bool, default=False
+        Whether to estimate the dispersion.
+    exposure_column : str or int, default=None
+        The column of X that holds the exposure, instead of passing ``exposure``.
+    {multiscale_parameters}
+    criterion : {"aicc", "aic", "bic", "cv", "place_cv"}, default="aicc"
+        What the automatic bandwidths minimise, on the working response.
+    {other_window_parameters}
+    {slope_parameters}
+
+    Attributes
+    ----------
+    {multiscale_attributes}
+    {coefficient_attributes}
+    {inference_attributes}
+    {glm_attributes}
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_gw import MultiscaleGGWRPoisson
+    >>> from sklearn_gw.datasets import load_nc_sids
+    >>> sids = load_nc_sids()
+    >>> model = MultiscaleGGWRPoisson(bandwidth=[50, np.inf], metric="haversine")
+    >>> model = model.fit(sids.data, sids.target, coords=sids.coords, exposure=sids.exposure)
+    >>> len(set(model.coef_[:, 0].round(9)))
+    1
+    """
+
+    bandwidth: Data = parameter("auto", Real, {"auto"}, "array-like")
+    max_iter: int = parameter(30, COUNT)
+    n_probes: int = parameter(64, COUNT)
+    random_state: Data = parameter(0, "random_state")
+    # Backfitting has no penalty.
+    alpha: ClassVar[float] = 0.0  # type: ignore[misc]
+
+    _chooser_type = ScoringTermBandwidths
+    _solver_type = ScoringBackfitting
+    _pools_rows = True
+
+
+@public_estimator
+class MultiscaleGGWRClassifier(GGWRClassifier):
+    """Logistic or probit regression of two classes, with a bandwidth for each coefficient.
+
+    The coefficients are those of ``classes_[1]``. Read more in :doc:`/models/multiscale`.
+
+    Parameters
+    ----------
+    link : {"logit", "probit"}, default="logit"
+        From the probability to the linear predictor.
+    {multiscale_parameters}
+    criterion : {"aicc", "aic", "bic", "cv", "place_cv"}, default="aicc"
+        What the automatic bandwidths minimise, on the working response.
+    {other_window_parameters}
+    {slope_parameters}
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (2,)
+        The labels.
+    {multiscale_attributes}
+    {coefficient_attributes}
+    {inference_attributes}
+    {glm_attributes}
+
+    Examples
+    --------
+    >>> from sklearn_gw import MultiscaleGGWRClassifier
+    >>> from sklearn_gw.datasets import load_georgia
+    >>> georgia = load_georgia()
+    >>> model = MultiscaleGGWRClassifier().fit(georgia.data, georgia.target > 10, georgia.coords)
+    >>> model.bandwidths_.shape
+    (4,)
+    """
+
+    bandwidth: Data = parameter("auto", Real, {"auto"}, "array-like")
+    max_iter: int = parameter(30, COUNT)
+    n_probes: int = parameter(64, COUNT)
+    random_state: Data = parameter(0, "random_state")
+    # Backfitting has no penalty.
+    alpha: ClassVar[float] = 0.0  # type: ignore[misc]
+    # Local scoring takes every weight for a number of observations.
+    class_weight: ClassVar[None] = None  # type: ignore[misc]
+
+    _chooser_type = ScoringTermBandwidths
+    _solver_type = ScoringBackfitting
+    _pools_rows = True
+
+    def _accept(self, rows: Rows) -> None:
+        super()._accept(rows)
+        if len(self.classes_) > 2:
+            raise ValueError(
+                f"Only binary classification is supported, and y has {len(self.classes_)} classes. "
+                "Use GGWRClassifier, or wrap this in OneVsRestClassifier."
+            )
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_class = False
+        return tags

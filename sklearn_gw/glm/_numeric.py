@@ -11,7 +11,7 @@ from .._estimator.offsets import offset_of, read_to_score, with_offset
 from .._estimator.regression import OUT_OF_RANGE, GWRegressorMixin
 from .._inputs.schema import Given, Roles, Rows
 from .._inputs.vectors import set_aside
-from .._solvers.means import explained_share
+from .._solvers.measures import explained_share
 from .._solvers.shrinkage import folded_back
 from .._typing import Array, Arrays
 from .._warnings import Figure, one_warning, warn, warn_of

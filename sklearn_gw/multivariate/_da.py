@@ -14,7 +14,7 @@ from .._estimator.declaration import SHARE, parameter, public_estimator, transie
 from .._estimator.summary import Summary, five_numbers
 from .._estimator.tables import named_columns
 from .._inputs.schema import Rows
-from .._solvers.probabilities import decision_scores, log_probabilities
+from .._solvers.measures import decision_scores, log_probabilities
 from .._typing import Array, Arrays, Data
 from .._warnings import warn_of
 from ._solvers.discriminant import Discriminant, Whitening

@@ -14,7 +14,8 @@ from .._estimator.tables import fit_columns
 from .._inputs.schema import Rows
 from .._inputs.vectors import set_aside
 from .._solvers.linear.least_squares import LeastSquares
-from .._solvers.means import explained_share, local_means
+from .._solvers.means import local_means
+from .._solvers.measures import explained_share
 from .._typing import Array, Arrays
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from .._estimator.declaration import NON_NEGATIVE, parameter, public_estimator
 from .._inputs.schema import Roles
 from .._typing import MetricLike
-from ._smoother import BaseLinearSmoother
+from ._gwr import BaseLinearSmoother
 
 
 @public_estimator

@@ -11,8 +11,8 @@ from .._engine.search import Objective
 from .._estimator.declaration import NON_NEGATIVE, model_transient, parameter, public_estimator
 from .._sklearn_compat import Interval
 from .._typing import Array, Arrays
+from ._gwr import BaseLinearSmoother
 from ._least_squares import PooledLeastSquares
-from ._smoother import BaseLinearSmoother
 from ._solvers.compensated_ridge import CompensatedRidge
 
 

@@ -11,7 +11,7 @@ from .._solvers.design import Design
 from .._solvers.linear.least_squares import LeastSquares
 from .._typing import Array, Arrays
 from .._warnings import warn_of
-from ._partly_global import BaseMixed
+from ._mixed import BaseMixed
 from ._solvers.gradients import GradientLeastSquares
 
 

@@ -17,8 +17,8 @@ from .._solvers.linear.backfitting import Backfitter
 from .._solvers.linear.scales import ScaleSearch
 from .._typing import Array, Arrays, Data
 from .._warnings import held_warnings
+from ._gwr import BaseLinearSmoother
 from ._least_squares import LocalLeastSquares, PooledLeastSquares
-from ._smoother import BaseLinearSmoother
 
 
 class LinearTermBandwidths(TermBandwidths):

@@ -1,4 +1,4 @@
-"""What ridge and lasso share: windows as covariances, and the choice of the penalty."""
+"""Geographically weighted ridge and lasso, and the choice of their penalty."""
 
 from functools import partial
 from typing import Any, ClassVar
@@ -9,13 +9,20 @@ from sklearn.exceptions import ConvergenceWarning
 from .._engine.algebra.solve import invert
 from .._engine.engine import Request
 from .._engine.search import Objective
-from .._estimator.declaration import NON_NEGATIVE, parameter, parameters, transient
+from .._estimator.declaration import (
+    NON_NEGATIVE,
+    parameter,
+    parameters,
+    public_estimator,
+    transient,
+)
 from .._estimator.summary import Summary, format_number
 from .._solvers.means import local_means
 from .._typing import Array, Arrays
 from .._warnings import warn_of
 from ._base import BaseGWRegressor
-from ._solvers.penalty_path import PenaltyPath
+from ._solvers.lasso import solve_lasso
+from ._solvers.penalty_path import PenaltyPath, solve_ridge
 
 
 @parameters
@@ -132,3 +139,91 @@ class BasePenalized(BaseGWRegressor):
         low, high = map(format_number, (self.local_alpha_.min(), self.local_alpha_.max()))
         summary.facts["Alpha"] = low if low == high else f"{low} to {high}"
         super()._add_to_summary(summary)
+
+
+@public_estimator
+class GWRidge(BasePenalized):
+    """Ridge regression around each place.
+
+    Each window is scikit-learn's ``Ridge`` with the kernel as ``sample_weight``, on globally
+    standardised features. Read more in :doc:`/models/family`.
+
+    Parameters
+    ----------
+    {alpha_parameter}
+    {window_parameters}
+    {cv_criterion}
+    {slope_parameters}
+
+    Attributes
+    ----------
+    {alpha_attributes}
+    {bandwidth_attribute}
+    {coefficient_attributes}
+
+    Examples
+    --------
+    >>> from sklearn_gw import GWRidge
+    >>> from sklearn_gw.datasets import load_georgia
+    >>> georgia = load_georgia()
+    >>> model = GWRidge(bandwidth=90).fit(georgia.data, georgia.target, coords=georgia.coords)
+    >>> model.alpha_ > 0
+    True
+    """
+
+    _path_solver = staticmethod(solve_ridge)
+    _cost_per_alpha = 0.06
+
+    def _alpha_grid(self) -> Array:
+        return np.geomspace(1e5, 1e-4, 28) * self._sample_weight[self._sample_weight > 0].mean()
+
+
+@public_estimator
+class GWLasso(BasePenalized):
+    """Lasso regression around each place, which selects features locally.
+
+    Each window is scikit-learn's ``Lasso`` with the kernel as ``sample_weight``, on globally
+    standardised features. Read more in :doc:`/models/family`.
+
+    Parameters
+    ----------
+    {alpha_parameter}
+    {window_parameters}
+    {cv_criterion}
+    {slope_parameters}
+
+    Attributes
+    ----------
+    {alpha_attributes}
+    {bandwidth_attribute}
+    {coefficient_attributes}
+
+    Examples
+    --------
+    >>> from sklearn_gw import GWLasso
+    >>> from sklearn_gw.datasets import load_georgia
+    >>> georgia = load_georgia()
+    >>> model = GWLasso(alpha=0.5, bandwidth=90)
+    >>> model = model.fit(georgia.data, georgia.target, coords=georgia.coords)
+    >>> bool(model.local_results()["selected_PctRural"].all())
+    True
+    """
+
+    _path_solver = staticmethod(solve_lasso)
+    _cost_per_alpha = 0.8
+
+    def _alpha_grid(self) -> Array:
+        # No slope survives a penalty as large as the target's spread.
+        spread = np.sqrt(self._z[:, -1] @ self._z[:, -1] / self._sample_weight.sum())
+        return np.geomspace(1, 1e-4, 17) * (spread or 1.0)
+
+    def _stiffness(self, estimates: Arrays) -> Array:
+        # A slope that is held at zero cannot run wild; the others are barely steadied.
+        is_zero = estimates["coef"][:, self._design.order] == 0
+        return (is_zero & (estimates["alpha"] > 0)[:, None]) * 1e3 * self._sample_weight.sum()
+
+    def _columns(self, at: Array | None) -> dict[str, Any]:
+        columns = super()._columns(at)
+        names = self._term_names[int(self._params.fit_intercept) :]
+        selected = {f"selected_{name}": columns[f"coef_{name}"] != 0 for name in names}
+        return columns | selected | {"n_selected": sum(selected.values())}

@@ -12,7 +12,7 @@ from .._engine.search import Objective, total_loss
 from .._engine.windows import Windows
 from .._estimator.declaration import QUANTILE, parameter, public_estimator, transient
 from .._estimator.summary import Summary
-from .._solvers.means import explained_share, pinball
+from .._solvers.measures import explained_share, pinball
 from .._typing import Array, Arrays
 from .._warnings import warn_of
 from ._base import BaseGWRegressor

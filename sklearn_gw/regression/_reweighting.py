@@ -12,8 +12,8 @@ from .._estimator.declaration import parameters
 from .._solvers.linear.least_squares import LeastSquares
 from .._typing import Array
 from .._warnings import warn
+from ._gwr import BaseLinearSmoother
 from ._least_squares import PooledLeastSquares
-from ._smoother import BaseLinearSmoother
 
 Residuals = Callable[[LeastSquares], Array]
 

@@ -14,7 +14,7 @@ from .._estimator.declaration import (
 )
 from .._estimator.summary import Summary
 from .._solvers.linear.least_squares import LeastSquares
-from .._solvers.linear.residuals import residual_scale, studentize
+from .._solvers.measures import studentize
 from .._typing import Array, Arrays
 from ._reweighting import BaseReweighted, Residuals
 from ._solvers.resistant import resistant_residuals, resistant_scale
@@ -158,7 +158,7 @@ class RobustGWR(BaseReweighted):
 
     def _filter(self, problem: LeastSquares, bandwidth: float) -> LeastSquares:
         estimates = self._engine().map(problem.estimate(), bandwidth)
-        scale = residual_scale(problem, estimates)
+        scale = problem.residual_scale(estimates)
         edf = max(float(scale @ (self._precision > 0)), 1e-6)
         residual = np.sqrt(self._precision) * (self._y - estimates["prediction"])
         sigma2 = max(residual @ residual, problem.criteria.least_rss) / edf

@@ -13,7 +13,7 @@ from .._process.varying.learning import FULL_EFFORT, learn
 from .._process.varying.model import VaryingCoefficients, VaryingProcess
 from .._process.varying.places import Places
 from .._typing import Array
-from ._kriged import BaseKrigedRegressor, warn_if_trend_alone
+from ._kriging import BaseKrigedRegressor, warn_if_trend_alone
 
 
 @public_estimator

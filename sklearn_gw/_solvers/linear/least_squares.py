@@ -14,7 +14,7 @@ from ..._engine.engine import Engine, Request
 from ..._engine.matrices.operators import MOST_STORED, operator
 from ..._engine.run.workers import over_runs
 from ..._engine.search import Objective
-from ..._typing import Array, Responder
+from ..._typing import Array, Arrays, Responder
 from ..design import Design
 from ..shrinkage import Shrinkage, uneven
 from .criteria import GaussianCriteria
@@ -69,6 +69,11 @@ class LeastSquares:
     def counted(self) -> Array:
         """How far each row counts as one."""
         return (self.precision > 0) * (1.0 if self.trust is None else self.trust)
+
+    def residual_scale(self, estimates: Arrays) -> Array:
+        """The variance of each weighted residual: the squared length of its row of I - S."""
+        leverage = estimates["self_weight"] * self.weight
+        return (1 - 2 * leverage + self.precision * estimates["spread"]).clip(min=0)
 
     def request(
         self,

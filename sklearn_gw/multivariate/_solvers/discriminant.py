@@ -8,7 +8,7 @@ import numpy as np
 from ..._engine.algebra.moments import mean_and_covariance
 from ..._engine.algebra.solve import diagonal, invert
 from ..._engine.windows import Windows
-from ..._solvers.probabilities import log_probabilities
+from ..._solvers.measures import log_probabilities
 from ..._typing import Array, Arrays
 
 # In units of the whole data's variance: below this, a direction of a covariance is singular.

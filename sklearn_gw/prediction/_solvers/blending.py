@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 
-from ..._solvers.probabilities import log_probabilities
+from ..._solvers.measures import log_probabilities
 from ..._typing import Array
 
 # The prior spread of each weight: few rows cannot tell near rivals apart.

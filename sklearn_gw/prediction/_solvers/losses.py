@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import xlogy
 
-from ..._solvers.means import pinball
+from ..._solvers.measures import pinball
 from ..._typing import Array, Arrays
 
 # A positive mean is at least this share of the overall one.

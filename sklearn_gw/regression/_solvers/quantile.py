@@ -8,7 +8,7 @@ import numpy as np
 from ..._engine.algebra.solve import dot, invert
 from ..._engine.windows import Windows
 from ..._solvers.design import Design
-from ..._solvers.means import pinball
+from ..._solvers.measures import pinball
 from ..._typing import Array, Arrays
 from .interior_point import minimise_pinball
 
