@@ -35,9 +35,8 @@ def column_dropping_caller() -> str | None:
     for module, frame in callers():
         if module in _SELECTORS:
             return _SELECTORS[module]
-        if module == "sklearn.ensemble._bagging" and frame.f_locals.get(
-            "requires_feature_indexing"
-        ):
+        is_bagging = module == "sklearn.ensemble._bagging"
+        if is_bagging and frame.f_locals.get("requires_feature_indexing"):
             return "Bagging on features"
     return None
 

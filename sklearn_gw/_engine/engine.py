@@ -154,12 +154,11 @@ class Engine:
         step = max(STACK_FLOATS // (request.footprint or 1), 16)
         results = []
         for solved in self.sweep(once, bandwidths):
-            parts = [
-                request.finish(
-                    take_rows(solved, window_of[run]), **take_rows(request.places, rows[run])
-                )
-                for run in (slice(first, first + step) for first in range(0, len(rows), step))
-            ]
+            parts = []
+            for first in range(0, len(rows), step):
+                windows = take_rows(solved, window_of[first : first + step])
+                places = take_rows(request.places, rows[first : first + step])
+                parts.append(request.finish(windows, **places))
             results.append(concatenated(parts))
         return results
 

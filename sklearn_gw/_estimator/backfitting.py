@@ -89,10 +89,8 @@ class Backfitting(JointSolver):
         bandwidths = self.bandwidths
         model._partial_residuals, converged = fitter.fit(bandwidths)
         if not converged:
-            message = (
-                "Backfitting did not converge. Use wider bandwidths, or drop collinear features."
-            )
-            warn(message, category=ConvergenceWarning)
+            remedy = "Use wider bandwidths, or drop collinear features."
+            warn(f"Backfitting did not converge. {remedy}", category=ConvergenceWarning)
         if self.is_small:
             inference = fitter.exact_inference(bandwidths)
         else:

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import stats
 from sklearn.utils.validation import check_is_fitted
 
-from .._engine.algebra.solve import Inverse, invert
+from .._engine.algebra.solve import invert
 from .._engine.engine import Request
 from .._inputs.parameters import check_confidence, unique_names
 from .._sklearn_compat import Interval
@@ -116,15 +116,13 @@ class BaseCoefficientModel(BaseGW):
             columns |= named_columns(names, se=se, t=t_ratio(coef, se))
         if confidence is not None:
             check_confidence(confidence)
-            margin = se * stats.t.isf(
-                (1 - confidence) / 2, self._test_degrees_of_freedom_for(errors)
-            )
+            df = self._test_degrees_of_freedom_for(errors)
+            margin = se * stats.t.isf((1 - confidence) / 2, df)
             columns |= named_columns(names, lower=coef - margin, upper=coef + margin)
         if pvalues:
             kind = "auto" if errors == "model" else errors
-            columns |= named_columns(
-                names, p=local_pvalues(self, own, DEFAULT_CORRECTION, kind, at)
-            )
+            table = local_pvalues(self, own, DEFAULT_CORRECTION, kind, at)
+            columns |= named_columns(names, p=table)
         if standardized:
             variances = np.diag(np.atleast_2d(np.cov(self._X.T, aweights=self._precision, ddof=0)))
             factors = self._join_terms(np.array(np.nan), np.sqrt(variances)) / self._target_spread()
@@ -169,18 +167,18 @@ class BaseCoefficientModel(BaseGW):
         return self._design.standardise(self._X) * np.sqrt(self._precision)[:, None]
 
     @transient
-    def _global_moments(self) -> tuple[Inverse, Array]:
+    def _globally_identified(self) -> Arrays:
         grams = (self._weighted_columns.T @ self._weighted_columns)[None]
-        return invert(grams, anchored=self._design.anchored), grams
+        return self._design.identified(invert(grams, anchored=self._design.anchored), grams)
 
     @property
     def _global_rank(self) -> int:
-        return int(self._global_moments[0].rank[0])
+        return int(self._globally_identified["rank"][0])
 
-    @transient
+    @property
     def _untestable(self) -> Array:
         """The terms that not even the global model identifies."""
-        return self._design.unidentified(*self._global_moments)[0]
+        return self._globally_identified["unidentified"][0]
 
     def _shrinkage_for(
         self, X: Array | None, at: Array | None, bandwidth: float

@@ -44,9 +44,8 @@ def _from_format_2(state: dict[str, Any]) -> dict[str, Any]:
         frame = schema["frame"] | {"period": [float(times.min()), float(times.max())]}
         state["_stored_schema"] = schema | {"frame": frame}
     # Inner estimators saw arrays, and classes as their positions.
-    form = {
-        "labels": np.arange(len(state["classes_"])) if state.get("classes_") is not None else None
-    }
+    classes = state.get("classes_")
+    form = {"labels": None if classes is None else np.arange(len(classes))}
     if "_template" in state:
         state["_learner"] = form | {"estimator": state.pop("_template")}
     if "_held_out_losses" in state:
@@ -55,9 +54,7 @@ def _from_format_2(state: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_format_1(state: dict[str, Any], params: dict[str, Any]) -> dict[str, Any]:
-    window, reserved, names = (
-        state.pop(name) for name in ("_window", "_reserved", "_column_names")
-    )
+    window, reserved, names = map(state.pop, ("_window", "_reserved", "_column_names"))
     del state["_feature_columns"]
     frame = state.pop("_frame") | {"metric": window["metric"]}
     if "coord_columns" in reserved:

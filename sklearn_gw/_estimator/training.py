@@ -179,10 +179,8 @@ class TrainingRows(BaseEstimator):
         return resolve_bandwidth(bandwidth, self._params.adaptive, self._sites.n_counted)
 
     def _with_coords_of(self, rows: Array, **changes: Any) -> Self:
-        coords = (
-            self._coords[rows][:, rows] if self._metric == "precomputed" else self._coords[rows]
-        )
-        return self._variant(_coords=coords, **changes)
+        columns = rows if self._metric == "precomputed" else slice(None)
+        return self._variant(_coords=self._coords[rows][:, columns], **changes)
 
     def _subset(self, rows: Array) -> Self:
         """This model before its fit, holding only some rows."""

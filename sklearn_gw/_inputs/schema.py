@@ -102,9 +102,8 @@ class Schema:
         given = given if roles.target else replace(given, y=None)
         given = _checked_call(estimator, given, roles.offset_name, roles.coord_columns is not None)
         categories = _find_categories(roles, given)
-        schema = cls(
-            [], False, {}, roles.target, roles.offset_name, 0, CoordinateSystem(roles.metric, 0)
-        )
+        unknown = CoordinateSystem(roles.metric, 0)
+        schema = cls([], False, {}, roles.target, roles.offset_name, 0, unknown)
         has_dummies = bool(categories) and not roles.takes_mixed
         schema = replace(schema, categories=categories, has_dummies=has_dummies)
         # Only rows of weight zero can have levels that were not found.
@@ -115,13 +114,10 @@ class Schema:
         names = unique_names(labels or [f"x{j}" for j in range(values.shape[1])])
         schema = replace(schema, names=names, is_named=bool(labels), n_rows=len(values))
         schema = replace(schema, reserved=_reserve(roles, labels, len(names)))
-        rows = schema._rows(
-            values, read_places(schema._coords_of(values, given), roles.metric), given
-        )
+        places = read_places(schema._coords_of(values, given), roles.metric)
+        rows = schema._rows(values, places, given)
         counted = None if rows.weight.all() else rows.weight > 0
-        system, places = CoordinateSystem.learn(
-            rows.places, roles.metric, counted, roles.metric_params
-        )
+        system, places = CoordinateSystem.learn(places, roles.metric, counted, roles.metric_params)
         features = rows.features if counted is None else rows.features[counted]
         order = _documented_order(rows.places, len(schema.coord_columns))
         schema = replace(schema, system=system, ranges=_ranges(features, estimator.n_jobs))
@@ -183,9 +179,7 @@ class Schema:
     @property
     def feature_names(self) -> list[str]:
         sources = [(self.names[j], level) for j, level in self.feature_sources]
-        return unique_names(
-            [name if level is None else f"{name}={level}" for name, level in sources]
-        )
+        return unique_names([n if level is None else f"{n}={level}" for n, level in sources])
 
     @property
     def references(self) -> dict[str, str]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._engine.algebra.solve import Inverse, diagonal, product
 from .._engine.run.workers import over_runs
-from .._typing import Array
+from .._typing import Array, Arrays
 
 
 @dataclass(frozen=True)
@@ -69,8 +69,8 @@ class Design:
         spread = (covariance.reshape(-1, len(self)) @ self.to_user.T).reshape(covariance.shape)
         return np.einsum("nji,ij->ni", spread, self.to_user).clip(min=0.0)
 
-    def unidentified(self, inverse: Inverse, grams: Array) -> Array:
-        """Which terms' coefficients each window leaves open: (n_windows, n_terms)."""
+    def identified(self, inverse: Inverse, grams: Array) -> Arrays:
+        """Each window's ``rank``, and which terms it leaves ``unidentified``."""
         open_terms = np.zeros((len(grams), len(self)), dtype=bool)
         if (deficient := inverse.deficient).any():
             null = np.eye(len(self)) - product(inverse.matrix[deficient], grams[deficient])
@@ -78,7 +78,7 @@ class Design:
             leak = rows @ null
             share = diagonal(leak @ leak.swapaxes(1, 2))
             open_terms[deficient] = share > 1e-8 * np.minimum(share.max(axis=1, keepdims=True), 1)
-        return open_terms
+        return {"rank": inverse.rank, "unidentified": open_terms}
 
 
 def _terms(X: Array, intercept: bool, order: str) -> Array:

@@ -130,10 +130,9 @@ class WindowStatistics:
         values = self.windows.gather(self.x)
         orders = values.argsort(axis=2)
         ordered = np.take_along_axis(values, orders, axis=2)
-        features = [(ordered[:, j, None], orders[:, j, None]) for j in range(values.shape[1])]
-        return [
-            (x, order, _take_columns(self._shares, order).cumsum(axis=2)) for x, order in features
-        ]
+        features = [slice(j, j + 1) for j in range(values.shape[1])]
+        below = [_take_columns(self._shares, orders[:, j]).cumsum(axis=2) for j in features]
+        return [(ordered[:, j], orders[:, j], own) for j, own in zip(features, below, strict=True)]
 
     def _mid_ranks(self, values: Array, order: Array, below: Array) -> Array:
         """The weight of smaller values, and half that of equal ones."""

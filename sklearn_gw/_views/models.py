@@ -212,7 +212,7 @@ class CoefficientView(ModelView):
         return _refitted_surfaces(self.estimator._variant(_y=y), reselect)
 
     def surfaces_without_variation(
-        self, term: int, n_draws: int, reselect: bool, rng: np.random.RandomState
+        self, n_draws: int, reselect: bool, rng: np.random.RandomState, term: int
     ) -> Iterator[Array]:
         """Yield a term's (n_places, n_draws, n_outputs), for targets on which it is constant."""
         model, predictor = self.estimator, self._predictor_without_variation(term)

@@ -24,6 +24,7 @@ from .steps import gw_parts, gw_steps, steps_of, unsearched
 
 # Inputs with a value for each row, beside X and y, by argument name.
 Metadata = dict[str, Data]
+_OTHER_METHODS = ("decision_function", "transform", "score")
 
 
 def configure(estimator: Any, **params: Any) -> Any:
@@ -88,9 +89,9 @@ def _invoke(
     if passes_nothing and not get_config()["enable_metadata_routing"]:
         is_weighted = method.startswith("fit") and metadata.get("sample_weight") is not None
         if is_weighted and gw_parts(step):
-            name = type(step).__name__
             raise TypeError(
-                f"{name} passes sample_weight on only with enable_metadata_routing=True."
+                f"{type(step).__name__} passes sample_weight on only with "
+                "enable_metadata_routing=True."
             )
         # Workers would not see the offer.
         coords = metadata.get("coords")
@@ -185,9 +186,7 @@ def unused(estimator: Any, metadata: Metadata) -> list[str]:
     """The metadata that no step takes."""
     steps = steps_of(estimator) + gw_parts(estimator)
     taken = {id(value) for step in steps for value in accepted(step, "fit", metadata).values()}
-    return [
-        name for name, value in metadata.items() if value is not None and id(value) not in taken
-    ]
+    return [name for name, own in metadata.items() if own is not None and id(own) not in taken]
 
 
 def require_used(estimator: Any, metadata: Metadata) -> None:
@@ -207,11 +206,7 @@ class Bound:
 
     def __getattr__(self, name: str) -> Any:
         attribute = getattr(self._estimator, name)
-        is_method = name.startswith("predict") or name in (
-            "decision_function",
-            "transform",
-            "score",
-        )
+        is_method = name.startswith("predict") or name in _OTHER_METHODS
         return self._bind(name) if is_method else attribute
 
     def _bind(self, name: str) -> Callable[..., Any]:

@@ -48,9 +48,8 @@ class Parts:
         return _stacked(partial(_with_margin, function, self.capacity), rows, margins, only=only)
 
     def results(self, rows: Any, margins: Any, example: pd.DataFrame) -> Any:
-        return _labelled(
-            partial(_with_margin, self.shared.results, self.capacity), example, rows, margins
-        )
+        function = partial(_with_margin, self.shared.results, self.capacity)
+        return _labelled(function, example, rows, margins)
 
     def predictions(self, queries: Any, rows: Any, margins: Any, example: pd.DataFrame) -> Any:
         function = partial(_predictions, self.shared, self.capacity)

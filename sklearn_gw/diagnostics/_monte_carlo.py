@@ -1,6 +1,7 @@
 """The Monte Carlo test of spatial variation."""
 
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -150,23 +151,20 @@ class _Draws:
         variances = np.zeros((self.count, len(self.observed)))
         with self.progress("Drawing", len(terms) * self.count) as advance:
             for term in terms:
-                for k, y in enumerate(
-                    errors.targets_without_variation(term, self.count, self.rng).T
-                ):
+                targets = errors.targets_without_variation(term, self.count, self.rng)
+                for k, y in enumerate(targets.T):
                     variances[k, term] = _variance(model.surfaces_of(y, self.reselect))[term]
                     advance(1)
         return variances
 
     def by_term(self, model: Any) -> Array:
         variances, n_terms = np.zeros((self.count, len(self.observed))), len(model.term_names)
+        draw = partial(model.surfaces_without_variation, self.count, self.reselect, self.rng)
         with self.progress("Drawing", n_terms) as advance:
             for term in range(n_terms):
                 # With several classes, a term has a surface for each.
                 if self.observed[term::n_terms].any():
-                    drawn = model.surfaces_without_variation(
-                        term, self.count, self.reselect, self.rng
-                    )
-                    variances[:, term::n_terms] = np.vstack(list(map(_variance, drawn)))
+                    variances[:, term::n_terms] = np.vstack(list(map(_variance, draw(term))))
                 advance(1)
         return variances
 

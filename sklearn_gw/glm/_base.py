@@ -19,6 +19,7 @@ from .._typing import Array, Arrays
 from .._warnings import warn, warn_of
 from ._newton import LocalNewton
 from ._solvers.families import Family
+from ._solvers.irls import fit_globally
 from ._solvers.likelihood import LocalLikelihood
 
 # A search solves up to this many shared windows as quickly as a sample.
@@ -56,13 +57,13 @@ class BaseGLM(BaseCoefficientModel):
 
     @transient
     def _likelihood(self) -> LocalLikelihood:
-        family, alpha = self._family(), self._params.alpha
-        return LocalLikelihood.of(self._design, family, self._rows, alpha, self._class_weights)
+        fit = fit_globally(self._family(), self._design.anchored, self._rows, self._params.alpha)
+        return LocalLikelihood(self._design, *fit, self._class_weights)
 
     @transient
     def _null_likelihood(self) -> LocalLikelihood:
-        constant = Design.of(self._X[:, :0], True)
-        return LocalLikelihood.of(constant, self._family(), self._null_rows(), 0.0)
+        fit = fit_globally(self._family(), True, self._null_rows(), 0.0)
+        return LocalLikelihood(Design.of(self._X[:, :0], True), *fit)
 
     def _null_rows(self) -> Arrays:
         return self._rows | {"x": np.ones((len(self._y), 1))}
@@ -76,9 +77,8 @@ class BaseGLM(BaseCoefficientModel):
     def _objective(self) -> Objective:
         engine, likelihood = self._search_engine(), self._likelihood
         leave_out = self._criterion == "cv" and not engine.leaves_place_out
-        request = self._request(likelihood.solve)._replace(
-            finish=likelihood.score, leave_out=leave_out
-        )
+        request = self._request(likelihood.solve)
+        request = request._replace(finish=likelihood.score, leave_out=leave_out)
         return Objective(
             engine.searcher(request, partial(likelihood.solve, roughly=True)),
             partial(self._criterion_value, self._criterion),
@@ -131,11 +131,8 @@ class BaseGLM(BaseCoefficientModel):
         fit = self._infer(estimates)
         self.deviance_, self.dispersion_ = fit["Deviance"], fit["Dispersion"]
         self.aicc_, self.aic_, self.bic_ = fit["AICc"], fit["AIC"], fit["BIC"]
-        self.effective_n_params_, self.deviance_aicc_ = (
-            fit["Effective parameters"],
-            fit["Deviance AICc"],
-        )
-        self.leverage_ = estimates["leverage"]
+        self.effective_n_params_ = fit["Effective parameters"]
+        self.deviance_aicc_, self.leverage_ = fit["Deviance AICc"], estimates["leverage"]
         self._eta, self._row_deviance = estimates["eta"].T + self._offset, estimates["loss"]
         self.fitted_values_ = self._family().mean(self._eta).T
         self.degenerate_ = estimates["degenerate"]
@@ -158,11 +155,11 @@ class BaseGLM(BaseCoefficientModel):
         deviance, n_params = float(estimates["loss"].sum()), float(estimates["leverage"].sum())
         pearson = self._pearson(estimates).sum() if self._has_free_dispersion() else None
         fit = deviance_measures(deviance, pearson, n_params, np.count_nonzero(self._sample_weight))
-        criteria = {
-            n: float(self._criterion_value(n.lower(), estimates)) for n in ("AICc", "AIC", "BIC")
-        }
-        last = {"Deviance AICc": fit.pop("Deviance AICc")}
-        return fit | criteria | last | self._of_all_parts
+        for name in ("AICc", "AIC", "BIC"):
+            fit[name] = float(self._criterion_value(name.lower(), estimates))
+        # Last in a summary, as it serves only to compare with other programs.
+        fit["Deviance AICc"] = fit.pop("Deviance AICc")
+        return fit | self._of_all_parts
 
     def _working_targets(self) -> list[tuple[Array, Array]]:
         return self._solver.working_targets()

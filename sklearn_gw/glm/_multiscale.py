@@ -89,9 +89,8 @@ class ScoringBackfitting(Backfitting):
         fitter = Backfitter(model._engine(), scoring.problem(scoring.start), exact=self.is_small)
         eta, settled = scoring.settle(fitter, self.bandwidths, scoring.start, tol)
         if not settled:
-            warn(
-                "Local scoring did not converge. Use wider bandwidths.", category=ConvergenceWarning
-            )
+            message = "Local scoring did not converge. Use wider bandwidths."
+            warn(message, category=ConvergenceWarning)
         model._working_eta = eta
         forget_transients(model)
         estimates = self.describe(self.backfit(fitter.with_problem(self.problem)))

@@ -149,18 +149,15 @@ class GWDA(GWClassifierMixin, BaseGW):
     def _columns(self, at: Array | None) -> dict[str, Any]:
         local = self._training if at is None else self._classify(None, at)
         # With no features to go by, a place's probabilities are its priors.
-        probabilities = (
-            np.exp(log_probabilities(local["scores"])) if at is None else local["priors"]
-        )
+        shares = np.exp(log_probabilities(local["scores"])) if at is None else local["priors"]
         priors = named_columns(self.classes_, prior=local["priors"])
-        return self._class_columns(probabilities) | priors | {"fallback": local["fallback"]}
+        return self._class_columns(shares) | priors | {"fallback": local["fallback"]}
 
     def _add_to_summary(self, summary: Summary) -> None:
         summary.facts["Discriminant"] = self._params.discriminant
-        fits = {
-            name: {"Log loss": terms["loss"].mean(), "Accuracy": 1 - terms["error"].mean()}
-            for name, bandwidth in [("global", np.inf), ("local", self.bandwidth_)]
-            for terms in [self._engine().map(self._assessment(), bandwidth)]
-        }
+        fits = {}
+        for name, bandwidth in [("global", np.inf), ("local", self.bandwidth_)]:
+            terms = self._engine().map(self._assessment(), bandwidth)
+            fits[name] = {"Log loss": terms["loss"].mean(), "Accuracy": 1 - terms["error"].mean()}
         summary.tables["Leave-one-out fit"] = pd.DataFrame(fits)
         summary.tables["Priors"] = five_numbers(self.priors_, list(map(str, self.classes_)))

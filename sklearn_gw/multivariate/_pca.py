@@ -237,7 +237,5 @@ class GWPCA(BaseGWTransformer):
         shares = five_numbers(self.explained_variance_ratio_, self._component_names, overall)
         names, first = self._schema.feature_names, self._model.reference[0]
         loadings = five_numbers(self.components_[:, 0], names, first)
-        summary.tables |= {
-            "Share of the variance": shares,
-            "Loadings of the first component": loadings,
-        }
+        summary.tables["Share of the variance"] = shares
+        summary.tables["Loadings of the first component"] = loadings

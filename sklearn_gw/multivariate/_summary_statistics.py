@@ -82,9 +82,8 @@ class GWSummaryStatistics(BaseGWTransformer):
                     f"statistics has {statistic!r}. Choose from {_STATISTICS}, or give a quantile "
                     "as a number from 0 to 1."
                 )
-        self._statistics = [
-            *dict.fromkeys(str(s) if isinstance(s, str) else float(s) for s in wanted)
-        ]
+        plain = [str(s) if isinstance(s, str) else float(s) for s in wanted]
+        self._statistics = list(dict.fromkeys(plain))
         if not self._names:
             raise ValueError(
                 "statistics gives no column. List one; a correlation needs 2 features."

@@ -191,11 +191,7 @@ def _criterion_curves(fitted: Any) -> tuple[Curves, str, int]:
     if isinstance(fitted, BandwidthSearchCV):
         check_is_fitted(fitted, "cv_results_")
         results = fitted.cv_results_
-        settings = [
-            [f"{k}={v}" for k, v in p.items() if not k.endswith("bandwidth")]
-            for p in results["params"]
-        ]
-        names = [", ".join(own) or "score" for own in settings]
+        names = [_other_settings(params) or "score" for params in results["params"]]
         scores = pd.Series(results["mean_test_score"], results["bandwidth"])
         curves = {n: s[s.index.notna()] for n, s in scores.groupby(np.array(names), sort=False)}
         return (curves, "criterion", 1) if fitted.cv is None else (curves, "held-out score", -1)
@@ -205,6 +201,10 @@ def _criterion_curves(fitted: Any) -> tuple[Curves, str, int]:
             "This model searched no single bandwidth. Use bandwidth_curve for a curve."
         )
     return {model.chosen_by: pd.Series(model.search_scores)}, model.chosen_by, 1
+
+
+def _other_settings(params: dict[str, Any]) -> str:
+    return ", ".join(f"{k}={v}" for k, v in params.items() if not k.endswith("bandwidth"))
 
 
 def _bandwidth_axis(ax: Any, unit: str = "") -> None:

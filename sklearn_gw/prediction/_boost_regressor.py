@@ -191,10 +191,8 @@ class GWBoostRegressor(GWRegressorMixin, BaseBoosted):
         return values.clip(min=1e-3 * y.min())
 
     def _columns(self, at: Array | None) -> dict[str, Any]:
-        parts, exposure = (
-            self._blend(*self._queries_at(at)),
-            np.exp(self._offset) if at is None else 1.0,
-        )
+        parts = self._blend(*self._queries_at(at))
+        exposure = np.exp(self._offset) if at is None else 1.0
         fitted = self._in_range(parts["blended"][:, 0] * exposure)
         local = parts["kriged"][:, 0] * exposure
         columns = {"local_part": local, "trees_part": fitted - local, "local_std": parts["std"]}

@@ -40,10 +40,8 @@ class LocalModels:
         for i, model in enumerate(self._each(windows, **rows)):
             own = slice(None) if len(windows) < len(own_X) else slice(i, i + 1)
             if model is not None:
-                outputs[own], traits[own] = (
-                    self.learner.outputs(model, own_X[own]),
-                    self.learner.importances(model, own_X.shape[1]),
-                )
+                outputs[own] = self.learner.outputs(model, own_X[own])
+                traits[own] = self.learner.importances(model, own_X.shape[1])
                 is_single[own] = isinstance(model, DummyClassifier)
         return {"outputs": outputs, "importances": traits, "one_class": is_single}
 

@@ -140,9 +140,8 @@ class BaseMeta(BaseGW):
         fewest = max(32, 5 * self._X.shape[1], 3 * n_rows // (self._params.n_models or n_rows))
         counts = [round(k) for k in fewest * 2.5 ** np.arange(4) if k < n_rows]
         sample = self._spread_rows(200)
-        return [k if engine.adaptive else typical_radius(engine, k, sample) for k in counts] + [
-            np.inf
-        ]
+        finite = [k if engine.adaptive else typical_radius(engine, k, sample) for k in counts]
+        return [*finite, np.inf]
 
     def _left_out_losses(self) -> Array:
         return self._precision * np.square(self._left_out() - self._targets).sum(axis=1)
@@ -234,8 +233,6 @@ class BaseMeta(BaseGW):
         summary.facts["Weight of the global model"] = f"{self._params.global_weight:g}"
         if columns := self._importance_columns(self._outputs(self._X, self._coords)):
             names = [name.removeprefix("importance_") for name in columns]
-            local, overall = (
-                np.column_stack([*columns.values()]),
-                self._importances(self.global_estimator_),
-            )
+            local = np.column_stack(list(columns.values()))
+            overall = self._importances(self.global_estimator_)
             summary.tables["Importances"] = five_numbers(local, names, overall[~np.isnan(overall)])

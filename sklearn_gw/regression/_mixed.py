@@ -92,9 +92,9 @@ class MixedSolver(AllLocalSolver):
     def estimate(self, X: Array | None, at: Array | None, bandwidth: float) -> Arrays:
         model, (problem, function, own) = self.model, self.estimator
         problem = problem.shrinking(model._shrinkage_for(X, at, bandwidth))
-        places = (
-            {"columns": self.mixed.columns, "influence": own["influence"]} if at is None else {}
-        )
+        places = {}
+        if at is None:
+            places = {"columns": self.mixed.columns, "influence": own["influence"]}
         if X is not None:
             places["columns"] = self.mixed.design.standardise(model._part(X, model._is_global)[0])
             X = model._part(X, ~model._is_global)[0]

@@ -112,9 +112,8 @@ class BasePenalized(BaseGWRegressor):
         places = {"alpha": self._alphas_at(at, bandwidth)}
         request = Request(self._path.estimate, {"z": self._z}, places, at)
         estimates = self._engine().map(request, bandwidth) | places
-        warn_of(
-            ~estimates["converged"], "windows did not converge. Raise alpha.", ConvergenceWarning
-        )
+        message = "windows did not converge. Raise alpha."
+        warn_of(~estimates["converged"], message, ConvergenceWarning)
         estimates = self._with_predictions(estimates, X, at)
         if self._shrinkage_for(X, at, bandwidth) is None:
             return estimates

@@ -103,10 +103,8 @@ class GWQuantileRegressor(BaseGWRegressor):
         estimates = self._engine().map(Request(fit.estimate, rows, at=at, depth=_DEPTH), bandwidth)
         message = "windows did not converge. Use a wider bandwidth."
         warn_of(~estimates["converged"], message, ConvergenceWarning)
-        estimates, overall = (
-            self._with_predictions(estimates, X, at),
-            self._design.to_user @ fit.coef,
-        )
+        estimates = self._with_predictions(estimates, X, at)
+        overall = self._design.to_user @ fit.coef
         return self._held_back(estimates, self._shrunk_part(X, at, bandwidth), overall)
 
     def _surface_request(self) -> Request | None:

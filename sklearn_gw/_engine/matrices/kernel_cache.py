@@ -86,10 +86,8 @@ class KernelCache:
             return CellMatrix(_Everywhere(members.shape[0], is_apart), members)
         if size not in self._merged:
             members = _members(np.arange(self.n_rows) if size == 1 else self._ranks // size)
-            self._merged[size] = (
-                engine.sites if size == 1 else engine.sites.merged(members),
-                members,
-            )
+            sites = engine.sites if size == 1 else engine.sites.merged(members)
+            self._merged[size] = sites, members
         sites, members = self._merged[size]
         bandwidth = bandwidth if size == 1 else round(bandwidth / size)
         engine, request = replace(engine, sites=sites), Request(kernel_entries, {})

@@ -66,9 +66,7 @@ def run_in_threads(
     items, n_workers = _with_workers(items, n_jobs)
     n_workers = min(n_workers, os.cpu_count() or 1)
     with single_threaded_blas():
-        yield from (
-            _in_threads(function, items, n_workers) if n_workers > 1 else map(function, items)
-        )
+        yield from _in_threads(function, items, n_workers)
 
 
 def over_runs(
@@ -86,6 +84,8 @@ def _with_workers(items: Iterable[Any], n_jobs: int | None) -> tuple[Iterable[An
 
 
 def _in_threads(function: Callable[[Any], Any], items: Iterable[Any], n_workers: int) -> Any:
+    if n_workers == 1:
+        return map(function, items)
     threads = _PromptThreads(nesting_level=get_active_backend()[0].nesting_level)
     options = {"batch_size": 1, "pre_dispatch": "3 * n_jobs", "return_as": "generator"}
     return Parallel(n_workers, threads, **options)(map(delayed(with_this_config(function)), items))

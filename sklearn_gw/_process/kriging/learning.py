@@ -79,10 +79,9 @@ def learn(rows: KrigingRows, engine: Engine, steps: tuple[int, ...]) -> Process:
     coef[0] += level
     leverage = np.zeros(len(basis))
     leverage[some] = trend.leverage[: len(some)].clip(0, 0.9) * (len(some) == len(rows.order))
-    spread, optimism = float(spread), 1 + _EFFECTIVE_PARAMS / len(rows.order)
-    return Process(
-        features, covariance, coef, trend.inverse, spread, inflation, leverage, optimism, n_thinned
-    )
+    optimism = 1 + _EFFECTIVE_PARAMS / len(rows.order)
+    of_errors = float(spread), inflation, leverage, optimism
+    return Process(features, covariance, coef, trend.inverse, *of_errors, n_thinned)
 
 
 class _CovarianceSearch:

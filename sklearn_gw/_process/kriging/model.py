@@ -155,9 +155,8 @@ class Kriging:
             X = np.tile(features.centre, (len(at), 1)) if X is None else X
             own = self._places(X, at)
         to_user = features.to_user
-        local = self._map(
-            partial(LocalProcess.estimate, to_user=to_user), engine, bandwidth, own, at
-        )
+        function = partial(LocalProcess.estimate, to_user=to_user)
+        local = self._map(function, engine, bandwidth, own, at)
         line = to_user @ self._straight_part
         variance = local["coef_variance"] + np.diag(line @ process.trend_covariance @ line.T)
         # What is left of the signal's variance, in nuggets, is a row's weight in its own fit.

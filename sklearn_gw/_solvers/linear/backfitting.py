@@ -97,10 +97,8 @@ class Backfitter:
             weighted = self._varying(column) * self.problem.weight
             total = kernel @ (weighted * self.x[column])
             total = np.where(total > 0, total, np.inf)
-            self._smoothers[column] = (
-                bandwidth,
-                ColumnSmoother(kernel, self.x[column], weighted, total),
-            )
+            smoother = ColumnSmoother(kernel, self.x[column], weighted, total)
+            self._smoothers[column] = bandwidth, smoother
         return self._smoothers[column][1]
 
     def _varying(self, column: int) -> Array:
@@ -173,9 +171,8 @@ class Backfitter:
             start = start if offsets is None else start - offsets
             start = (np.vstack(list(map(matmul, members, start))) / root).ravel()
         restart = int(np.clip(8 * BATCH_FLOATS // first.size, 8, min(80, most_sweeps)))
-        flat, converged = gmres(
-            unexplained, (first * root).ravel(), start, tol, restart, most_sweeps // restart
-        )
+        target, n_cycles = (first * root).ravel(), most_sweeps // restart
+        flat, converged = gmres(unexplained, target, start, tol, restart, n_cycles)
         solved = zip(by_column(flat.reshape(len(root), -1) / root), members, strict=True)
         coef = np.array([column.take(each.indices, axis=0) for column, each in solved])
         return coef if offsets is None else coef + offsets, converged
@@ -270,9 +267,8 @@ class Backfitter:
 
     def _probe(self, bandwidths: Sequence[float], signs: Array) -> Arrays:
         overall, residuals = self._global_fit(signs * self._noise[:, None])
-        coef = self.solve(bandwidths, residuals.astype(np.float32, order="C"), 3e-3)[0].astype(
-            float
-        )
+        residuals = residuals.astype(np.float32, order="C")
+        coef = self.solve(bandwidths, residuals, 3e-3)[0].astype(float)
         # The global fit's part of the leverage is known, so it need not be estimated.
         parts = self.x * np.einsum("knm,nm->kn", coef, signs) * np.sqrt(self.problem.weight)
         coef += overall[:, None]
@@ -302,10 +298,8 @@ class Backfitter:
         result = {"variance": np.zeros((len(at), len(self.x))), "spread": np.zeros(len(at))}
         n_batches = count_batches(n_probes, len(at) * len(self.x))
         for batch in np.array_split(np.arange(n_probes), n_batches):
-            targets = enumerate(zip(bandwidths, partial_residuals, strict=True))
-            local = (
-                self.smooth(k, bandwidth, own[:, batch], at) for k, (bandwidth, own) in targets
-            )
+            targets = partial_residuals[:, :, batch]
+            local = (self.smooth(k, b, targets[k], at) for k, b in enumerate(bandwidths))
             change = np.array([column["slope"].reshape(len(at), -1) for column in local])
             terms = np.tensordot(to_user, change + overall[:, None, batch], axes=1)
             predictions = np.einsum("nk,knm->nm", x - shrunk, change) + x @ overall[:, batch]

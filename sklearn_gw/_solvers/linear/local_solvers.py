@@ -72,9 +72,8 @@ class LocalSolvers:
         precision: Array | None = None,
     ) -> Arrays:
         """Coefficients and their variances; with ``x``, predictions and theirs."""
-        return self.describe(
-            windows, z, self.solve_with_covariance(windows, z, z_noise), x, precision
-        )[0]
+        solved = self.solve_with_covariance(windows, z, z_noise)
+        return self.describe(windows, z, solved, x, precision)[0]
 
     def combine(self, coef: Array, x: Array, shrunk: Array | None) -> Array:
         """Each target's prediction, with the part ``shrunk`` of x left to the global fit."""
@@ -87,12 +86,9 @@ class LocalSolvers:
     ) -> tuple[Arrays, Array]:
         """The first target's estimates; and with ``x``, every target's predictions."""
         coef, covariance, inverse, grams = solved
-        result = {
-            "coef": coef[:, :, 0] @ self.design.to_user.T,
-            "variance": self.design.variances(covariance),
-            "rank": inverse.rank,
-            "unidentified": self.design.unidentified(inverse, grams),
-        }
+        result = self.design.identified(inverse, grams)
+        result["coef"] = coef[:, :, 0] @ self.design.to_user.T
+        result["variance"] = self.design.variances(covariance)
         if x is None:
             return result, np.zeros(0)
         shrunk, local = None, x
@@ -105,10 +101,8 @@ class LocalSolvers:
             spread += dot(shrunk @ self.covariance, x + local)
         if windows.own is not None:
             result["self_weight"] = windows.own_weight() * dot(x, apply(inverse.matrix, x))
-        return result | {
-            "prediction": predictions[:, 0],
-            "spread": spread.clip(min=0.0),
-        }, predictions
+        result |= {"prediction": predictions[:, 0], "spread": spread.clip(min=0.0)}
+        return result, predictions
 
     @sums_only
     def predict(
@@ -116,7 +110,7 @@ class LocalSolvers:
     ) -> Arrays:
         moments, p = windows.moments(z), len(self.coef)
         (coef, inverse), grams, shrunk = self.solve(moments), moments[:, :p, :p], None
-        result = {"rank": inverse.rank, "unidentified": self.design.unidentified(inverse, grams)}
+        result = self.design.identified(inverse, grams)
         if self.shrinkage is not None:
             shrunk = self.shrinkage.shrunk_part(windows, z, x, grams, inverse.matrix, precision)
             result["held"] = self.design.is_held(shrunk)
@@ -160,10 +154,9 @@ class LocalSolvers:
         is_whole = windows.rows.shape == (1, len(targets))
         taken = targets[None] if is_whole else targets.take(windows.rows, axis=0)
         # Gradients, if there are any, follow the columns.
-        entries = (windows.dots(row, weighted) for row in inverse.swapaxes(0, 1)[: z.shape[1]])
-        coef = np.stack(
-            [(e * windows.weights).astype(targets.dtype) @ taken for e in entries], axis=2
-        )
+        gains = inverse.swapaxes(0, 1)[: z.shape[1]]
+        entries = (windows.dots(gain, weighted) * windows.weights for gain in gains)
+        coef = np.stack([each.astype(targets.dtype) @ taken for each in entries], axis=2)
         return {"responses": coef.reshape(-1, *coef.shape[2:])}
 
     def largest_z(self, windows: Windows, z: Array, loading: Array, noise: Array) -> Array:

@@ -39,9 +39,8 @@ class SharedLeastSquares(SharedFit):
 
         def measures(rss: float, edf: float, trace: float) -> dict[str, float]:
             r2 = 1 - rss / (n * self.target_variance) if self.target_variance else 1.0
-            return {"R2": r2, "Residual sum of squares": rss} | criteria.measures(
-                rss, n, edf, trace
-            )
+            fit = criteria.measures(rss, n, edf, trace)
+            return {"R2": r2, "Residual sum of squares": rss} | fit
 
         local = measures(sums["rss"].sum(), edf, self.trace)
         overall = measures(sums["global_rss"].sum(), n - rank, rank)

@@ -103,7 +103,7 @@ class SharedFit:
         self.moments = total(self._moments)["moments"].sum(axis=0) * self.n_rows / self.total_weight
         grams = self.moments[None, :-1, :-1]
         inverse = invert(grams, anchored=design.anchored)
-        self.common["_global_moments"] = inverse, grams
+        self.common["_globally_identified"] = design.identified(inverse, grams)
         self.covariance, self.rank = inverse.matrix[0], inverse.rank[0]
         self._fit_globally(total, sample)
         # By these, rows to predict are warned of if they lie far outside.

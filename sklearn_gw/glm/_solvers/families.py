@@ -74,8 +74,6 @@ class Family:
 
     def outcomes(self, y: Array) -> list[Array]:
         """Marks of the kinds of row without which a window's level runs off to infinity."""
-        if not self.reaches_edge:
-            return []
         return [y != edge for edge in self.mean_range if edge < np.inf]
 
     def misfit(self, deviance: float, y: Array, weight: Array) -> float:
@@ -111,18 +109,11 @@ class Family:
             # The score goes on where the mean is bounded, so the deviance must, or steps stall.
             excess = eta[0] - eta[0].clip(-MOST_LOG_ODDS, MOST_LOG_ODDS)
             deviance = deviance + 2 * excess * ((excess > 0) - y)
-        return Terms(deviance, *self._derivatives(y, mean, slope))
-
-    def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
-        """The score and the information alone."""
-        mean, slope = self.link.mean(eta[0])
-        return self._derivatives(y, self._inside(mean), slope)
-
-    def _derivatives(self, y: Array, mean: Array, slope: Array) -> tuple[Array, Array]:
         if self.link == self.canonical_link:
-            return (y - mean)[None], slope[None, None]
+            return Terms(deviance, (y - mean)[None], slope[None, None])
         gain = slope / self.variance(mean)
-        return ((y - mean) * gain)[None], np.broadcast_to(gain * slope, mean.shape)[None, None]
+        information = np.broadcast_to(gain * slope, mean.shape)
+        return Terms(deviance, ((y - mean) * gain)[None], information[None, None])
 
     def _inside(self, mean: Array) -> Array:
         low, high = self.mean_range
@@ -319,17 +310,11 @@ class Multinomial(Family):
             # The score goes on where the probability is bounded, so the deviance must.
             exact = log_softmax(np.tensordot(self.contrasts, eta, axes=1), axis=0)
             log_chance = np.take_along_axis(exact, y.astype(int)[None], axis=0)[0]
-        return Terms(-2 * log_chance, *self._derivatives_at(y, probability))
-
-    def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array]:
-        return self._derivatives_at(y, self.mean(eta))
-
-    def _derivatives_at(self, y: Array, probability: Array) -> tuple[Array, Array]:
         contrasts = self.contrasts.T
         expected = np.tensordot(contrasts, probability, axes=1)
         information = np.tensordot(contrasts[:, None] * contrasts, probability, axes=1)
         information -= expected[:, None] * expected
-        return contrasts[:, y.astype(int)] - expected, information
+        return Terms(-2 * log_chance, contrasts[:, y.astype(int)] - expected, information)
 
 
 FAMILIES: dict[str, type[Family]] = {

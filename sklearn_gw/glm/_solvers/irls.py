@@ -166,8 +166,8 @@ class Solver:
 
 def fit_globally(
     family: Family, anchored: bool, rows: Arrays, alpha: float
-) -> tuple[Solver, Solution]:
-    """The global model, and a solver for windows that starts from it."""
+) -> tuple[Solver, bool, Array]:
+    """A solver that starts from the global fit; whether that is degenerate; and its covariance."""
     x, y, offset, weight = (rows[name] for name in ("x", "y", "offset", "weight"))
     # The coefficients that come closest to a constant predictor.
     flat = np.eye(x.shape[1])[0] if anchored else np.linalg.lstsq(x, np.ones(len(x)))[0]
@@ -175,7 +175,7 @@ def fit_globally(
     everything = Windows.over_all(len(x))
     solution = _solver(family, anchored, start, everything, rows).solve(everything, rows)
     solver = _solver(family, anchored, solution.coef[0], everything, rows)
-    return replace(solver, alpha=alpha), solution
+    return replace(solver, alpha=alpha), bool(solution.degenerate[0]), solution.inverse[0]
 
 
 def _solver(

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 
@@ -10,8 +9,7 @@ from ..._engine.algebra.solve import apply, diagonal, dot, product
 from ..._engine.windows import Windows
 from ..._solvers.design import Design
 from ..._typing import Array, Arrays
-from .families import Family
-from .irls import Solution, Solver, fit_globally
+from .irls import Solution, Solver
 from .links import LINKS
 from .sample import Sample
 
@@ -30,19 +28,7 @@ class LocalLikelihood:
     globally_degenerate: bool
     global_covariance: Array
     # Weights that tilt the fit toward some classes, and so are no extra observations.
-    class_weights: Array | None
-
-    @classmethod
-    def of(
-        cls,
-        design: Design,
-        family: Family,
-        rows: Arrays,
-        alpha: float,
-        class_weights: Array | None = None,
-    ) -> Self:
-        solver, solution = fit_globally(family, design.anchored, rows, alpha)
-        return cls(design, solver, bool(solution.degenerate[0]), solution.inverse[0], class_weights)
+    class_weights: Array | None = None
 
     def coefficients(self, windows: Windows, **rows: Array) -> Arrays:
         return self._describe(self.solver.solve(windows, rows))
@@ -51,9 +37,8 @@ class LocalLikelihood:
         self,
         windows: Windows,
         own_x: Array,
-        shrunk: Array | None = None,
-        *,
         with_spread: bool,
+        shrunk: Array | None = None,
         **rows: Array,
     ) -> Arrays:
         """``eta``; and for one predictor, if asked, its ``spread`` for unit dispersion."""
@@ -107,7 +92,7 @@ class LocalLikelihood:
             score = family.terms(sample.y, eta).score
             information = score[:, None] * score * sample.windows.gather(arrays["weight"])
         elif self.class_weights is None:
-            information = family.derivatives(sample.y, eta)[1]
+            information = family.terms(sample.y, eta).information
         else:
             information = family.weighted_information(eta, self.class_weights)
         return sample.information(information, sample.windows.weights)
@@ -161,11 +146,9 @@ class LocalLikelihood:
         coef = (solution.coef @ self._to_user.T).reshape(len(solution.coef), -1, len(self.design))
         return {
             "coef": coef[:, 0] if coef.shape[1] == 1 else coef,
-            "rank": solution.identified.rank,
-            "unidentified": self.design.unidentified(solution.identified, solution.grams),
             "degenerate": solution.degenerate,
             "near_separation": self._is_extreme(solution),
-        }
+        } | self.design.identified(solution.identified, solution.grams)
 
     def _is_extreme(self, solution: Solution) -> Array:
         family, grams = self.solver.family, solution.grams

@@ -38,9 +38,8 @@ def local_mcd(
     x, total = windows.gather(z) / spread[:, None], windows.weights.sum(axis=(1, 2))
     shares = windows.weights[:, 0] / np.where(total > 0, total, 1.0)[:, None]
     plain = _fit(x, shares)
-    overall = _ellipsoid(
-        np.zeros((1, len(spread))), (global_covariance / np.outer(spread, spread))[None]
-    )
+    correlation = global_covariance / np.outer(spread, spread)
+    overall = _ellipsoid(np.zeros((1, len(spread))), correlation[None])
     # The starts are the whole window, the rows typical of the whole map, and its central rows.
     starts = [_distances(x, plain), _distances(x, overall), _distances_from_median(x, shares)]
     tried = [_concentrate(x, shares, _fit(x, _nearest(d, shares)), 2) for d in starts]

@@ -99,12 +99,8 @@ class _GradientWindows(Windows):
 
     def select(self, places: Array) -> Self:
         tiles = places // (len(self.unit) // len(self.rows))
-        own = {
-            "offsets": self.offsets[tiles],
-            "shift": self.shift[places],
-            "unit": self.unit[places],
-        }
-        return replace(super().select(places), **own)
+        shift, unit = self.shift[places], self.unit[places]
+        return replace(super().select(places), offsets=self.offsets[tiles], shift=shift, unit=unit)
 
     def _move(self, moments: Array) -> Array:
         p, size = self.n_columns, moments.shape[1]

@@ -71,9 +71,9 @@ def _step(x: Array, pin: Array, share: Array, over: Array, under: Array, gap: Ar
     moved = share + dual * d_share
     reached = _inner(moved, under + primal * d_under) + _inner(1 - moved, over + primal * d_over)
     centre = (reached / gap) ** 3 * gap / (2 * x.shape[2])
-    d_coef, d_share, d_over, d_under, dual, primal = direction(
-        (centre + d_share * d_over) / rest - over, (centre - d_share * d_under) / share - under
-    )
+    to_over = (centre + d_share * d_over) / rest - over
+    to_under = (centre - d_share * d_under) / share - under
+    d_coef, d_share, d_over, d_under, dual, primal = direction(to_over, to_under)
     np.minimum(share + dual * d_share, 1 - 1e-16, out=share)
     over += primal * d_over
     under += primal * d_under

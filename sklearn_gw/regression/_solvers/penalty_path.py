@@ -56,15 +56,10 @@ class PenaltyPath:
         alpha = alpha[: len(moments)]
         coef, converged = self.solve(moments, alpha[:, None])
         grams = moments[:, columns, columns]
-        inverse = invert(grams, anchored=self.design.anchored)
+        result = self.design.identified(invert(grams, anchored=self.design.anchored), grams)
         # A penalty settles everything, unless the window is empty.
-        is_open = (alpha == 0) | (moments[:, 0, 0] <= 0)
-        return {
-            "coef": coef[:, 0] @ self.design.to_user.T,
-            "rank": inverse.rank,
-            "unidentified": self.design.unidentified(inverse, grams) & is_open[:, None],
-            "converged": converged,
-        }
+        result["unidentified"] &= ((alpha == 0) | (moments[:, 0, 0] <= 0))[:, None]
+        return result | {"coef": coef[:, 0] @ self.design.to_user.T, "converged": converged}
 
     def assess(
         self, alphas: Array, windows: Windows, z: Array, x: Array, y: Array, weight: Array

@@ -32,13 +32,9 @@ class QuantileFit:
         inverse = invert(grams, anchored=self.design.anchored)
         change, converged = minimise_pinball(x, y, weights, self.quantile, grams, inverse, roughly)
         loss = (weights * pinball(y - change[:, None] @ x, self.quantile)).sum(axis=(1, 2))
-        return {
-            "coef": self.coef + change,
-            "rank": inverse.rank,
-            "unidentified": self.design.unidentified(inverse, grams),
-            "converged": converged,
-            "pinball_loss": loss / np.maximum(weights.sum(axis=(1, 2)), 1.0),
-        }
+        loss /= np.maximum(weights.sum(axis=(1, 2)), 1.0)
+        found = {"coef": self.coef + change, "converged": converged, "pinball_loss": loss}
+        return found | self.design.identified(inverse, grams)
 
     def estimate(self, windows: Windows, **rows: Any) -> Arrays:
         solution = self.solve(windows, **rows)
