@@ -87,3 +87,14 @@ def test_tools_touch_nothing_private():
 
 def test_few_private_modules_lie_at_the_top():
     assert len(list(ROOT.glob("_[a-z]*.py"))) <= 4
+
+
+@pytest.mark.parametrize("name", sorted({*sklearn_gw.__all__} - {"show_versions"}))
+def test_an_estimator_has_few_ancestors(name):
+    ancestors = getattr(sklearn_gw, name).__mro__[1:]
+    assert sum(base.__module__.startswith("sklearn_gw") for base in ancestors) <= 7
+
+
+def test_only_what_must_cross_scikit_learns_calls_is_ambient():
+    ambient = [path.name for path in FILES if "contextvars" in imports(path)[1]]
+    assert ambient == ["ambient.py", "_warnings.py"]

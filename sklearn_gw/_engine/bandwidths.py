@@ -30,7 +30,7 @@ def bandwidth_range(engine: Engine, fewest_neighbours: int) -> BandwidthRange:
     n_rows = len(engine.sites)
     if engine.leaves_place_out:
         # Rows at one address tell about as much as one, and a place's own tell nothing.
-        fewest_neighbours = int(engine.sites.crowding * fewest_neighbours)
+        fewest_neighbours = int(engine.sites.rows_per_place * fewest_neighbours)
     fewest = min(fewest_neighbours, n_rows)
     # A kernel with tails draws on rows well beyond its radius.
     spread = 1.0 if engine.kernel.is_compact else 3.0
@@ -50,7 +50,7 @@ def bandwidth_range(engine: Engine, fewest_neighbours: int) -> BandwidthRange:
 
 def typical_radius(engine: Engine, n_neighbours: int, rows: Array) -> float:
     """The median radius of some rows' windows; wider where their neighbours share an address."""
-    for k in (n_neighbours, n_neighbours * engine.sites.crowding, len(engine.sites)):
+    for k in (n_neighbours, n_neighbours * engine.sites.rows_per_place, len(engine.sites)):
         radii = engine.radii([round(k)], subset=rows)[0]
         if radii.any():
             return float(np.median(radii[radii > 0]))

@@ -108,7 +108,7 @@ class BandwidthChoice:
         # Windows that lose their own place must be widened, to be like those of new places.
         by_place = basis._variant(criterion="place_cv")
         engine = by_place._search_engine()
-        widened = np.add(bandwidth, round(engine.sites.crowding) * engine.adaptive)
+        widened = np.add(bandwidth, round(engine.sites.rows_per_place) * engine.adaptive)
         widened = np.maximum(widened, bandwidth_range(engine, 3).low)
         chosen, *others = score(by_place, [widened * factor for factor in _WIDER])
         if is_fooled := chosen > _FOOLED_RATIO * min(others) > 0:

@@ -51,6 +51,8 @@ class BaseGW(TrainingRows):
 
     # Whether its local results rest on something that is learnt from every row.
     _pools_rows: ClassVar[bool] = False
+    # The name under which its `_surface_request` gives the `_surfaces`.
+    _surface_name: ClassVar[str] = "coef"
 
     __metadata_request__fit = {"coords": True}
     __metadata_request__predict = {"coords": True}
@@ -80,15 +82,9 @@ class BaseGW(TrainingRows):
 
         Parameters
         ----------
-        coords : array-like of shape (n_places, n_axes), GeoSeries or GeoDataFrame, default=None
-            The places, such as a grid. By default the training rows, which adds the columns
-            that need an observation, such as residuals.
+        {places_parameter}
 
-        Returns
-        -------
-        results : DataFrame or GeoDataFrame
-            One row for each place, on the index of X or of ``coords``. It is a GeoDataFrame
-            when the coordinates came as geometry.
+        {place_results}
         """
         return self._tabulate(coords, self._columns)
 
@@ -189,7 +185,7 @@ class BaseGW(TrainingRows):
         )
 
     def _surface_request(self) -> Request | None:
-        """A single pass on row arrays alone, if there is one, whose first result is `_surfaces`."""
+        """A single pass on row arrays alone, if there is one, that gives the `_surfaces`."""
         return None
 
     def _roles(self) -> Roles:

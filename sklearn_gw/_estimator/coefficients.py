@@ -65,9 +65,7 @@ class BaseCoefficientModel(BaseGW):
 
         Parameters
         ----------
-        coords : array-like of shape (n_places, n_axes), GeoSeries or GeoDataFrame, default=None
-            The places, such as a grid. By default the training rows, which adds the columns
-            that need an observation, such as residuals.
+        {places_parameter}
         errors : {"model", "spatial", "local", "sandwich"}, default="model"
             What the standard errors assume: the model's own errors; errors that are alike in
             space, and of any local size; independent ones whose variance changes smoothly over
@@ -83,11 +81,7 @@ class BaseCoefficientModel(BaseGW):
             :func:`~sklearn_gw.diagnostics.local_pvalues`. They rest on the "spatial" errors,
             unless `errors` is "local" or "sandwich".
 
-        Returns
-        -------
-        results : DataFrame or GeoDataFrame
-            One row for each place, on the index of X or of ``coords``. It is a GeoDataFrame
-            when the coordinates came as geometry.
+        {place_results}
         """
         columns = partial(self._columns_with, errors, confidence, standardized, pvalues)
         return self._tabulate(coords, columns)

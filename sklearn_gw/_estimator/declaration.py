@@ -1,8 +1,6 @@
 """Decorators that declare an estimator: its parameters, docstring and public home."""
 
 import inspect
-import re
-import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
@@ -10,7 +8,7 @@ from typing import Any, Generic, TypeVar, dataclass_transform
 from weakref import WeakKeyDictionary
 
 from .._sklearn_compat import Interval, StrOptions
-from .docstrings import SHARED_DOCS
+from .docstrings import with_passages
 
 T = TypeVar("T")
 COUNT = Interval(Integral, 1, None, closed="left")
@@ -45,15 +43,9 @@ def public_estimator(cls: type[T]) -> type[T]:
 
 
 def documented(target: T) -> T:
-    """Fill in the shared passages, each named in braces on a line, of a function's docstring,
-    or of a class's and its methods'.
-    """
-
-    def expand(match: re.Match[str]) -> str:
-        return textwrap.indent(SHARED_DOCS[match[2]], match[1])
-
+    """Fill in the shared passages of a function's docstring, or a class's and its methods'."""
     for each in [target, *filter(inspect.isfunction, vars(target).values())]:
-        each.__doc__ = each.__doc__ and re.sub(r"(?m)^( *)\{(\w+)\}$", expand, each.__doc__)
+        each.__doc__ = each.__doc__ and with_passages(each.__doc__)
     return target
 
 

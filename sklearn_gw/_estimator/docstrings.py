@@ -1,11 +1,8 @@
-"""Passages that several docstrings share."""
+"""Passages that several docstrings share, each named in braces on a line of its own."""
 
-_BANDWIDTH_DOC = """\
-bandwidth : float or "auto", default="auto"
-    If `adaptive`, a whole number of neighbours, or a share of the rows in (0, 1];
-    otherwise a distance. ``np.inf`` gives the global model, and "auto" minimises
-    `criterion`.
-"""
+import re
+import textwrap
+
 SHARED_DOCS = {
     "fit_parameters": """\
 X : array-like of shape (n_samples, n_features)
@@ -49,7 +46,8 @@ final_estimator : estimator, default=None
     Takes the place of scikit-learn's ensembles, as LightGBM might. It is fitted twice: with
     the local predictions among its features, and without.
 random_state : int, RandomState or None, default=0
-    The seed of the default ensembles.""",
+    The seed of the default ensembles.
+{kriging_parameters}""",
     "boosting_attributes": """\
 estimators_ : dict of str to estimator
     The fitted ensembles.
@@ -67,7 +65,8 @@ random_state : int, RandomState or None, default=0
     The seed for an estimator that has none of its own.
 criterion : {"cv", "place_cv"}, default="cv"
     The automatic bandwidth has the least squared error on held-out rows, or places, around
-    a sample of anchors.""",
+    a sample of anchors.
+{window_parameters}""",
     "meta_attributes": """\
 estimators_ : list of estimator
     The anchors' models.
@@ -95,6 +94,12 @@ effective_n_params_per_term_ : ndarray of shape (n_terms,)
     Each term's share of the trace of the hat matrix.
 n_iter_ : int
     The number of search rounds.""",
+    "window_parameters": """\
+bandwidth : float or "auto", default="auto"
+    If `adaptive`, a whole number of neighbours, or a share of the rows in (0, 1];
+    otherwise a distance. ``np.inf`` gives the global model, and "auto" minimises
+    `criterion`.
+{other_window_parameters}""",
     "other_window_parameters": """\
 adaptive : bool, default=True
     Whether `bandwidth` counts neighbours or is a distance.
@@ -152,28 +157,65 @@ effective_n_params_ : float
     "variance_attribute": """\
 sigma2_ : float
     The error variance of a row of average weight.""",
+    "smoother_parameters": "{window_parameters}\n{linear_criterion}\n{slope_parameters}",
+    "smoother_attributes": """\
+{bandwidth_attribute}
+{coefficient_attributes}
+{inference_attributes}
+{variance_attribute}""",
+    "classes_attribute": "classes_ : ndarray of shape (n_classes,)\n    The labels.",
+    "exposure_column": """\
+exposure_column : str or int, default=None
+    The column of X that holds the exposure, instead of passing ``exposure``.""",
+    "place_results": """\
+Returns
+-------
+results : DataFrame or GeoDataFrame
+    One row for each place, on the index of X or of ``coords``. It is a GeoDataFrame
+    when the coordinates came as geometry.""",
+    "places_parameter": """\
+coords : array-like of shape (n_places, n_axes), GeoSeries or GeoDataFrame, default=None
+    The places, such as a grid. By default the training rows, which adds the columns
+    that need an observation, such as residuals.""",
+    "map_options_and_result": """\
+ax, **options : object
+    As for :func:`plot_map`.
+
+Returns
+-------
+display : Display
+    The map.""",
     "cv_criterion": """\
 criterion : {"cv", "place_cv"}, default="cv"
     The automatic bandwidth minimises the leave-one-out error.
     "place_cv" leaves out all rows at a place together: use it for panels and surveys.""",
-    "alpha_parameter": """\
+    "penalty_parameters": """\
 alpha : float, "auto" or "local", default="auto"
     The penalty. "auto" takes the one with the least leave-one-out error, jointly with an
     automatic bandwidth. "local" takes, at each place, the one with the least
-    kernel-weighted leave-one-out error among the rows around it.""",
-    "alpha_attributes": """\
+    kernel-weighted leave-one-out error among the rows around it.
+{window_parameters}
+{cv_criterion}
+{slope_parameters}""",
+    "penalty_attributes": """\
 alpha_ : float or ndarray of shape (n_samples,)
     The penalty in use; an array with ``alpha="local"``.
 local_alpha_ : ndarray of shape (n_samples,)
-    The penalty at each training row.""",
+    The penalty at each training row.
+{bandwidth_attribute}
+{coefficient_attributes}""",
     "glm_parameters": """\
 alpha : float, default=0.0
     Shrinks local coefficients toward the global fit. It adds ``alpha / 2`` times their
     squared standardised distance to each window's negative log-likelihood.
 criterion : {"aicc", "aic", "bic", "cv", "place_cv"}, default="aicc"
     What the automatic bandwidth minimises; "cv" is the leave-one-out deviance.
-    "place_cv" leaves out all rows at a place together: use it for panels and surveys.""",
+    "place_cv" leaves out all rows at a place together: use it for panels and surveys.
+{window_parameters}
+{slope_parameters}""",
     "glm_attributes": """\
+{coefficient_attributes}
+{inference_attributes}
 deviance_ : float
     The deviance at the training rows.
 dispersion_ : float
@@ -185,18 +227,18 @@ near_separation_ : ndarray of shape (n_samples,)
 deviance_aicc_ : float
     The AICc with the deviance in place of the likelihood, as GWR4 and mgwr report it.""",
 }
-SHARED_DOCS["window_parameters"] = _BANDWIDTH_DOC + SHARED_DOCS["other_window_parameters"]
 
 
-SHARED_DOCS["kriging_parameters"] = "\n".join(
-    [SHARED_DOCS["window_parameters"], SHARED_DOCS["cv_criterion"]]
-).replace('default="bisquare"', 'default="boxcar"')
-SHARED_DOCS["varying_parameters"] = (
-    SHARED_DOCS["window_parameters"].replace('default="bisquare"', 'default="boxcar"')
-    + """
-criterion : {"cv", "place_cv"}, default="cv"
-    Both leave out each place with all its rows."""
-).replace("``np.inf`` gives the global model", "``np.inf`` takes all that it can")
+def with_passages(text: str) -> str:
+    def passage(match: re.Match[str]) -> str:
+        return textwrap.indent(with_passages(SHARED_DOCS[match[2]]), match[1])
+
+    return re.sub(r"(?m)^( *)\{(\w+)\}$", passage, text)
+
+
+_BOXCAR = with_passages("{window_parameters}").replace('default="bisquare"', 'default="boxcar"')
+SHARED_DOCS["kriging_parameters"] = _BOXCAR + "\n{cv_criterion}"
+SHARED_DOCS["varying_parameters"] = _BOXCAR.replace("gives the global model", "takes all it can")
 
 
 def _methods_with(argument: str, at_fit: str, at_predict: str) -> dict[str, str]:

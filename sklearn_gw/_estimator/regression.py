@@ -99,7 +99,7 @@ class GWRegressorMixin(RegressorMixin):
                 f"{n_known} rows are too few for a confidence of {confidence}, so the intervals "
                 "are too narrow. Lower it, or use more rows."
             )
-        alike = self._sites.crowding if self._judges_by_place else 1.0
+        alike = self._sites.rows_per_place if self._judges_by_place else 1.0
         engine, at, model = self._engine(), rows.places.coords, self._counted_model
         quantiles = partial(local_quantiles, engine, scores, confidence=confidence, alike=alike)
         bounds = quantiles(at)

@@ -17,7 +17,7 @@ from .._engine.run.resources import count_batches
 from .._typing import Array
 from .varying.learning import Effort, learn
 from .varying.level import coloured
-from .varying.places import Places
+from .varying.places import DistinctPlaces
 
 _EFFORT = Effort(
     n_neighbours=12, n_rounds=2, places_per_knot=10, fewest_knots=12, most_knots=64, most_in_all=360
@@ -33,7 +33,7 @@ class CorrelatedNull:
     def __init__(
         self, z: Array, target: Array, weight: Array, engine: Engine, order: Array
     ) -> None:
-        self.places = Places(engine.sites, weight / weight[weight > 0].mean(), order)
+        self.places = DistinctPlaces(engine.sites, weight / weight[weight > 0].mean(), order)
         self.fit = learn(z, target, self.places, engine, _EFFORT)
         self.dtype = np.float64 if len(z) <= 2000 else np.float32
 

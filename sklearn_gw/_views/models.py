@@ -144,7 +144,8 @@ class ModelView:
         """Yield (n_places, n_orders, n_surfaces), where place i gets row ``order[i]``."""
         model = self.estimator
         if not reselect and (request := model._surface_request()) is not None:
-            return with_shared_weights(model._engine(), request, model._window_bandwidth(), orders)
+            name, bandwidth = model._surface_name, model._window_bandwidth()
+            return with_shared_weights(model._engine(), request, name, bandwidth, orders)
         moved = (model._with_coords_of(np.argsort(order)) for order in orders)
         return (_refitted_surfaces(trial, reselect)[:, None] for trial in moved)
 
@@ -277,6 +278,6 @@ def _refitted_surfaces(trial: Any, reselect_bandwidth: bool) -> Array:
         trial = trial._variant(bandwidth="auto", _copies=None)
         trial.bandwidth_ = trial._chooser.choose()
     if (request := trial._surface_request()) is not None:
-        return next(iter(trial._map(request).values())).reshape(len(trial._X), -1)
+        return trial._map(request)[trial._surface_name].reshape(len(trial._X), -1)
     trial._calibrate()
     return trial._surfaces().to_numpy()

@@ -33,16 +33,11 @@ class GGWRClassifier(GWClassifierMixin, BaseGLM):
     class_weight : dict, "balanced" or None, default=None
         Multiplies the weights of each class's rows. Standard errors and criteria allow for it.
     {glm_parameters}
-    {window_parameters}
-    {slope_parameters}
 
     Attributes
     ----------
-    classes_ : ndarray of shape (n_classes,)
-        The labels.
+    {classes_attribute}
     {bandwidth_attribute}
-    {coefficient_attributes}
-    {inference_attributes}
     {glm_attributes}
 
     Examples

@@ -138,8 +138,7 @@ class MultiscaleGGWRPoisson(GGWRPoisson):
     ----------
     quasi : bool, default=False
         Whether to estimate the dispersion.
-    exposure_column : str or int, default=None
-        The column of X that holds the exposure, instead of passing ``exposure``.
+    {exposure_column}
     {multiscale_parameters}
     criterion : {"aicc", "aic", "bic", "cv", "place_cv"}, default="aicc"
         What the automatic bandwidths minimise, on the working response.
@@ -149,8 +148,6 @@ class MultiscaleGGWRPoisson(GGWRPoisson):
     Attributes
     ----------
     {multiscale_attributes}
-    {coefficient_attributes}
-    {inference_attributes}
     {glm_attributes}
 
     Examples
@@ -198,8 +195,6 @@ class MultiscaleGGWRClassifier(GGWRClassifier):
     classes_ : ndarray of shape (2,)
         The labels.
     {multiscale_attributes}
-    {coefficient_attributes}
-    {inference_attributes}
     {glm_attributes}
 
     Examples

@@ -24,17 +24,12 @@ class GGWRPoisson(BaseGLMRegressor):
     quasi : bool, default=False
         Whether to estimate the dispersion. It widens standard errors, and keeps the automatic
         bandwidth from chasing the extra noise.
-    exposure_column : str or int, default=None
-        The column of X that holds the exposure, instead of passing ``exposure``.
+    {exposure_column}
     {glm_parameters}
-    {window_parameters}
-    {slope_parameters}
 
     Attributes
     ----------
     {bandwidth_attribute}
-    {coefficient_attributes}
-    {inference_attributes}
     {glm_attributes}
 
     Examples

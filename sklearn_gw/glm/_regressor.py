@@ -78,14 +78,10 @@ class GGWRRegressor(BaseGLMRegressor):
     offset_column : str or int, default=None
         The column of X that holds the offset, instead of passing ``offset``.
     {glm_parameters}
-    {window_parameters}
-    {slope_parameters}
 
     Attributes
     ----------
     {bandwidth_attribute}
-    {coefficient_attributes}
-    {inference_attributes}
     {glm_attributes}
     theta_ : float
         The negative binomial's theta, given or estimated.

@@ -44,8 +44,7 @@ class GWDA(GWClassifierMixin, BaseGW):
 
     Attributes
     ----------
-    classes_ : ndarray of shape (n_classes,)
-        The labels.
+    {classes_attribute}
     priors_ : ndarray of shape (n_samples, n_classes)
         The priors at the training rows.
     {bandwidth_attribute}

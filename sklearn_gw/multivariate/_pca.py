@@ -68,6 +68,7 @@ class GWPCA(BaseGWTransformer):
     n_components: int | None = parameter(2, COUNT, None)
     robust: bool = parameter(False, "boolean")
     random_state: Data = parameter(0, "random_state")
+    _surface_name = "variance"
 
     def inverse_transform(self, X: Data, coords: Data = None) -> Array:
         """Rebuild rows from their local scores.

@@ -69,6 +69,7 @@ class GWSummaryStatistics(BaseGWTransformer):
     """
 
     statistics: Data = parameter(("mean", "std"), "array-like", str, Real)
+    _surface_name = "table"
 
     def _accept(self, rows: Rows) -> None:
         super()._accept(rows)

@@ -22,13 +22,7 @@ def plot_residuals(fitted: Any, *, ax: Any = None, **options: Any) -> Display:
     ----------
     fitted : estimator
         A fitted GW regression.
-    ax, **options : object
-        As for :func:`plot_map`.
-
-    Returns
-    -------
-    display : Display
-        The map.
+    {map_options_and_result}
     """
     model = ModelView.of(fitted, "plot_residuals", "a fitted GW regression")
     residuals = residuals_of(model)
@@ -84,13 +78,7 @@ def plot_collinearity(
         A fitted GW model with coefficients.
     column : str, default="condition_number"
         Which measure. Infinite values take the scale's last colour.
-    ax, **options : object
-        As for :func:`plot_map`.
-
-    Returns
-    -------
-    display : Display
-        The map.
+    {map_options_and_result}
     """
     table = local_collinearity(fitted)
     if column not in table:

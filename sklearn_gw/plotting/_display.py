@@ -13,7 +13,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from sklearn.utils import check_scalar
 
-from .._estimator.declaration import published_in
+from .._estimator.declaration import documented, published_in
 from .._typing import Array
 
 # Users' names may hold dollar signs, which must not start a formula.
@@ -54,7 +54,7 @@ class Display:
 
 
 @dataclass(frozen=True)
-class Layout:
+class FigureRequest:
     """The user's wishes, which reach `one_axes` or `panels` in the place of ``ax``."""
 
     ax: Any = None
@@ -62,7 +62,7 @@ class Layout:
     ncols: int | None = None
 
     @classmethod
-    def of(cls, ax: Any) -> "Layout":
+    def of(cls, ax: Any) -> "FigureRequest":
         return ax if isinstance(ax, cls) else cls(ax)
 
 
@@ -86,7 +86,7 @@ def figure_options(plot: Callable[..., Display]) -> Callable[..., Display]:
         if ncols is not None:
             check_scalar(ncols, "ncols", Integral, min_val=1)
         if figsize is not None or ncols is not None:
-            options["ax"] = Layout(options.get("ax"), figsize, ncols)
+            options["ax"] = FigureRequest(options.get("ax"), figsize, ncols)
         display = plot(*args, **options)
         if title is not None:
             is_single = len(display.axes_) == 1
@@ -100,14 +100,14 @@ def figure_options(plot: Callable[..., Display]) -> Callable[..., Display]:
     ]
     merged = sorted([*signature.parameters.values(), *added], key=lambda given: given.kind)
     vars(with_options)["__signature__"] = signature.replace(parameters=merged)
-    text = textwrap.indent(inspect.cleandoc(plot.__doc__ or ""), "    ").lstrip()
+    text = textwrap.indent(inspect.cleandoc(documented(plot).__doc__ or ""), "    ").lstrip()
     with_options.__doc__ = text.replace("\n    Returns\n", f"{_FIGURE_OPTIONS}\n    Returns\n")
     return with_options
 
 
 def one_axes(ax: Any, panel_height: float | None = None) -> Axes:
     """A map gives its ``panel_height``, so that a new figure has its shape."""
-    layout = Layout.of(ax)
+    layout = FigureRequest.of(ax)
     if layout.ax is not None:
         return np.ravel(layout.ax)[0]
     size = layout.figsize or (None if panel_height is None else (6.4, 1.4 * panel_height))
@@ -116,7 +116,7 @@ def one_axes(ax: Any, panel_height: float | None = None) -> Axes:
 
 def panels(ax: Any, count: int, height: float = 3.2) -> Array:
     """New panels, the user's own, or a grid in the place of the user's one."""
-    layout = Layout.of(ax)
+    layout = FigureRequest.of(ax)
     ax, n_columns = layout.ax, min(count, layout.ncols or (2 if count == 4 else 3))
     n_rows = -(-count // n_columns)
     if ax is not None and not (isinstance(ax, Axes) and count > 1):

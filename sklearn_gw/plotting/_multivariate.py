@@ -29,13 +29,7 @@ def plot_explained_variance(fitted: Any, *, ax: Any = None, **options: Any) -> D
     ----------
     fitted : GWPCA
         Fitted.
-    ax, **options : object
-        As for :func:`plot_map`.
-
-    Returns
-    -------
-    display : Display
-        The map.
+    {map_options_and_result}
     """
     model = ModelView.of(fitted, "plot_explained_variance", "a fitted GWPCA", GWPCA)
     return plot_map(model.estimator, "variance_ratio", ax=ax, **options)
@@ -49,13 +43,7 @@ def plot_winning_variable(fitted: Any, *, ax: Any = None, **options: Any) -> Dis
     ----------
     fitted : GWPCA
         Fitted.
-    ax, **options : object
-        As for :func:`plot_map`.
-
-    Returns
-    -------
-    display : Display
-        The map.
+    {map_options_and_result}
     """
     model = ModelView.of(fitted, "plot_winning_variable", "a fitted GWPCA", GWPCA)
     return plot_map(model.estimator, "winning_variable", ax=ax, **options)
@@ -194,13 +182,7 @@ def plot_classes(fitted: Any, *, ax: Any = None, **options: Any) -> Display:
     ----------
     fitted : GWDA or GGWRClassifier
         Fitted.
-    ax, **options : object
-        As for :func:`plot_map`.
-
-    Returns
-    -------
-    display : Display
-        The map.
+    {map_options_and_result}
     """
     model = ModelView.of(fitted, "plot_classes", "a fitted GW classifier", GWClassifierMixin)
     return plot_map(model.estimator, "predicted_class", ax=ax, **options)
@@ -214,13 +196,7 @@ def plot_entropy(fitted: Any, *, ax: Any = None, **options: Any) -> Display:
     ----------
     fitted : GWDA or GGWRClassifier
         Fitted.
-    ax, **options : object
-        As for :func:`plot_map`.
-
-    Returns
-    -------
-    display : Display
-        The map.
+    {map_options_and_result}
     """
     model = ModelView.of(fitted, "plot_entropy", "a fitted GW classifier", GWClassifierMixin)
     return plot_map(model.estimator, "entropy", ax=ax, **options)

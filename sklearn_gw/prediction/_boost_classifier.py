@@ -23,12 +23,10 @@ class GWBoostClassifier(GWClassifierMixin, BaseBoosted):
     Parameters
     ----------
     {boosting_parameters}
-    {kriging_parameters}
 
     Attributes
     ----------
-    classes_ : ndarray of shape (n_classes,)
-        The labels.
+    {classes_attribute}
     {bandwidth_attribute}
     {boosting_attributes}
 

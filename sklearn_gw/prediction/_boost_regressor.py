@@ -35,10 +35,8 @@ class GWBoostRegressor(GWRegressorMixin, BaseBoosted):
         amounts; both predict the mean, on a log link. "quantile" predicts a `quantile`.
     quantile : float, default=None
         For ``loss="quantile"``: the share of rows that should lie below their predictions.
-    exposure_column : str or int, default=None
-        The column of X that holds the exposure, instead of passing ``exposure``.
+    {exposure_column}
     {boosting_parameters}
-    {kriging_parameters}
 
     Attributes
     ----------

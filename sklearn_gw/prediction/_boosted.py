@@ -98,10 +98,10 @@ class BaseBoosted(BaseKriged):
 
     def _calibrate(self) -> None:
         # At a station or on a line, the nearest rows would give a training row's target away.
-        is_crowded = self._keep_process().process.n_thinned
+        is_clustered = self._keep_process().process.n_thinned
         # For numbers, the context gained little on large tables, and lost on small or wide ones.
         is_suited = self._params.final_estimator is None and is_classifier(self)
-        self._has_context = is_suited and not is_crowded
+        self._has_context = is_suited and not is_clustered
         local = self._kriging.left_out(self._engine(), self.bandwidth_)
         order, y, weight = self._kriging_rows.order, self._targets(), self._member_weights
         self._reach = float(np.quantile(local["nearest"][order], 0.9))

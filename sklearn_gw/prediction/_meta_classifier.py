@@ -23,12 +23,10 @@ class GWMetaClassifier(GWClassifierMixin, BaseMeta):
     Parameters
     ----------
     {meta_parameters}
-    {window_parameters}
 
     Attributes
     ----------
-    classes_ : ndarray of shape (n_classes,)
-        The labels.
+    {classes_attribute}
     {bandwidth_attribute}
     {meta_attributes}
 

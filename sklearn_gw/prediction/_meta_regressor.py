@@ -27,7 +27,6 @@ class GWMetaRegressor(GWRegressorMixin, BaseMeta):
     Parameters
     ----------
     {meta_parameters}
-    {window_parameters}
 
     Attributes
     ----------

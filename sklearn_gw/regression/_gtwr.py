@@ -23,18 +23,13 @@ class GTWRRegressor(BaseLinearSmoother):
         with the bandwidth.
     past_only : bool, default=False
         Whether later rows weigh nothing. The criterion is then the error of forecasts.
-    {window_parameters}
-    {linear_criterion}
-    {slope_parameters}
+    {smoother_parameters}
 
     Attributes
     ----------
     time_scale_ : float
         The time scale in use.
-    {bandwidth_attribute}
-    {coefficient_attributes}
-    {inference_attributes}
-    {variance_attribute}
+    {smoother_attributes}
 
     Examples
     --------

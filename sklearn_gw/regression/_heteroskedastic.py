@@ -28,9 +28,7 @@ class HeteroskedasticGWR(BaseReweighted):
         The most refits.
     tol : float, default=1e-4
         Refits stop when no local variance moves by more than this share.
-    {window_parameters}
-    {linear_criterion}
-    {slope_parameters}
+    {smoother_parameters}
 
     Attributes
     ----------
@@ -38,10 +36,7 @@ class HeteroskedasticGWR(BaseReweighted):
         The kernel-weighted mean of the squared residuals around each row.
     n_iter_ : int
         The number of refits.
-    {bandwidth_attribute}
-    {coefficient_attributes}
-    {inference_attributes}
-    {variance_attribute}
+    {smoother_attributes}
 
     Examples
     --------

@@ -80,10 +80,7 @@ class LCRGWRRegressor(BaseLinearSmoother):
         Each window's condition number before the ridge; infinite if it is singular.
     local_alpha_ : ndarray of shape (n_samples,)
         Each window's ridge.
-    {bandwidth_attribute}
-    {coefficient_attributes}
-    {inference_attributes}
-    {variance_attribute}
+    {smoother_attributes}
 
     Examples
     --------

@@ -26,9 +26,7 @@ class LocalLinearGWR(BaseMixed):
     Parameters
     ----------
     {global_features}
-    {window_parameters}
-    {linear_criterion}
-    {slope_parameters}
+    {smoother_parameters}
 
     Attributes
     ----------
@@ -36,10 +34,7 @@ class LocalLinearGWR(BaseMixed):
         The change in each coefficient for one unit of each coordinate, and its standard error.
     intercept_gradient_, intercept_gradient_se_ : ndarray of shape (n_samples, n_axes)
         The same for the intercept.
-    {bandwidth_attribute}
-    {coefficient_attributes}
-    {inference_attributes}
-    {variance_attribute}
+    {smoother_attributes}
 
     Examples
     --------

@@ -213,16 +213,11 @@ class MixedGWR(BaseMixed):
     Parameters
     ----------
     {global_features}
-    {window_parameters}
-    {linear_criterion}
-    {slope_parameters}
+    {smoother_parameters}
 
     Attributes
     ----------
-    {bandwidth_attribute}
-    {coefficient_attributes}
-    {inference_attributes}
-    {variance_attribute}
+    {smoother_attributes}
 
     Examples
     --------

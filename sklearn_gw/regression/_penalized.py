@@ -149,16 +149,11 @@ class GWRidge(BasePenalized):
 
     Parameters
     ----------
-    {alpha_parameter}
-    {window_parameters}
-    {cv_criterion}
-    {slope_parameters}
+    {penalty_parameters}
 
     Attributes
     ----------
-    {alpha_attributes}
-    {bandwidth_attribute}
-    {coefficient_attributes}
+    {penalty_attributes}
 
     Examples
     --------
@@ -186,16 +181,11 @@ class GWLasso(BasePenalized):
 
     Parameters
     ----------
-    {alpha_parameter}
-    {window_parameters}
-    {cv_criterion}
-    {slope_parameters}
+    {penalty_parameters}
 
     Attributes
     ----------
-    {alpha_attributes}
-    {bandwidth_attribute}
-    {coefficient_attributes}
+    {penalty_attributes}
 
     Examples
     --------

@@ -51,9 +51,7 @@ class RobustGWR(BaseReweighted):
     tol : float, default=1e-5
         Refits stop when the mean squared residual moves by less than this share; from the
         tenth refit on, by less than 100 times it.
-    {window_parameters}
-    {linear_criterion}
-    {slope_parameters}
+    {smoother_parameters}
 
     Attributes
     ----------
@@ -63,10 +61,7 @@ class RobustGWR(BaseReweighted):
         True for the rows that got no weight.
     n_iter_ : int
         The number of refits.
-    {bandwidth_attribute}
-    {coefficient_attributes}
-    {inference_attributes}
-    {variance_attribute}
+    {smoother_attributes}
 
     Examples
     --------

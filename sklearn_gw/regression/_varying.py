@@ -11,7 +11,7 @@ from .._estimator.summary import Summary
 from .._inputs.schema import Rows
 from .._process.varying.learning import FULL_EFFORT, learn
 from .._process.varying.model import VaryingCoefficients, VaryingProcess
-from .._process.varying.places import Places
+from .._process.varying.places import DistinctPlaces
 from .._typing import Array
 from ._kriging import BaseKrigedRegressor, warn_if_trend_alone
 
@@ -27,6 +27,8 @@ class VaryingCoefficientRegressor(BaseKrigedRegressor):
     Parameters
     ----------
     {varying_parameters}
+    criterion : {"cv", "place_cv"}, default="cv"
+        Both leave out each place with all its rows.
 
     Attributes
     ----------
@@ -57,7 +59,7 @@ class VaryingCoefficientRegressor(BaseKrigedRegressor):
 
     @transient
     def _learnt(self) -> VaryingCoefficients:
-        places = Places(self._sites, self._precision, self._canonical_order)
+        places = DistinctPlaces(self._sites, self._precision, self._canonical_order)
         z = self._design.standardise(self._X)
         fit = learn(z, self._y, places, self._engine(), FULL_EFFORT)
         return self._holding(VaryingProcess.of(fit))

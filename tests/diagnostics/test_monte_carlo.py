@@ -60,6 +60,41 @@ def test_n_jobs_changes_nothing():
     assert one.table["pvalue"]["x3"] > 0.2
 
 
+@pytest.mark.parametrize("bandwidth", [[60], [40, 60, 90, np.inf]])
+def test_a_multiscale_models_linear_map_equals_its_refits(bandwidth, monkeypatch):
+    model = gw.MultiscaleGWR(bandwidth=bandwidth).fit(X, y, xy)
+    mapped = monte_carlo_test(model, 2, null="term", random_state=0).permuted
+    monkeypatch.setattr(type(model._solver), "surface_map", lambda *_: None)
+    assert_close(mapped, monte_carlo_test(model, 2, null="term", random_state=0).permuted, 1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("estimator", "options"),
+    [
+        (gw.GGWRPoisson(), {"null": "term"}),
+        (gw.GGWRClassifier(), {"null": "term"}),
+        (gw.GWQuantileRegressor(), {"null": "term"}),
+        (gw.GWRRegressor(), {"null": "correlated", "reselect_bandwidth": True}),
+    ],
+)
+def test_refitted_nulls_tell_a_varying_slope_from_a_constant_one(estimator, options):
+    pvalues = []
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        places, features = rng.random((400, 2)), rng.normal(size=(400, 2))
+        eta = (2.4 * places[:, 0] - 1.2) * features[:, 0] + 0.4 * features[:, 1]
+        target = {
+            gw.GGWRPoisson: rng.poisson(np.exp(eta)),
+            gw.GGWRClassifier: 2 * eta > rng.logistic(size=400),
+        }.get(type(estimator), eta + rng.normal(size=400))
+        model = make(estimator, bandwidth="auto" if len(options) > 1 else 150)
+        test = monte_carlo_test(model.fit(features, target, places), 19, random_state=0, **options)
+        pvalues.append(test.table["pvalue"])
+    _, varying, constant = (np.array(pvalues) <= 0.05).sum(axis=0)
+    assert varying >= 7 and constant <= 2
+
+
 @pytest.mark.parametrize("null", ["term", "all"])
 def test_size(null):
     rng, model, pvalues = np.random.default_rng(0), gw.GWRRegressor(bandwidth=60), []

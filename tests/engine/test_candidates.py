@@ -45,12 +45,12 @@ def test_a_cover_holds_the_rows_in_reach_and_few_others(p, scale, shift):
     assert len(rows) < 5 * inside.sum()
 
 
-def test_crowds_are_exactly_the_addresses_that_many_share():
+def test_shared_places_are_exactly_the_addresses_that_many_share():
     points = np.random.default_rng(0).random((5000, 2))
     points[:128], points[128:255], points[1000:1300] = (0.5, 0.25), (0.1, 0.1), (0.0, 0.75)
     points[1000:1100, 0] = -0.0
     layout = lay_out(points, share=True)
-    first, second = sorted(map(sorted, layout.crowds))
+    first, second = sorted(map(sorted, layout.shared_places))
     assert_array_equal(first, np.arange(128))
     assert_array_equal(second, np.arange(1000, 1300))
     assert_array_equal(np.sort(np.concatenate([layout.order, first, second])), np.arange(5000))

@@ -17,6 +17,7 @@ from sklearn_gw._engine.space.kernels import KERNELS
 from sklearn_gw._engine.space.ordering import kd_order
 from sklearn_gw._engine.summed import sums_only
 from sklearn_gw._engine.windows import marked_columns
+from sklearn_gw._process.kriging.covariance import Covariance
 from sklearn_gw._process.neighbours import decay
 from sklearn_gw.weights import kernel_weights
 
@@ -163,6 +164,19 @@ def test_kriging(both, n_features):
     X, y, xy, weight = awkward(0, 3, 150)
     model = gw.GWKrigingRegressor(bandwidth=21).fit(X := X[:, :n_features], y, xy, weight)
     assert_close(*both(lambda: np.transpose(model.predict(X, xy + 0.01, return_std=True))), 1e-9)
+
+
+def test_the_gradient_of_krigings_covariance(both):
+    rng = np.random.default_rng(0)
+    covariance, xy = Covariance.from_logs(rng.normal(size=12)), rng.random((7, 13, 2))
+    distances, z = np.linalg.norm(xy[:, :, None] - xy[:, None], axis=3), rng.normal(size=(7, 13, 3))
+    assert_close(*both(partial(covariance.gradient, distances, z, *rng.random((3, 7, 13)))), 1e-8)
+
+
+def test_backfitting(both):
+    X, y, xy, weight = awkward(1, 2, 200)
+    model = gw.MultiscaleGWR(bandwidth=[40, 70, np.inf])
+    assert_same_tables(*both(lambda: model.fit(X, y, xy, weight).local_results()), 1e-7)
 
 
 @pytest.mark.parametrize("n_columns", [1, 3, 17, 513])

@@ -1,5 +1,7 @@
 """The short cuts of a search on large data must not cost it the optimum."""
 
+import pickle
+
 import numpy as np
 import pytest
 
@@ -70,5 +72,8 @@ def test_a_costly_search_on_samples_ends_near_a_known_optimum(optimum):
 
 
 def test_a_search_shows_one_bar(capsys):
-    gw.GWRRegressor(verbose=1).fit(*simulate(2100, 2))
+    model = gw.GWRRegressor(verbose=1).fit(*simulate(2100, 2))
     assert capsys.readouterr().err.count("\n") == 1
+    model.local_results(errors="spatial")
+    assert capsys.readouterr().err
+    assert b"Progress" not in pickle.dumps(model)

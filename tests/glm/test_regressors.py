@@ -13,6 +13,8 @@ from sklearn.model_selection import cross_val_score
 from sklearn_gw import BandwidthSearchCV, GGWRPoisson, GGWRRegressor, GWRRegressor
 from sklearn_gw.datasets import load_nc_sids
 from sklearn_gw.exceptions import GWWarning
+from sklearn_gw.glm._solvers.families import FAMILIES
+from sklearn_gw.glm._solvers.links import LINKS
 from sklearn_gw.model_selection import bandwidth_curve
 
 from .. import oracle
@@ -190,3 +192,12 @@ def test_bad_inputs():
             model.fit(X, coords=xy, **inputs)
     with pytest.raises(ValueError, match="score needs one too"):
         GGWRPoisson(bandwidth=60).fit(X, y, xy, exposure=exposure).score(X, y, xy)
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_a_family_draws_its_own_mean_and_variance(name):
+    family = FAMILIES[name](LINKS[FAMILIES[name].links[0]])
+    mean, dispersion = np.full(100_000, 0.4), np.full(100_000, 0.5)
+    drawn = family.draw(mean, dispersion, np.random.RandomState(0))
+    assert drawn.mean() == pytest.approx(0.4, rel=0.02)
+    assert drawn.var() == pytest.approx(0.5 * family.variance(mean).mean(), rel=0.04)

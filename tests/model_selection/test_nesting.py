@@ -134,3 +134,11 @@ def test_tools_that_keep_the_last_columns():
     selected = RFE(model, n_features_to_select=4).fit(table, y).get_feature_names_out()
     assert selected.tolist() == [*"abuv"]
     assert BaggingRegressor(model, 3, random_state=0).fit(table, y).score(table, y) > 0.5
+
+
+def test_a_search_inverts_its_whole_pipeline():
+    pipeline = make_pipeline(StandardScaler(), "passthrough", gw.GWPCA(n_components=3))
+    search = gw.BandwidthSearchCV(pipeline, [40], cv=2).fit(X, coords=xy)
+    assert_close(search.inverse_transform(search.transform(X, xy), xy), X)
+    assert list(search.get_feature_names_out()) == ["gwpca0", "gwpca1", "gwpca2"]
+    assert "GWPCA" in search.summary()

@@ -11,6 +11,7 @@ from sklearn_gw._engine.matrices import kernel_cache
 from sklearn_gw._estimator import backfitting
 from sklearn_gw._solvers.linear.backfitting import Backfitter
 from sklearn_gw.datasets import load_georgia, make_gw_regression
+from sklearn_gw.diagnostics import hat_matrix
 
 from .. import oracle
 from ..helpers import assert_close, errors, simulate, terms
@@ -78,6 +79,27 @@ def test_estimated_inference_is_near_the_exact_one(monkeypatch):
     assert_close(estimated.coef_, exact.coef_)
     assert np.abs(errors(estimated) / errors(exact) - 1).mean() < 0.06
     assert estimated.effective_n_params_ == pytest.approx(exact.effective_n_params_, rel=0.03)
+
+
+def test_rough_spatial_errors_at_new_places_are_near_the_exact_ones(monkeypatch):
+    X, y, xy = simulate(150, 2)
+
+    def spatial_errors():
+        model = MultiscaleGWR(bandwidth=[40, 60, 90], n_probes=149).fit(X, y, xy)
+        return model.local_results(xy[:40] + 0.001, errors="spatial").filter(like="se_")
+
+    exact = spatial_errors()
+    monkeypatch.setattr(backfitting, "_EXACT_FLOATS", 0)
+    assert np.abs(spatial_errors() / exact - 1).mean(axis=None) < 0.1
+
+
+def test_a_list_of_one_bandwidth_is_the_basic_model_throughout():
+    X, y, xy = simulate(80, 2)
+    joint = MultiscaleGWR(bandwidth=[40]).fit(X, y, xy)
+    basic = GWRRegressor(bandwidth=40).fit(X, y, xy)
+    assert_close(*(m.local_results(xy + 0.01, errors="sandwich") for m in (joint, basic)))
+    assert_close(hat_matrix(joint).toarray(), hat_matrix(basic).toarray())
+    assert joint.effective_n_params_per_term_.sum() == pytest.approx(basic.leverage_.sum())
 
 
 def test_the_list_must_have_one_entry_for_each_term():

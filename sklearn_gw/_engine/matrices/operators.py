@@ -21,7 +21,7 @@ MOST_STORED = 12_000_000
 def count_pairs(engine: Engine, bandwidth: float, at: Array | None = None) -> float:
     """Estimate the number of non-zero weights."""
     n_places = len(engine.sites if at is None else at)
-    if engine.adaptive and engine.kernel.is_compact and engine.sites.crowding < 1.1:
+    if engine.adaptive and engine.kernel.is_compact and engine.sites.rows_per_place < 1.1:
         return n_places * min(bandwidth, engine.sites.n_counted)
     sample = np.arange(0, n_places, n_places // 64 + 1)
     where: dict[str, Any] = {"subset": sample} if at is None else {"at": at[sample]}

@@ -57,15 +57,15 @@ class Planner:
                 layout = Layout(np.arange(0), [np.arange(len(self.points))])
             else:
                 layout = self._layout
-            if self._cuts_rows(window := self._window(widest), bool(layout.crowds)):
+            if self._cuts_rows(window := self._window(widest), bool(layout.shared_places)):
                 # Built here, as the threads must not race to.
                 self.sites.build_cells()
             for places in self._cut(layout.order, min(window, len(self.sites)), len(ids)):
                 yield Run(ids, places, window, False)
             length = max(8 * STACK_FLOATS // self.job.footprint, 16)
-            for crowd in layout.crowds:
-                for first in range(0, len(crowd), length):
-                    yield Run(ids, crowd[first : first + length], window, True)
+            for shared in layout.shared_places:
+                for first in range(0, len(shared), length):
+                    yield Run(ids, shared[first : first + length], window, True)
 
     def pack(self, rows: Arrays, places: Arrays, run: Run) -> Task:
         source = run.places if self.subset is None else self.subset[run.places]
@@ -114,9 +114,9 @@ class Planner:
     @cached_property
     def _layout(self) -> Layout:
         sites, shares = self.sites, self.job.shares
-        if self.points is sites.as_places and (shares or not sites.layout.crowds):
+        if self.points is sites.as_places and (shares or not sites.layout.shared_places):
             return sites.layout
-        if self.subset is None or (shares and sites.layout.crowds):
+        if self.subset is None or (shares and sites.layout.shared_places):
             return sites.lay_out(self.points, share=shares)
         # A sample's whole cells go first, so that its single places put no tile out of step.
         ranks = sites.ranks[self.subset]

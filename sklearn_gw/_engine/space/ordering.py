@@ -1,4 +1,4 @@
-"""Spatial order of places: compact runs, and crowds that share an address."""
+"""Spatial order of places: compact runs, and groups that share an address."""
 
 from typing import NamedTuple
 
@@ -9,26 +9,26 @@ from .. import compiled
 from ..run.workers import RUN_ROWS, over_runs
 
 # From this many places at one address, one shared window beats a window each.
-_CROWD_SIZE = 128
+_MANY_AT_A_PLACE = 128
 # The earliest places form a band of this size, and each later band doubles the rows so far.
 _FIRST_BAND = 64
 _GOLDEN_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Layout(NamedTuple):
-    """Places as crowds at one address each, and the others in k-d order."""
+    """Groups of many places at one address each, and the others in k-d order."""
 
     order: Array
-    crowds: list[Array]
+    shared_places: list[Array]
 
 
 def lay_out(points: Array, n_jobs: int | None = 1, *, share: bool) -> Layout:
-    crowds = _find_crowds(points, n_jobs) if share else []
-    if not crowds:
+    shared_places = _find_shared_places(points, n_jobs) if share else []
+    if not shared_places:
         return Layout(_kd_order_in_threads(points, n_jobs), [])
     alone = np.ones(len(points), dtype=bool)
-    alone[np.concatenate(crowds)] = False
-    return Layout(np.flatnonzero(alone)[_kd_order_in_threads(points[alone], n_jobs)], crowds)
+    alone[np.concatenate(shared_places)] = False
+    return Layout(np.flatnonzero(alone)[_kd_order_in_threads(points[alone], n_jobs)], shared_places)
 
 
 def order_in_bands(points: Array) -> Array:
@@ -121,15 +121,15 @@ def _halve(axes: Array, order: Array, run: int, first: int) -> None:
         values[:] = values.take(moves.ravel())
 
 
-def _find_crowds(points: Array, n_jobs: int | None) -> list[Array]:
-    if len(points) < _CROWD_SIZE:
+def _find_shared_places(points: Array, n_jobs: int | None) -> list[Array]:
+    if len(points) < _MANY_AT_A_PLACE:
         return []
     shift = 64 - (len(points) // 16).bit_length()
     parts = over_runs(lambda run: row_keys(points[run]) >> shift, len(points), n_jobs)
     hashes = np.concatenate(parts).view(np.int64)
-    if not (is_full := np.bincount(hashes) >= _CROWD_SIZE).any():
+    if not (is_full := np.bincount(hashes) >= _MANY_AT_A_PLACE).any():
         return []
     suspects = np.flatnonzero(is_full[hashes])
     suspects = suspects[np.lexsort(points[suspects].T)]
     changes = np.flatnonzero(np.diff(points[suspects], axis=0).any(axis=1)) + 1
-    return [group for group in np.split(suspects, changes) if len(group) >= _CROWD_SIZE]
+    return [group for group in np.split(suspects, changes) if len(group) >= _MANY_AT_A_PLACE]

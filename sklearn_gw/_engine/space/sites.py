@@ -52,7 +52,7 @@ class Sites:
         return residents
 
     @cached_property
-    def crowding(self) -> float:
+    def rows_per_place(self) -> float:
         """The mean number of rows at a row's address."""
         return float(np.bincount(self.place_ids)[self.place_ids].mean())
 
@@ -63,8 +63,8 @@ class Sites:
     @cached_property
     def order(self) -> Array:
         """Every row, with near ones together."""
-        order, crowds = self.layout.order, self.layout.crowds
-        return np.concatenate([order, *crowds]) if crowds else order
+        order, shared_places = self.layout.order, self.layout.shared_places
+        return np.concatenate([order, *shared_places]) if shared_places else order
 
     @cached_property
     def ranks(self) -> Array:

@@ -12,7 +12,7 @@ N_SURROUNDING = 24
 # Four times the neighbours reach twice as far in a plane, but four times as far on a line.
 _COUNTS, _MOST_GROWTH = (10, 40, 160), 2.9
 # From this many rows at a place, a window holds too few places.
-_CROWDED = 3.0
+_MANY_REPEATS = 3.0
 _FEWEST_ROWS = 64
 
 
@@ -25,7 +25,7 @@ def count_thinned(engine: Engine, spread: Array, counted: Array) -> int:
         # A place beside one line must reach the next.
         return max(count // 2, _FEWEST_ROWS)
     places = engine.sites.place_ids[counted]
-    return count * bool(np.bincount(places)[places].mean() >= _CROWDED)
+    return count * bool(np.bincount(places)[places].mean() >= _MANY_REPEATS)
 
 
 def _is_strung_out(engine: Engine, rows: Array) -> bool:

@@ -12,7 +12,7 @@ from ..._engine.engine import Engine
 from ..._typing import Array
 from .knots import Knots
 from .level import Chain, Level, LevelSearch
-from .places import Places
+from .places import DistinctPlaces
 from .surfaces import Posterior, SurfaceSearch
 
 # All rounds but the last learn the surfaces from this many places.
@@ -57,7 +57,7 @@ class VaryingRows:
     z: Array
 
     @property
-    def places(self) -> Places:
+    def places(self) -> DistinctPlaces:
         return self.chain.places
 
     @cached_property
@@ -152,7 +152,9 @@ class VaryingFit:
         return residuals
 
 
-def learn(z: Array, target: Array, places: Places, engine: Engine, effort: Effort) -> VaryingFit:
+def learn(
+    z: Array, target: Array, places: DistinctPlaces, engine: Engine, effort: Effort
+) -> VaryingFit:
     """Rounds of finding the level for the surfaces' residuals, and the surfaces for that level."""
     first = places.sites.among(np.arange(effort.n_knots(len(places), z.shape[1])))
     knots = Knots(first, _INTERPOLATION_REACH * places.typical_distance)

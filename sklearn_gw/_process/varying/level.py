@@ -15,7 +15,7 @@ from ..._engine.space.metrics import Metric
 from ..._engine.windows import Windows
 from ..._typing import Array, Arrays
 from ..neighbours import Neighbours, decay, listed
-from .places import Places
+from .places import DistinctPlaces
 from .prior import Prior
 
 # The first places see all before them. Each later group doubles the places so far.
@@ -66,7 +66,7 @@ class Level:
 class Chain:
     """Each place with its nearest among the earlier ones."""
 
-    def __init__(self, places: Places, engine: Engine, n_neighbours: int) -> None:
+    def __init__(self, places: DistinctPlaces, engine: Engine, n_neighbours: int) -> None:
         self.places, self.engine = places, engine
         found, start = [], 0
         while start < len(places):

@@ -19,7 +19,7 @@ from ..neighbours import nearest, system_request, system_windows
 from .knots import Knots, matern
 from .learning import FULL_EFFORT, VaryingFit, VaryingRows, products
 from .level import Chain, Level
-from .places import Places
+from .places import DistinctPlaces
 
 
 @dataclass(frozen=True)
@@ -189,7 +189,7 @@ class VaryingCoefficients:
     def responder(self, engine: Engine, bandwidth: float, targets: Array) -> Responder:
         """The coefficients of any columns of targets, under this covariance."""
         process, level = self.process, self.process.level
-        places = Places(self.row_sites, self.rows.precision, self.rows.order)
+        places = DistinctPlaces(self.row_sites, self.rows.precision, self.rows.order)
         chain = Chain(places, engine, FULL_EFFORT.n_neighbours)
         rows = VaryingRows(chain, self.knots, self.design.standardise(self.rows.X))
         whitener = chain.whitener(level, len(places))

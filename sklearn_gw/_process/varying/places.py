@@ -15,7 +15,7 @@ _SPREAD_OUT = 768
 _TYPICAL, _FARTHEST = 10, 100
 
 
-class Places:
+class DistinctPlaces:
     """``order`` lists the rows, and must be free of their own order. Nothing else depends on it.
 
     Rows of no ``precision`` have no place, and get zeros from `to_rows`.
