@@ -80,12 +80,6 @@ class BaseKriged(BaseGW):
             )
         return self._learnt
 
-    def _errors_of(self, is_kept: Array, rows: Array, at: Array) -> Array:
-        """Those of the kriging alone."""
-        whole, local = self._kriging_rows, self._kriged_from(is_kept, rows, at)
-        errors = (whole.y[rows] - local["prediction"])[:, 0] / local["std"]
-        return errors * np.sqrt(whole.precision[rows])
-
     def _kriged_from(self, is_kept: Array, rows: Array, at: Array) -> Arrays:
         """Many places teach the same process with some held out."""
         whole, trial = self._kriging_rows, self._subset(is_kept)

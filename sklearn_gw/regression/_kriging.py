@@ -163,6 +163,11 @@ class GWKrigingRegressor(BaseKrigedRegressor):
             for name, value in asdict(process.covariance).items()
         }
 
+    def _errors_of(self, is_kept: Array, rows: Array, at: Array) -> Array:
+        local = self._kriged_from(is_kept, rows, at)
+        errors = (self._y[rows] - local["prediction"][:, 0]) / local["std"]
+        return errors * np.sqrt(self._precision[rows])
+
     def _add_to_summary(self, summary: Summary) -> None:
         super()._add_to_summary(summary)
         ranges = [self.covariance_[f"{name}_range"] for name in ("level", "slope", "likeness")]

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from .._estimator.declaration import public_estimator, transient
-from .._estimator.regression import GWRegressorMixin
 from .._estimator.summary import Summary
 from .._inputs.schema import Rows
 from .._process.varying.learning import FULL_EFFORT, learn
@@ -92,9 +91,6 @@ class VaryingCoefficientRegressor(BaseKrigedRegressor):
         local = self._kriging.predict(engine, self.bandwidth_, query.features, at, with_std=False)
         warn_if_trend_alone(local)
         return local["prediction"][:, 0]
-
-    def _errors_of(self, is_kept: Array, rows: Array, at: Array) -> Array:
-        return GWRegressorMixin._errors_of(self, is_kept, rows, at)
 
     def _add_to_summary(self, summary: Summary) -> None:
         super()._add_to_summary(summary)

@@ -34,19 +34,30 @@ cdef aligned_zeros(Py_ssize_t n_rows, Py_ssize_t width):
     return spare[start : start + n_rows * width].reshape(n_rows, width)
 
 
-cdef class Sums:
-    """Adds up a tile's windows, a chunk of rows at a time, which stays in the nearest cache.
+cdef class Collector:
+    """Takes a chunk of a tile's rows, which stays in the nearest cache, and adds each window."""
 
-    With one or two ``n_powers``, it sums z z' under the weights and then under their squares.
-    With none, it sums z.
-    """
+    cdef int[::1] listed
+    cdef Py_ssize_t chunk
+
+    cdef void take(self, Py_ssize_t position, Py_ssize_t row) noexcept nogil:
+        pass
+
+    cdef void add(self, Py_ssize_t window, const double *weights, Py_ssize_t n) noexcept nogil:
+        pass
+
+    cdef void finish(self, Py_ssize_t first, Py_ssize_t n_windows) noexcept nogil:
+        pass
+
+
+cdef class Sums(Collector):
+    """Sums z; or with one or two ``n_powers``, z z' under the weights and then their squares."""
 
     cdef const double[:, ::1] z
     cdef double[:, ::1] table, totals
     cdef double[:, :, ::1] out
-    cdef int[::1] listed
     cdef int p, n_powers
-    cdef Py_ssize_t chunk, width
+    cdef Py_ssize_t width
     cdef readonly object result
 
     def __init__(self, const double[:, ::1] z, int n_powers, n_windows, tile):
@@ -91,8 +102,8 @@ cdef class Sums:
         memset(&self.totals[0, 0], 0, n_windows * self.totals.strides[0])
 
 
-cdef class Entries(Sums):
-    """In place of sums, lists the rows that have weight, window by window."""
+cdef class Entries(Collector):
+    """Lists the rows that have weight, window by window."""
 
     cdef int[::1] rows, columns, counts
     cdef double[::1] values
@@ -143,7 +154,7 @@ def moments(z, const Py_ssize_t[:, ::1] rows, const double[:, :, ::1] weights, i
 cdef class Summing(Runs):
     """Windows that are weighed as they are summed."""
 
-    cdef Sums sums
+    cdef Collector collector
     cdef const double[::1] radii, reach
     cdef const unsigned char[::1] is_flat
     cdef const Py_ssize_t[::1] left_out
@@ -180,14 +191,14 @@ cdef class Summing(Runs):
     cdef void add_tile(self, Py_ssize_t first, Py_ssize_t last, Candidates some) noexcept nogil:
         cdef Py_ssize_t window, c, n, start = 0
         while start < some.n:
-            n = min(self.sums.chunk, some.n - start)
+            n = min(self.collector.chunk, some.n - start)
             for c in range(n):
-                self.sums.take(c, some.ids[start + c])
+                self.collector.take(c, some.ids[start + c])
             for window in range(first, last):
                 self.weigh(window, some, start, n)
-                self.sums.add(window - first, &self.weights[0], n)
+                self.collector.add(window - first, &self.weights[0], n)
             start += n
-        self.sums.finish(first, last - first)
+        self.collector.finish(first, last - first)
 
     cdef void weigh(
         self, Py_ssize_t window, Candidates some, Py_ssize_t start, Py_ssize_t n
@@ -217,9 +228,9 @@ def arcs(squares, double diameter):
     return result
 
 
-cdef walk_windows(windows, Sums sums):
+cdef walk_windows(windows, Collector collector):
     cdef Summing summing = Summing(windows.points, windows.axes)
-    summing.sums, summing.weights = sums, np.empty(sums.chunk + LANES)
+    summing.collector, summing.weights = collector, np.empty(collector.chunk + LANES)
     summing.radii, summing.reach = windows.squared_radius, windows.reach
     summing.is_flat, summing.left_out = windows.is_flat.view(np.uint8), windows.left_out
     summing.kernel, summing.diameter = windows.kernel, windows.diameter
