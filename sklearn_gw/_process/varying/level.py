@@ -97,9 +97,10 @@ class Chain:
 
         ids = np.arange(n_places)
         values = np.vstack(list(self.engine.in_runs(entries, ids, "Whitening")))
-        columns = np.column_stack([ids, self.neighbours.rows[:n_places]])
+        # Older SciPy solves a triangle only if its indices have 32 bits.
+        columns = np.column_stack([ids, self.neighbours.rows[:n_places]]).astype(np.intc)
         kept = np.column_stack([ids >= 0, self.neighbours.weights[:n_places] > 0])
-        starts = np.append(0, kept.sum(axis=1).cumsum())
+        starts = np.append(0, kept.sum(axis=1).cumsum()).astype(np.intc)
         return sparse.csr_array((values[kept], columns[kept], starts), (n_places, n_places))
 
 
