@@ -19,6 +19,7 @@ from sklearn_gw._engine.summed import sums_only
 from sklearn_gw._engine.windows import marked_columns
 from sklearn_gw._process.kriging.covariance import Covariance
 from sklearn_gw._process.neighbours import decay
+from sklearn_gw._solvers.linear import backfitting
 from sklearn_gw.weights import kernel_weights
 
 from ..helpers import assert_close
@@ -173,10 +174,12 @@ def test_the_gradient_of_krigings_covariance(both):
     assert_close(*both(partial(covariance.gradient, distances, z, *rng.random((3, 7, 13)))), 1e-8)
 
 
-def test_backfitting(both):
+def test_backfitting(both, monkeypatch):
+    # The usual damping magnifies rounding in the standard errors a billion times, on either path.
+    monkeypatch.setattr(backfitting, "_DAMPING", 1 - 1e-6)
     X, y, xy, weight = awkward(1, 2, 200)
     model = gw.MultiscaleGWR(bandwidth=[40, 70, np.inf])
-    assert_same_tables(*both(lambda: model.fit(X, y, xy, weight).local_results()), 1e-7)
+    assert_same_tables(*both(lambda: model.fit(X, y, xy, weight).local_results()), 1e-8)
 
 
 @pytest.mark.parametrize("n_columns", [1, 3, 17, 513])

@@ -20,6 +20,7 @@ from ..._typing import Array, Arrays, Responder
 from .least_squares import LeastSquares
 
 # Keeps each column's system regular: a smoother leaves a constant coefficient unchanged.
+# Exact standard errors and leverages therefore have six or seven digits.
 _DAMPING = 1 - 1e-9
 # How closely coefficients are solved for: directly, and where each step costs a wide smoothing.
 _TOLERANCE = 1e-10
