@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from itertools import takewhile
 from types import FrameType
 from typing import Any, NamedTuple
 
@@ -39,7 +40,7 @@ def warn(*parts: str | Figure, category: type[Warning] = GWWarning) -> None:
         notes[parts] = category
         return
     stack = list(callers())
-    level = [module.partition(".")[0] in _PLUMBING for module, _ in stack].index(False)
+    level = len(list(takewhile(lambda caller: caller[0].partition(".")[0] in _PLUMBING, stack)))
     category = GWConvergenceWarning if issubclass(category, ConvergenceWarning) else category
     # Only the stack shows this: scikit-learn's searches tell an estimator nothing.
     if any(module.startswith("sklearn.model_selection") for module, _ in stack):

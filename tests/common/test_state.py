@@ -1,6 +1,8 @@
 """Fitted state is a snapshot in plain types, and users can subclass."""
 
+import _thread
 import pickle
+import time
 import warnings
 
 import numpy as np
@@ -14,6 +16,7 @@ import sklearn_gw as gw
 from sklearn_gw._engine.space.sites import Sites
 from sklearn_gw.base import GWEstimator
 from sklearn_gw.diagnostics import monte_carlo_test
+from sklearn_gw.exceptions import GWWarning
 
 from .. import oracle
 from ..helpers import assert_close, simulate
@@ -125,3 +128,11 @@ def test_a_users_own_model():
     assert_close(model.mean_, model.local_results()["mean"])
     assert "mean" in model.summary()
     assert monte_carlo_test(model, 9).table.index.tolist() == ["mean"]
+
+
+def test_a_fit_that_no_python_code_called_still_warns():
+    with pytest.warns(GWWarning, match="rank-deficient") as said:
+        _thread.start_new_thread(gw.GWRRegressor(bandwidth=50).fit, (np.ones((80, 1)), y, xy))
+        deadline = time.monotonic() + 30
+        while not said and time.monotonic() < deadline:
+            time.sleep(0.01)
