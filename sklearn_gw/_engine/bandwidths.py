@@ -44,8 +44,8 @@ def bandwidth_range(engine: Engine, fewest_neighbours: int) -> BandwidthRange:
         return BandwidthRange(1.0, 1.0, False, lambda bandwidth: n_rows)
     nearest = next(row[row > 0] for row in radii if row.any())
     typical = np.median(radii, axis=1)
-    ends = float(np.quantile(nearest, 0.25)) / spread, 2 * float(radii.max())
-    return BandwidthRange(*ends, False, lambda b: float(np.interp(b**2, typical**2, counts)))
+    least, most = float(np.quantile(nearest, 0.25)) / spread, 2 * float(radii.max())
+    return BandwidthRange(least, most, False, lambda b: float(np.interp(b**2, typical**2, counts)))
 
 
 def typical_radius(engine: Engine, n_neighbours: int, rows: Array) -> float:

@@ -188,13 +188,17 @@ class BaseCoefficientModel(BaseGW):
     def _is_global_at(self, bandwidth: float) -> bool:
         return bandwidth == np.inf and not self._is_past_only
 
+    @transient
+    def _uneven_rows(self) -> Arrays:
+        return uneven(self._precision)
+
     def _shrunk_part(
         self, X: Array | None, at: Array | None, bandwidth: float, **places: Array
     ) -> Array | None:
         """The standardised part of each query that its window cannot support."""
         if (shrinkage := self._shrinkage_for(X, at, bandwidth)) is None:
             return None
-        rows = {"z": self._weighted_columns} | uneven(self._precision)
+        rows = {"z": self._weighted_columns} | self._uneven_rows
         places["x"] = self._design.standardise(self._X if X is None else X)
         request = Request(shrinkage.measure, rows, places, at, share="penalty" not in places)
         return self._engine().quiet().map(request, bandwidth)["shrunk"]

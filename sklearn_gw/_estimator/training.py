@@ -81,9 +81,9 @@ class TrainingRows(BaseEstimator):
         # What the rows of weight zero held, where `_y` has a harmless value.
         self._ignored_y: Array | None = None
         if self._metric == "spacetime":
-            given = self._metric_params().get("time_scale", "auto")
-            natural = natural_time_scale(schema.system, self._coords[rows.weight > 0])
-            self.time_scale_ = natural if given == "auto" else given
+            self.time_scale_ = self._metric_params().get("time_scale", "auto")
+            if self.time_scale_ == "auto":
+                self.time_scale_ = natural_time_scale(schema.system, self._coords[rows.weight > 0])
         self._accept(rows)
         self._counted = None if self._sample_weight.all() else self._sample_weight > 0
         self._copies = self._weighted_rows()._find_copies()
@@ -185,8 +185,9 @@ class TrainingRows(BaseEstimator):
     def _subset(self, rows: Array) -> Self:
         """This model before its fit, holding only some rows."""
         arrays = {name: getattr(self, name)[rows] for name in self._row_arrays}
-        dropped = dict.fromkeys(["_counted", "_ignored_y", "_stored_index"])
-        return self._with_coords_of(rows, **dropped, **arrays)
+        return self._with_coords_of(
+            rows, _counted=None, _ignored_y=None, _stored_index=None, **arrays
+        )
 
     def _among_counted(self, at: Array) -> Array:
         """Coordinates as `_weighted_rows` takes them."""

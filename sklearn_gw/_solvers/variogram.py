@@ -22,10 +22,16 @@ def pair_sums(engine: Engine, z: Array, edges: Array) -> Array:
 
 
 def _by_lag(
-    metric: Metric, edges: Array, windows: Windows, z: Array, own_z: Array, **where: Array
+    metric: Metric,
+    edges: Array,
+    windows: Windows,
+    z: Array,
+    sites: Array,
+    own_z: Array,
+    points: Array,
 ) -> Arrays:
-    points, sites = windows.by_tile(where["points"]), where["sites"][windows.rows]
-    squared, n_lags = metric.squared_distances(points, sites), len(edges) - 1
+    squared = metric.squared_distances(windows.by_tile(points), sites[windows.rows])
+    n_lags = len(edges) - 1
     weights = (windows.weights * (squared >= edges[0] ** 2)).ravel()
     lag = np.searchsorted(np.square(edges[1:-1]), squared).reshape(len(windows), -1)
     cells = (lag + n_lags * np.arange(len(windows))[:, None]).ravel()

@@ -12,7 +12,7 @@ from .._engine.matrices.operators import count_pairs, weight_matrix
 from .._engine.run.resources import require_memory
 from .._engine.space.kernels import KERNELS, make_kernel
 from .._engine.space.metrics import make_metric
-from .._engine.space.ordering import compact_parts
+from .._engine.space.ordering import compact_parts as compact_parts
 from .._engine.space.sites import Sites
 from .._inputs.places import CoordinateSystem, Places, read_places
 from .._solvers.means import local_means, window_sums
@@ -108,7 +108,3 @@ def distance_to_nearest(
 def embedded(coords: Array, metric: MetricLike) -> Array:
     """Points whose straight distances rank as the metric's do."""
     return make_metric(metric, None).embed(coords)
-
-
-def compact_folds(points: Array, sizes: Array, n_folds: int) -> Array:
-    return compact_parts(points, sizes, n_folds)

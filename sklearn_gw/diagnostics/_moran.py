@@ -149,7 +149,9 @@ def moran_test(
 
 
 def _pvalue(tails: Data, alternative: str) -> float:
-    return float([*tails, min(2 * min(tails), 1.0)][_ALTERNATIVES.index(alternative)])
+    greater, less = tails
+    pvalues = {"greater": greater, "less": less, "two-sided": min(2 * min(greater, less), 1.0)}
+    return float(pvalues[alternative])
 
 
 def _simulate(

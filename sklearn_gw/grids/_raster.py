@@ -89,8 +89,10 @@ def predict_raster(
         names = [name for j, name in enumerate(columns.names) if j not in columns.coords]
         names += [str(known)] * (known in found and known not in names and not columns.offsets)
         grid = Layers.of(found, names)
-        layout = list(grid.by_name), grid.encodings, grid.crs and grid.crs.to_wkt()
-        predictor = CellPredictor(fitted, model, columns, *layout, confidence, probabilities)
+        names, crs = list(grid.by_name), grid.crs and grid.crs.to_wkt()
+        predictor = CellPredictor(
+            fitted, model, columns, names, grid.encodings, crs, confidence, probabilities
+        )
         if path is None and grid.is_lazy:
             return _dataset(_lazily(predictor, grid), predictor, grid)
         with held_warnings() as notes:

@@ -14,7 +14,7 @@ from .._inputs.tables import as_pandas
 from .._inputs.vectors import require_aligned, require_length
 from .._sklearn_compat import take
 from .._typing import Array, Data, MetricLike
-from .._views.neighbourhoods import compact_folds, distance_to_nearest, embedded
+from .._views.neighbourhoods import compact_parts, distance_to_nearest, embedded
 from .._warnings import held_warnings
 
 
@@ -144,7 +144,7 @@ class SpatialKFold(BaseCrossValidator):
                 f"n_splits={self.n_splits}. Lower n_splits or block_size."
             )
         if self.block_size is None:
-            return compact_folds(units, sizes, self.n_splits)[unit_of_row]
+            return compact_parts(units, sizes, self.n_splits)[unit_of_row]
         # In a random order, blocks form a line that is cut into parts of equal size.
         line = check_random_state(self.random_state).permutation(len(units))[:, None]
-        return compact_folds(line, sizes, self.n_splits)[unit_of_row]
+        return compact_parts(line, sizes, self.n_splits)[unit_of_row]

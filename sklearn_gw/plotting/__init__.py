@@ -1,12 +1,9 @@
 """Maps and plots. Each function accepts ``ax``, and returns a `Display` to restyle."""
 
-try:
-    import matplotlib  # noqa: F401
-except ImportError as error:
-    raise ImportError(
-        "sklearn_gw.plotting needs matplotlib. Install it with 'pip install matplotlib', or "
-        "install sklearn-gw with its 'plot' extra."
-    ) from error
+# ruff: noqa: E402
+from .._inputs.parameters import require_extra as _require_extra
+
+_require_extra("matplotlib", "sklearn_gw.plotting", "plot")
 
 from ._bandwidth import plot_bandwidth_curve, plot_bandwidth_search, plot_kernels, plot_weights
 from ._comparison import plot_comparison, plot_qq, plot_variogram

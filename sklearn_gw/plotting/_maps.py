@@ -206,10 +206,11 @@ def _draw_times(
     model: ModelView, canvas: Canvas, column: str, times: Data, ax: Any, style: dict[str, Any]
 ) -> Display:
     maps = [_column(model, canvas, column, time) for time in times]
+    every_value = np.concatenate(maps)
     axes, drawn = panels(ax, len(maps), canvas.panel_height), []
     for panel, time, values in zip(axes, times, maps, strict=True):
         title = _at_time(readable(column), time)
-        drawn.append(canvas.draw(values, title, panel, scaled_to=np.concatenate(maps), **style))
+        drawn.append(canvas.draw(values, title, panel, scaled_to=every_value, **style))
     return _joined(axes, drawn)
 
 

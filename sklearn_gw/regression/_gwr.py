@@ -140,7 +140,8 @@ class BaseLinearSmoother(BaseGWRegressor):
 
     def _keep(self, estimates: Arrays) -> None:
         self.leverage_, self._residual_scale, self._edf, fit = self._infer(estimates)
-        self.sigma2_, self.effective_n_params_, self.aicc_, self.aic_, self.bic_ = fit.values()
+        self.sigma2_, self.effective_n_params_ = fit["Error variance"], fit["Effective parameters"]
+        self.aicc_, self.aic_, self.bic_ = fit["AICc"], fit["AIC"], fit["BIC"]
         super()._keep(self._with_errors(estimates, self.sigma2_))
         self._warn_if_interpolating()
 

@@ -49,7 +49,7 @@ class HeteroskedasticGWR(BaseReweighted):
     """
 
     max_iter: int = parameter(50, COUNT)
-    tol: float = parameter(0.0001, NON_NEGATIVE)
+    tol: float = parameter(1e-4, NON_NEGATIVE)
 
     @transient
     def _problem(self) -> LeastSquares:

@@ -78,7 +78,7 @@ class RobustGWR(BaseReweighted):
     lower_cut: float = parameter(2.0, POSITIVE)
     upper_cut: float = parameter(3.0, POSITIVE)
     max_iter: int = parameter(20, COUNT)
-    tol: float = parameter(1e-05, NON_NEGATIVE)
+    tol: float = parameter(1e-5, NON_NEGATIVE)
 
     @transient
     def _problem(self) -> LeastSquares:

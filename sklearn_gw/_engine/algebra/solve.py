@@ -121,9 +121,11 @@ def _invert_plainly(grams: Array) -> tuple[Array, Array]:
 
 
 def solve_symmetric(matrices: Array, sides: Array) -> Array:
-    solve = compiled.loops.algebra.solve_positive if compiled.takes(sides) else np.linalg.solve
-    solved = solve(matrices, sides)
-    return np.linalg.solve(matrices, sides) if solved is None else solved
+    if compiled.takes(sides):
+        solved = compiled.loops.algebra.solve_positive(matrices, sides)
+        if solved is not None:
+            return solved
+    return np.linalg.solve(matrices, sides)
 
 
 def _pseudo_invert(grams: Array, largest: Array) -> Inverse:

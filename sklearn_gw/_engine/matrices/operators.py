@@ -24,8 +24,10 @@ def count_pairs(engine: Engine, bandwidth: float, at: Array | None = None) -> fl
     if engine.adaptive and engine.kernel.is_compact and engine.sites.rows_per_place < 1.1:
         return n_places * min(bandwidth, engine.sites.n_counted)
     sample = np.arange(0, n_places, n_places // 64 + 1)
-    where: dict[str, Any] = {"subset": sample} if at is None else {"at": at[sample]}
-    request = Request(_count_weights, {}, **where)
+    if at is None:
+        request = Request(_count_weights, {}, subset=sample)
+    else:
+        request = Request(_count_weights, {}, at=at[sample])
     return n_places * float(engine.quiet().map(request, bandwidth)["count"].mean())
 
 

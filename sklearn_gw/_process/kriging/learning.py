@@ -80,8 +80,17 @@ def learn(rows: KrigingRows, engine: Engine, steps: tuple[int, ...]) -> Process:
     leverage = np.zeros(len(basis))
     leverage[some] = trend.leverage[: len(some)].clip(0, 0.9) * (len(some) == len(rows.order))
     optimism = 1 + _EFFECTIVE_PARAMS / len(rows.order)
-    of_errors = float(spread), inflation, leverage, optimism
-    return Process(features, covariance, coef, trend.inverse, *of_errors, n_thinned)
+    return Process(
+        features,
+        covariance,
+        coef,
+        trend.inverse,
+        float(spread),
+        inflation,
+        leverage,
+        optimism,
+        n_thinned,
+    )
 
 
 class _CovarianceSearch:
@@ -107,8 +116,10 @@ class _CovarianceSearch:
             return (loss + position @ position / 2) / n_places, (gradient + position) / n_places
 
         options = {"maxfun": n_steps, "maxiter": n_steps, "ftol": 1e-5}
-        how = {"jac": True, "method": "L-BFGS-B", "bounds": [(-6, 6)] * len(self.position)}
-        self.position = minimize(objective, self.position, options=options, **how).x
+        bounds = [(-6, 6)] * len(self.position)
+        self.position = minimize(
+            objective, self.position, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+        ).x
         return self._at(self.position)
 
     def _at(self, position: Array) -> Covariance:

@@ -58,8 +58,9 @@ class LocalProcess:
         by_variance = ((1 - score * size) / (2 * variance)).sum(axis=1, keepdims=True)
         right = by_variance * weights
         right[:, 1:] -= apply(solved[:, :, 1:], score * error / (_DEGREES * variance))
-        systems = system.distances, system.z, system.noise
-        gradient = self.covariance.gradient(*systems, weights, right)
+        gradient = self.covariance.gradient(
+            system.distances, system.z, system.noise, weights, right
+        )
         loss = (np.log(variance) + (_DEGREES + 1) * np.log1p(size)).sum(axis=1) / 2
         return {"loss": loss, "gradient": gradient}
 

@@ -30,7 +30,8 @@ class Features:
 
     @classmethod
     def of(cls, X: Array) -> Self:
-        scale = np.where(X.std(axis=0) > 0, X.std(axis=0), 1.0)
+        spread = X.std(axis=0)
+        scale = np.where(spread > 0, spread, 1.0)
         knots = np.quantile(X, np.linspace(0.02, 0.98, _N_KNOTS), axis=0)
         return cls(X.min(axis=0), X.max(axis=0), X.mean(axis=0), scale, knots)
 

@@ -1,7 +1,6 @@
 """Weak normal priors on the logs of variances and distances."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -32,5 +31,7 @@ class Prior(NamedTuple):
         start = start.clip(_LEAST_LOG, _GREATEST_LOG) / steps
         bounds = np.outer(1 / steps, [_LEAST_LOG, _GREATEST_LOG])
         options = {"maxfun": _MOST_EVALUATIONS, "ftol": 1e-12, "gtol": _TOLERANCE}
-        search = partial(minimize, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-        return search(objective, start).x * steps
+        found = minimize(
+            objective, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+        )
+        return found.x * steps

@@ -1,7 +1,7 @@
 """Iteratively reweighted least squares, for a whole stack of windows at once."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -79,8 +79,9 @@ class Solver:
             typical = diagonal(identified.matrix) / self.typical_information + 1 / size[:, None]
             limits = _MOST_GROWTH * np.tile(typical, n_predictors)
             close = _CLOSE if self.family.link == self.family.canonical_link else _CLOSER
-            stop = limits, _ROUGH if roughly else close, with_noise
-            change, inverse, noise, settled = self._maximise(windows, rows, penalty, *stop)
+            change, inverse, noise, settled = self._maximise(
+                windows, rows, penalty, limits, _ROUGH if roughly else close, with_noise
+            )
             settled &= roughly | (np.abs(change).max(axis=1) < _MOST_CHANGE)
             # Where most are left, all stay together, as a tile shares its rows.
             left = ~settled | (settled.mean() < 0.5)
@@ -92,17 +93,27 @@ class Solver:
             noise[left] = np.nan
         return Solution(self.prior + change, inverse, degenerate, noise, grams, identified)
 
-    def _maximise(self, windows: Windows, rows: Arrays, penalty: Array, *stop: Any) -> Any:
+    def _maximise(
+        self,
+        windows: Windows,
+        rows: Arrays,
+        penalty: Array,
+        limits: Array,
+        tolerance: float,
+        with_noise: bool,
+    ) -> tuple[Array, Array, Array, Array]:
         """The compiled loop's `maximise`, in this family's own predictors."""
         others = np.array([rows[name] for name in ("y", "offset", "weight")], dtype=float)
         arrays = compiled.packed(rows["x"], others, windows.rows, windows.weights)
         loop = compiled.loops.newton.Likelihoods(*self.family.compiled_form or (), *arrays)
         if len(self.family.to_compiled) == 1:
-            return loop.maximise(self.prior, penalty, *stop)
+            return loop.maximise(self.prior, penalty, limits, tolerance, with_noise)
         there = np.kron(self.family.to_compiled, np.eye(rows["x"].shape[1]))
         back = np.linalg.inv(there)
         penalty = back.T @ penalty @ back
-        change, inverse, noise, settled = loop.maximise(there @ self.prior, penalty, *stop)
+        change, inverse, noise, settled = loop.maximise(
+            there @ self.prior, penalty, limits, tolerance, with_noise
+        )
         return change @ back.T, back @ inverse @ back.T, there.T @ noise @ there, settled
 
     def _iterate(self, sample: Sample, rows: Arrays, penalty: Array, degenerate: Array) -> Arrays:

@@ -126,8 +126,9 @@ def _with_gradients(
     offsets = windows.gather(positions) - origin.swapaxes(1, 2)
     shift = (by_tile - origin).reshape(centres.shape)
     unit = _typical_offset(windows, offsets, shift)
-    added = {"n_columns": n_columns, "offsets": offsets, "shift": shift, "unit": unit}
-    sloped = _GradientWindows(**vars(windows) | added)
+    sloped = _GradientWindows(
+        **vars(windows), n_columns=n_columns, offsets=offsets, shift=shift, unit=unit
+    )
     result = function(sloped, **arrays)
     if isinstance(result, dict) and "coef" in result:
         result["coef"][:, n_columns:] /= unit[:, None]
